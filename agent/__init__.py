@@ -1,0 +1,1 @@
+"""The dispatch core, and the thin shells around it."""

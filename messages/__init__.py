@@ -1,0 +1,1 @@
+"""Everything that crosses a boundary: scenarios, plans, events, schedules and topics."""

@@ -1,0 +1,54 @@
+"""The one error for bad input, and plain wording for pydantic's complaints."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+MAX_PROBLEMS_SHOWN = 50
+
+Location = Sequence[str | int]
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place in it, the cause and the cure."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A "did you mean" ending for a message, or nothing if no known word is near."""
+    spellings = {name.casefold(): name for name in known}
+    nearest = get_close_matches(word.casefold(), spellings, n=1)
+    return f"; did you mean {spellings[nearest[0]]!r}?" if nearest else ""
+
+
+def field_path(location: Location) -> str:
+    """`("trips", 0, "pickup")` as `trips[0].pickup`."""
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+
+
+def problems_of(error: ValidationError) -> list[str]:
+    """One line for each problem. Values are left out, since they may be a patient's."""
+    return [
+        f"{field_path(details['loc'])}: {_cause(details)}" if details["loc"] else _cause(details)
+        for details in error.errors(include_url=False, include_input=False)
+    ]
+
+
+def refusal(source: str, error: ValidationError) -> InputError:
+    """Every problem that validation found in `source`, as one error."""
+    problems = problems_of(error)
+    lines = [f"{source}: {problem}" for problem in problems[:MAX_PROBLEMS_SHOWN]]
+    if len(problems) > MAX_PROBLEMS_SHOWN:
+        lines.append(f"{source}: and {len(problems) - MAX_PROBLEMS_SHOWN} more problems")
+    return InputError("\n".join(lines))
+
+
+def _cause(details: ErrorDetails) -> str:
+    if details["type"] == "missing":
+        return "is required, but missing"
+    if details["type"] in ("model_type", "dict_type", "model_attributes_type"):
+        return "should be an object, written {...}"
+    if details["type"] in ("tuple_type", "list_type"):
+        return "should be a list, written [...]"
+    return details["msg"].removeprefix("Value error, ").removeprefix("Input ")

@@ -1,0 +1,48 @@
+"""The entry point: finds the commands, and turns bad input into exit 2."""
+
+import importlib
+import pkgutil
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from messages.errors import InputError
+from ridebound import commands
+
+BAD_INPUT = 2
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ridebound {version('ridebound')}")
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plan shared patient rides that keep their time limits, and dispatch them live."""
+
+
+def _application(arguments: list[str]) -> typer.Typer:
+    application = typer.Typer(
+        callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    # Only the command that was asked for is imported, so that the agent restarts quickly.
+    for name in [name for name in names if name in arguments[:1]] or names:
+        application.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+    return application
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        _application(arguments)(arguments, prog_name="ridebound")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,1 @@
+"""Simulated drivers, replay and forecasts."""
