@@ -1,0 +1,1 @@
+"""The dispatch core: a state machine with no clock, socket or file."""

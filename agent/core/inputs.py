@@ -1,0 +1,87 @@
+"""What goes into the core, and its form in journals and recordings. Times are milliseconds since the epoch."""
+
+import json
+from typing import Any, NamedTuple
+
+from messages.commands import COMMAND, Command
+from messages.plan import Plan, plan_json
+
+
+class Fix(NamedTuple):
+    vehicle: str
+    at: int
+    lat: float
+    lon: float
+    accuracy_m: float | None = None
+    speed_mps: float | None = None
+
+
+class Arrival(NamedTuple):
+    vehicle: str
+    at: int
+    stop: str
+
+
+class Departure(NamedTuple):
+    vehicle: str
+    at: int
+    stop: str
+
+
+class Desk(NamedTuple):
+    command: Command
+
+
+class Begin(NamedTuple):
+    """Start this plan's day afresh. The caller has verified the plan."""
+
+    plan: Plan
+
+
+class Tick(NamedTuple):
+    """Act on the timers that have run out, and on what a backlog left undecided."""
+
+
+class Republish(NamedTuple):
+    """Say everything again, as after a restart or a lost connection."""
+
+
+Event = Fix | Arrival | Departure | Desk | Begin | Tick | Republish
+
+
+class Input(NamedTuple):
+    now: int
+    event: Event
+    backlog: bool = False
+    """More has queued behind this: note what happened, and leave the deciding to the next `Tick`."""
+
+
+_KINDS: dict[type, str] = {
+    Fix: "gps",
+    Arrival: "arrived",
+    Departure: "departed",
+    Desk: "command",
+    Begin: "begin",
+    Tick: "tick",
+    Republish: "republish",
+}
+_TYPES = {kind: event_type for event_type, kind in _KINDS.items()}
+
+
+def encode(event: Event) -> tuple[str, str]:
+    """The event's kind, and its body as a JSON object."""
+    kind = _KINDS[type(event)]
+    if isinstance(event, Desk):
+        return kind, f'{{"command":{event.command.payload().decode()}}}'
+    if isinstance(event, Begin):
+        return kind, f'{{"plan":{plan_json(event.plan)}}}'
+    return kind, json.dumps(event._asdict())
+
+
+def decode(kind: str, body: dict[str, Any]) -> Event:
+    if kind == "command":
+        return Desk(COMMAND.validate_python(body["command"]))
+    if kind == "begin":
+        return Begin(Plan.model_validate(body["plan"]))
+    event: Event = _TYPES[kind](**body)
+    return event

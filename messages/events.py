@@ -1,0 +1,34 @@
+"""What vehicles tell the agent. `at` is when the thing happened, not when it was sent."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from messages.base import MAX_NAME_LENGTH, Latitude, Longitude, Message
+from messages.times import Instant
+
+MAX_EVENT_BYTES = 16_000
+
+
+class Position(Message):
+    at: Instant
+    lat: Latitude
+    lon: Longitude
+    accuracy_m: float | None = None
+    """Phones send a negative value when they do not know."""
+    speed_mps: float | None = None
+
+
+class StopReport(Message):
+    """The payload of `arrived` and `departed`. Sending one twice does no harm."""
+
+    at: Instant
+    stop: Annotated[str, Field(max_length=MAX_NAME_LENGTH + 20)]
+
+
+class RehearsalClock(Message):
+    """Sets the agent's clock for a simulation or a replay."""
+
+    at: Instant
+    speed: Annotated[float, Field(gt=0, le=100_000)] = 1
+    """Seconds of the plan's day for each real second."""

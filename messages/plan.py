@@ -1,0 +1,134 @@
+"""The plan: a scenario, its routes, and the network that was proved for each. It needs nothing else."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from messages.base import Amount, Document, Metres, Name, Seconds
+from messages.errors import InputError
+from messages.files import read_json, validate, write_whole
+from messages.scenario import OPEN, Scenario, Window
+from messages.times import Instant
+
+MAX_STOPS = 1_000
+
+StopKind = Literal["start", "pickup", "dropoff", "break", "end"]
+BoundsSource = Literal["legs", "model", "speeds", "free_flow"]
+Polyline = Annotated[str, Field(description="An encoded polyline, with five decimal places.")]
+
+UNCALIBRATED: tuple[BoundsSource, ...] = ("speeds", "free_flow")
+
+
+class Leg(Document):
+    """The drive to a stop from the one before it."""
+
+    metres: Metres
+    seconds: tuple[Seconds, Seconds]
+    """Fastest and slowest. The proof holds only between them."""
+    typical_s: Seconds
+    source: BoundsSource
+    """Where the bounds come from. `speeds` and `free_flow` are uncalibrated."""
+    contingent: bool = True
+    """False where the driver is told when to arrive."""
+    free_flow_s: Seconds | None = None
+    districts: tuple[Name | None, Name | None] = (None, None)
+    path: Polyline | None = None
+
+
+class Stop(Document):
+    id: str
+    """`start`, `end`, `break`, `TRIP.pickup` or `TRIP.dropoff`."""
+    kind: StopKind
+    trip: Name | None = None
+    place: Name
+    leg: Leg | None = None
+    """Absent at the start, and between stops at one place."""
+    agreed: Window = OPEN
+    """A window for serving that the planner adds, such as one that keeps a return after its outward trip."""
+    direct_s: Seconds | None = None
+    """At a pick-up: the slowest direct drive, which `max_ride_factor` multiplies."""
+
+
+class Bound(Document):
+    """`low_ms <= to - from <= high_ms`."""
+
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    low_ms: int | None = None
+    high_ms: int | None = None
+    kind: str
+    trip: Name | None = None
+
+
+class RouteNetwork(Document):
+    """A route's Simple Temporal Network with Uncertainty."""
+
+    origin: Instant
+    """The time of the anchor point Z."""
+    constraints: tuple[Bound, ...]
+    links: tuple[Bound, ...]
+    """Contingent: their durations are observed, not chosen."""
+
+
+class Route(Document):
+    vehicle: Name
+    metres: Amount
+    stops: tuple[Stop, ...] = Field(min_length=2, max_length=MAX_STOPS)
+    network: RouteNetwork
+
+
+class Unserved(Document):
+    trip: Name
+    reason: str
+    """One sentence that a dispatcher can act on."""
+    cure: dict[str, object] | None = None
+    """New values for fields of the trip, with which it was found to fit."""
+
+
+class District(Document):
+    name: str
+    outlines: tuple[Polyline, ...]
+
+
+class Backdrop(Document):
+    """Enough of the map to draw the routes over."""
+
+    credit: str
+    main_roads: tuple[Polyline, ...] = ()
+    streets: tuple[Polyline, ...] = ()
+    districts: tuple[District, ...] = ()
+
+
+class Plan(Document):
+    format: Literal[1] = 1
+    scenario: Scenario
+    metres: Amount
+    routes: tuple[Route, ...]
+    """One for each vehicle that is used."""
+    unserved: tuple[Unserved, ...] = ()
+    cost: Amount | None = None
+    cost_shares: dict[Name, Amount] | None = None
+    """Each trip's share of its vehicle's cost."""
+    backdrop: Backdrop | None = None
+
+
+def stop_id(kind: StopKind, trip: str | None = None) -> str:
+    return kind if trip is None else f"{trip}.{kind}"
+
+
+def read_plan(path: Path) -> Plan:
+    """The plan as written. `planner.rides.verify` tells whether it can be trusted."""
+    data = read_json(path)
+    if isinstance(data, dict) and "vehicles" in data and "routes" not in data:
+        raise InputError(f"{path}: is a scenario, not a plan; make one with `ridebound plan`")
+    return validate(Plan, data, str(path))
+
+
+def plan_json(plan: Plan, *, indent: int | None = None) -> str:
+    # Defaults are written out, so that a stored plan does not depend on those of a later release.
+    return plan.model_dump_json(indent=indent, exclude_none=True)
+
+
+def write_plan(plan: Plan, path: Path) -> None:
+    write_whole(path, plan_json(plan, indent=1) + "\n")

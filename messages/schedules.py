@@ -1,0 +1,103 @@
+"""What the agent publishes."""
+
+from datetime import datetime
+from typing import Literal
+
+from messages.base import Message
+from messages.plan import StopKind
+
+Status = Literal["guaranteed", "at_risk", "late", "done"]
+TripState = Literal["waiting", "aboard", "done", "unserved", "cancelled", "no_show"]
+AlertKind = Literal[
+    "at_risk",
+    "late",
+    "recovered",
+    "bound_broken",
+    "early",
+    "not_ready",
+    "skipped",
+    "skewed_clock",
+    "silent",
+    "refused",
+    "storage",
+    "rehearsal",
+]
+
+Range = tuple[datetime, datetime]
+
+
+class ScheduledStop(Message):
+    id: str
+    kind: StopKind
+    trip: str | None = None
+    place: str
+    lat: float | None = None
+    lon: float | None = None
+    eta: Range | None = None
+    """At a stop ahead: the earliest and latest arrival, while traffic stays inside its bounds."""
+    arrive_at: datetime | None = None
+    """At the end of a leg that is not contingent: when the driver is to arrive."""
+    arrived_at: datetime | None = None
+    serve_at: datetime | None = None
+    """When boarding or alighting begins."""
+    depart_at: datetime | None = None
+    """When to leave. Null while the decision is to wait."""
+    depart_by: datetime | None = None
+    """The last departure that keeps the guarantee. Null while the decision is to wait."""
+    departed_at: datetime | None = None
+    """The departure, once the driver or GPS has confirmed it."""
+    waiting_for: str | None = None
+    """The trip whose patient is not yet ready, while the decision is to wait."""
+
+
+class Schedule(Message):
+    vehicle: str
+    revision: int
+    """Only grows, across restarts too."""
+    at: datetime
+    status: Status
+    reason: str | None = None
+    """Why the status is `at_risk` or `late`."""
+    stops: list[ScheduledStop]
+    """The stop where the vehicle stands or that it last left, then the stops ahead."""
+
+
+class TripUpdate(Message):
+    """One patient's state and expected times, with nothing of other patients."""
+
+    trip: str
+    revision: int
+    at: datetime
+    state: TripState
+    status: Status | None = None
+    """Of this patient's own limits. Null for a trip that no vehicle has."""
+    vehicle: str | None = None
+    pickup: Range | None = None
+    """The earliest and latest start of boarding."""
+    dropoff: Range | None = None
+
+
+class Reply(Message):
+    id: str
+    accepted: bool
+    reason: str
+
+
+class Alert(Message):
+    at: datetime
+    kind: AlertKind
+    message: str
+    """One sentence for the dispatcher."""
+    vehicle: str | None = None
+    trip: str | None = None
+    limit: str | None = None
+    """The limit at risk or broken, by its key in the scenario."""
+    by_s: float | None = None
+    """By how much."""
+
+
+class Presence(Message):
+    online: bool
+
+
+Decision = Schedule | TripUpdate | Reply | Alert

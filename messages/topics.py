@@ -1,0 +1,61 @@
+"""Topic names. Ids are percent-encoded, so that `/`, `+` or `#` in one stays text."""
+
+from functools import lru_cache
+from typing import Literal, NamedTuple
+from urllib.parse import quote, unquote
+
+from messages.schedules import Decision, Reply, Schedule, TripUpdate
+
+ROOT = "ridebound/v1"
+
+VehicleEvent = Literal["gps", "arrived", "departed"]
+
+
+class Destination(NamedTuple):
+    topic: str
+    retained: bool
+
+
+@lru_cache(maxsize=65_536)
+def level(name: str) -> str:
+    """A name as one level of a topic."""
+    return quote(name, safe="")
+
+
+class Topics:
+    """The topics of one fleet."""
+
+    def __init__(self, fleet: str) -> None:
+        self.prefix = f"{ROOT}/{level(fleet)}"
+        # One subscription, because two do not keep their relative order.
+        self.inputs = f"{self.prefix}/in/#"
+        self.command = f"{self.prefix}/in/desk/command"
+        self.clock = f"{self.prefix}/in/desk/clock"
+        self.replies = f"{self.prefix}/out/desk/replies"
+        self.alerts = f"{self.prefix}/out/desk/alerts"
+        self.presence = f"{self.prefix}/out/agent"
+        self.schedules = f"{self.prefix}/out/vehicles/+/schedule"
+        self._vehicle_inputs = f"{self.prefix}/in/vehicles/"
+
+    def event(self, vehicle: str, kind: VehicleEvent) -> str:
+        return f"{self._vehicle_inputs}{level(vehicle)}/{kind}"
+
+    def schedule(self, vehicle: str) -> str:
+        return f"{self.prefix}/out/vehicles/{level(vehicle)}/schedule"
+
+    def trip(self, trip: str) -> str:
+        return f"{self.prefix}/out/trips/{level(trip)}"
+
+    def parse_event(self, topic: str) -> tuple[str, str] | None:
+        """The vehicle and the last level of a vehicle's input topic, or None for any other topic."""
+        if not topic.startswith(self._vehicle_inputs):
+            return None
+        vehicle, _, kind = topic[len(self._vehicle_inputs) :].partition("/")
+        return unquote(vehicle), kind
+
+    def destination(self, decision: Decision) -> Destination:
+        if isinstance(decision, Schedule):
+            return Destination(self.schedule(decision.vehicle), retained=True)
+        if isinstance(decision, TripUpdate):
+            return Destination(self.trip(decision.trip), retained=True)
+        return Destination(self.replies if isinstance(decision, Reply) else self.alerts, retained=False)
