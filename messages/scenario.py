@@ -98,7 +98,7 @@ class Trip(Document):
     """At each stop, the longest time in the standing vehicle beyond the stop's own boarding or alighting."""
     boarding_s: Seconds = 0
     alighting_s: Seconds = 0
-    needs: dict[Name, Count] = {"seat": 1}
+    needs: dict[Name, Count] = Field({"seat": 1})
     tags: tuple[Name, ...] = ()
     priority: Annotated[int, Field(ge=-1_000, le=1_000)] = 0
     """Higher goes first."""

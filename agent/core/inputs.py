@@ -1,4 +1,4 @@
-"""What goes into the core, and its form in journals and recordings. Times are milliseconds since the epoch."""
+"""What goes into the core, and its form in journals. Times are milliseconds since the epoch."""
 
 import json
 from typing import Any, NamedTuple
