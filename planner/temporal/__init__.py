@@ -1,0 +1,27 @@
+"""Temporal networks with uncertainty: check them, explain them and execute them. See docs/temporal.md."""
+
+from planner.temporal.checking import Verdict, check
+from planner.temporal.conflict import Conflict, Term
+from planner.temporal.dispatch_form import Dispatchable, NotControllable, dispatchable
+from planner.temporal.executor import Decision, Executor, UnsafeStep, Window
+from planner.temporal.graph import AFTER_Z
+from planner.temporal.network import Constraint, Link, Network, Z
+
+__all__ = [
+    "AFTER_Z",
+    "Conflict",
+    "Constraint",
+    "Decision",
+    "Dispatchable",
+    "Executor",
+    "Link",
+    "Network",
+    "NotControllable",
+    "Term",
+    "UnsafeStep",
+    "Verdict",
+    "Window",
+    "Z",
+    "check",
+    "dispatchable",
+]
