@@ -1,0 +1,1 @@
+"""Travel bounds learnt from driven legs."""

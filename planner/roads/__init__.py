@@ -1,0 +1,1 @@
+"""Road maps, and the distances and travel bounds between a scenario's places."""
