@@ -32,3 +32,8 @@ class RehearsalClock(Message):
     at: Instant
     speed: Annotated[float, Field(gt=0, le=100_000)] = 1
     """Seconds of the plan's day for each real second."""
+    run: Annotated[str, Field(max_length=MAX_NAME_LENGTH)] | None = None
+    """Names a stepped rehearsal, whose clock moves only with the `at` of the messages that follow.
+
+    A further message of the same run moves the clock on, and does not start the day again.
+    """
