@@ -1,0 +1,120 @@
+"""How a vehicle moves, whatever its route: which fixes to believe, and when it stands."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from agent.core.geometry import Spot, metres_between
+from agent.core.halts import Halt
+from agent.core.inputs import Fix
+
+POOR_ACCURACY_M = 75.0
+FASTEST_MPS = 45.0
+JUMP_SLACK_M = 50.0
+# After this many fixes that agree with each other but not with the past, the past was wrong.
+FIXES_TO_RELOCK = 3
+IDLE_MPS = 0.5
+MOVING_MPS = 2.0
+SLOWEST_DRIVE_MPS = 3.0
+# Braking and pulling away are slower than the driving next to them.
+MANOEUVRE_SHARE = 0.7
+STRAY_MS = 4_000
+
+
+class Step(NamedTuple):
+    """A believed fix, and the way to it from the one before."""
+
+    at: int
+    spot: Spot
+    metres: float = 0.0
+    speed_mps: float = 0.0
+    """The device's own if it gives one."""
+
+
+def manoeuvre_ms(metres: float, speed_mps: float) -> int:
+    """How long it takes to cover `metres` from or to a standstill, next to driving at this speed."""
+    return round(1_000 * metres / max(MANOEUVRE_SHARE * speed_mps, SLOWEST_DRIVE_MPS))
+
+
+@dataclass(slots=True)
+class Motion:
+    last: Step | None = None
+    doubted: Step | None = None
+    doubts: int = 0
+    has_speedometer: bool = False
+    """Some devices say 0 whatever they do, so a 0 counts only from one that has said something else."""
+    halt: Halt | None = None
+    """The halt that the latest fixes may be. While driving, each fix begins one."""
+    stray: Halt | None = None
+    """Fixes outside `halt`: noise if the next one is back inside, else the next halt."""
+    strayed_at: int = 0
+
+    def follow(self, fix: Fix) -> Step | None:
+        """Take in a fix. None if it is poor, stale, repeated or a jump."""
+        accuracy = fix.accuracy_m or 0.0
+        spot = (fix.lat, fix.lon)
+        last = self.last
+        # Receivers without a position say 0, 0.
+        if accuracy > POOR_ACCURACY_M or spot == (0.0, 0.0) or (last and fix.at <= last.at):
+            return None
+        step = Step(fix.at, spot) if last is None else _step(last, fix.at, spot, accuracy)
+        if step is None:
+            last, step = self.doubted, self._doubt(fix.at, spot, accuracy)
+            if step is None:
+                return None
+        speed = None if fix.speed_mps is None or fix.speed_mps < 0 else fix.speed_mps
+        if speed:
+            self.has_speedometer |= speed >= MOVING_MPS
+            step = Step(step.at, spot, step.metres, speed)
+        self._gather(step, last, accuracy, speed)
+        self.last, self.doubted, self.doubts = step, None, 0
+        return step
+
+    def _doubt(self, at: int, spot: Spot, accuracy: float) -> Step | None:
+        if self.doubted and at <= self.doubted.at:
+            return None
+        step = self.doubted and _step(self.doubted, at, spot, accuracy)
+        self.doubts = self.doubts + 1 if step else 1
+        self.doubted = step or Step(at, spot)
+        if self.doubts < FIXES_TO_RELOCK:
+            return None
+        self.halt = self.stray = None
+        return step
+
+    def _gather(self, step: Step, last: Step | None, accuracy: float, speed: float | None) -> None:
+        halt = self.halt
+        driving = speed is not None and speed >= MOVING_MPS
+        if halt is None or driving:
+            halt, self.stray = _begin(step, None if driving else last), None
+        elif halt.absorb(step.spot, step.at, accuracy):
+            self.stray = None
+            if halt.rolling:
+                halt = _begin(step, None)
+        elif halt.count == 1:
+            halt = _begin(step, last)
+        else:
+            if self.stray is None:
+                self.strayed_at = step.at
+            if self.stray is None or not self.stray.absorb(step.spot, step.at, accuracy):
+                self.stray = _begin(step, last)
+            if step.at - self.strayed_at < STRAY_MS:
+                return
+            halt, self.stray = self.stray, None
+        if speed is None or speed > IDLE_MPS or not self.has_speedometer:
+            halt.idle_since = None
+        elif halt.idle_since is None:
+            halt.idle_since = step.at
+        self.halt = halt
+
+
+def _step(last: Step, at: int, spot: Spot, accuracy: float) -> Step | None:
+    metres = metres_between(last.spot, spot)
+    seconds = (at - last.at) / 1_000
+    if metres > FASTEST_MPS * seconds + JUMP_SLACK_M + accuracy:
+        return None
+    return Step(at, spot, metres, metres / seconds)
+
+
+def _begin(step: Step, last: Step | None) -> Halt:
+    began = step.at if last is None else min(step.at, last.at + manoeuvre_ms(step.metres, last.speed_mps))
+    # A long gap says nothing of when in it the vehicle came.
+    return Halt(step.spot, max(began, step.at - 30_000), step.at, step.at)
