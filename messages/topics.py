@@ -31,10 +31,12 @@ class Topics:
         self.inputs = f"{self.prefix}/in/#"
         self.command = f"{self.prefix}/in/desk/command"
         self.clock = f"{self.prefix}/in/desk/clock"
+        self.marker = f"{self.prefix}/in/agent/marker"
         self.replies = f"{self.prefix}/out/desk/replies"
         self.alerts = f"{self.prefix}/out/desk/alerts"
         self.presence = f"{self.prefix}/out/agent"
         self.schedules = f"{self.prefix}/out/vehicles/+/schedule"
+        self.trips = f"{self.prefix}/out/trips/+"
         self._vehicle_inputs = f"{self.prefix}/in/vehicles/"
 
     def event(self, vehicle: str, kind: VehicleEvent) -> str:

@@ -1,0 +1,1 @@
+"""Brokers, and the connections to them."""
