@@ -45,6 +45,9 @@ class Tick(NamedTuple):
 class Republish(NamedTuple):
     """Say everything again, as after a restart or a lost connection."""
 
+    above: int = 0
+    """Revisions go on from here, if the broker retains higher ones than the journal knows."""
+
 
 Event = Fix | Arrival | Departure | Desk | Begin | Tick | Republish
 

@@ -1,0 +1,253 @@
+"""The state machine of one fleet. An input goes in; decisions and the next timer come out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+from typing import Literal
+
+from pydantic import TypeAdapter
+
+from agent.core import desk
+from agent.core.bulletin import Bulletin, Said
+from agent.core.course import Course
+from agent.core.inputs import Arrival, Begin, Departure, Desk, Fix, Input, Republish, Tick
+from agent.core.reports import Notice, note_fix, note_report
+from agent.core.run import Orders, Progress, Run
+from agent.core.throttle import Throttle
+from agent.core.tracking import Track
+from agent.core.watch import Watch
+from messages.plan import Plan
+from messages.schedules import Alert, Decision, Reply, Schedule, TripUpdate
+from messages.times import MINUTE, to_instant
+
+
+@dataclass(slots=True)
+class VehicleState:
+    progress: Progress = field(default_factory=Progress)
+    track: Track = field(default_factory=Track)
+    said: Said = field(default_factory=Said)
+    timer: int | None = None
+
+
+@dataclass(slots=True)
+class FleetState:
+    """All that a snapshot holds. With the plan, the rest is derived from it."""
+
+    name: str
+    format: Literal[1] = 1
+    vehicles: dict[str, VehicleState] = field(default_factory=dict)
+    undecided: dict[str, None] = field(default_factory=dict)
+    """The vehicles with news from a backlog, in order."""
+    revision: int = 0
+    """Of the last trip update. A vehicle that is new to the fleet counts on from it too."""
+    heard: bool = False
+    replies: dict[str, Reply] = field(default_factory=dict)
+    notices: Throttle = field(default_factory=lambda: Throttle(MINUTE))
+
+
+_STATE = TypeAdapter(FleetState)
+
+
+class Unit:
+    """One vehicle with a route: its run, its GPS and its voice."""
+
+    def __init__(self, fleet: "Fleet", run: Run, state: VehicleState) -> None:
+        self.run = run
+        self.state = state
+        self.watch = Watch(run, state.track)
+        self.bulletin = Bulletin(run, state.said, fleet.next_trip_revision)
+
+
+class Fleet:
+    def __init__(self, name: str, *, announce: bool = True) -> None:
+        """With `announce` off it decides as ever, but builds no messages. Forecasts read `orders`."""
+        self.state = FleetState(name)
+        self.plan: Plan | None = None
+        self.units: dict[str, Unit] = {}
+        self._announce = announce
+        self._timers: list[tuple[int, str]] = []
+
+    @classmethod
+    def restore(cls, snapshot: str, plan: Plan | None) -> "Fleet":
+        state = _STATE.validate_json(snapshot)
+        fleet = cls(state.name)
+        fleet.state, fleet.plan = state, plan
+        for course in _courses(plan) if plan else ():
+            vehicle = state.vehicles[course.vehicle.id]
+            fleet.units[course.vehicle.id] = Unit(fleet, Run(course, vehicle.progress), vehicle)
+            if vehicle.timer is not None:
+                heappush(fleet._timers, (vehicle.timer, course.vehicle.id))
+        return fleet
+
+    def snapshot(self) -> str:
+        return _STATE.dump_json(self.state).decode()
+
+    @property
+    def name(self) -> str:
+        return self.state.name
+
+    @property
+    def heard(self) -> bool:
+        return self.state.heard
+
+    @property
+    def done(self) -> bool:
+        return all(unit.run.done for unit in self.units.values())
+
+    def orders(self, vehicle: str) -> Orders:
+        run = self.units[vehicle].run
+        return run.progress.orders or Orders(run.timeline.stop)
+
+    def schedule(self, vehicle: str) -> Schedule | None:
+        """The last revision, with its expected times as they now stand."""
+        if vehicle in self.units:
+            return self.units[vehicle].bulletin.schedule()
+        if self.plan is None or vehicle not in self.plan.scenario.vehicle_by_id:
+            return None
+        said = self.state.vehicles[vehicle].said
+        at = to_instant(said.at, self.plan.scenario.zone)
+        return Schedule(vehicle=vehicle, revision=said.revision, at=at, status="done", stops=[])
+
+    def next_timer(self) -> int | None:
+        timers = self._timers
+        while timers and self.state.vehicles[timers[0][1]].timer != timers[0][0]:
+            heappop(timers)
+        return timers[0][0] if timers else None
+
+    def next_trip_revision(self) -> int:
+        self.state.revision += 1
+        return self.state.revision
+
+    def handle(self, entry: Input) -> list[Decision]:
+        now, event, backlog = entry
+        if isinstance(event, Fix | Arrival | Departure):
+            return self._hear(now, event, backlog)
+        match event:
+            case Tick():
+                decisions = self._tick(now)
+            case Desk(command):
+                decisions = desk.carry_out(self, command, now, backlog)
+            case Begin(plan):
+                decisions = self.begin(plan, now, backlog)
+            case Republish(above):
+                decisions = self._republish(now, above)
+        return sorted(decisions, key=lambda decision: not isinstance(decision, Schedule))
+
+    def begin(self, plan: Plan, now: int, backlog: bool) -> list[Decision]:
+        """Start a day. Only the revisions carry over from the last."""
+        state = self.state
+        if plan is self.plan:
+            runs = [unit.run.afresh() for unit in self.units.values()]
+        else:
+            runs = [Run(course, Progress()) for course in _courses(plan)]
+        for vehicle in state.vehicles.keys() | plan.scenario.vehicle_by_id.keys():
+            revision = state.vehicles[vehicle].said.revision if vehicle in state.vehicles else state.revision
+            state.vehicles[vehicle] = VehicleState(said=Said(revision))
+        state.vehicles = dict(sorted(state.vehicles.items()))
+        self.plan, self.units, self._timers = plan, {}, []
+        state.heard, state.undecided = False, {}
+        for run in runs:
+            vehicle_state = state.vehicles[run.course.vehicle.id]
+            vehicle_state.progress = run.progress
+            self.units[run.course.vehicle.id] = Unit(self, run, vehicle_state)
+        decisions = [decision for vehicle in self.units for decision in self.update(vehicle, now, backlog)]
+        return decisions + self._about_the_idle(now)
+
+    def update(self, vehicle: str, now: int, backlog: bool, *, everything: bool = False) -> list[Decision]:
+        """Bring one vehicle's orders up to date, and say what is new."""
+        if backlog:
+            self.state.undecided[vehicle] = None
+            return []
+        self.state.undecided.pop(vehicle, None)
+        unit = self.units[vehicle]
+        unit.run.settle(now)
+        self._set_timer(vehicle, unit)
+        return unit.bulletin.news(now, everything=everything) if self._announce else []
+
+    def _hear(self, now: int, event: Fix | Arrival | Departure, backlog: bool) -> list[Decision]:
+        unit = self.units.get(event.vehicle)
+        if unit is None:
+            known = self.plan is not None and event.vehicle in self.plan.scenario.vehicle_by_id
+            if known and isinstance(event, Fix):
+                return []
+            cause = "has no route today" if known else "is not a vehicle of the plan"
+            return self._tell(now, event.vehicle, [Notice("refused", f"{event.vehicle!r} {cause}; ignored")])
+        if isinstance(event, Fix):
+            notices = note_fix(unit.watch, event, now)
+            if not (unit.run.progress.stale or notices or backlog or unit.bulletin.has_news_of_progress()):
+                self._set_timer(event.vehicle, unit)
+                return []
+        else:
+            notices = note_report(unit.run, event, now)
+        self.state.heard |= any(unit.run.timeline.sources)
+        return self.update(event.vehicle, now, backlog) + self._tell(now, event.vehicle, notices)
+
+    def _tick(self, now: int) -> list[Decision]:
+        due = dict(self.state.undecided)
+        while (timer := self.next_timer()) is not None and timer <= now:
+            vehicle = heappop(self._timers)[1]
+            self.state.vehicles[vehicle].timer = due[vehicle] = None
+        decisions = []
+        for vehicle in due:
+            self.units[vehicle].watch.hear_nothing(now)
+            decisions += self.update(vehicle, now, backlog=False)
+        return decisions
+
+    def _set_timer(self, vehicle: str, unit: Unit) -> None:
+        timer, silence = unit.run.timer(), unit.watch.timer()
+        if silence is not None and (timer is None or silence < timer):
+            timer = silence
+        if timer != unit.state.timer:
+            unit.state.timer = timer
+            if timer is not None:
+                heappush(self._timers, (timer, vehicle))
+
+    def _republish(self, now: int, above: int) -> list[Decision]:
+        self.state.revision = max(self.state.revision, above)
+        for vehicle in self.state.vehicles.values():
+            vehicle.said.revision = max(vehicle.said.revision, above)
+        decisions = []
+        for name, unit in self.units.items():
+            unit.watch.hear_nothing(now)
+            decisions += self.update(name, now, backlog=False, everything=True)
+        return decisions + self._about_the_idle(now)
+
+    def _about_the_idle(self, now: int) -> list[Decision]:
+        """Vehicles with no route and trips with no vehicle are told so, in place of what is retained."""
+        if self.plan is None or not self._announce:
+            return []
+        decisions: list[Decision | None] = []
+        for vehicle in self.plan.scenario.vehicles:
+            if vehicle.id not in self.units:
+                said = self.state.vehicles[vehicle.id].said
+                said.revision, said.at = said.revision + 1, now
+                decisions.append(self.schedule(vehicle.id))
+        at = to_instant(now, self.plan.scenario.zone)
+        decisions += [
+            TripUpdate(
+                trip=unserved.trip, revision=self.next_trip_revision(), at=at, state="unserved", status=None
+            )
+            for unserved in self.plan.unserved
+        ]
+        return [decision for decision in decisions if decision]
+
+    def _tell(self, now: int, vehicle: str, notices: Iterable[Notice]) -> list[Decision]:
+        if not self._announce:
+            return []
+        # Strangers share one key, so that a flood of made-up names is one alert.
+        sender = vehicle if vehicle in self.state.vehicles else ""
+        return [
+            Alert(
+                at=to_instant(now, self.plan.scenario.zone) if self.plan else to_instant(now),
+                kind=notice.kind,
+                message=notice.message,
+                vehicle=vehicle,
+            )
+            for notice in notices
+            if self.state.notices.allow(f"{notice.kind} {sender}", now)
+        ]
+
+
+def _courses(plan: Plan) -> list[Course]:
+    scenario = plan.scenario
+    return [Course(scenario, scenario.vehicle_by_id[route.vehicle], route.stops) for route in plan.routes]

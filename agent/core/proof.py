@@ -1,0 +1,109 @@
+"""The check of the rest of a route, and the executor that follows what happens after it."""
+
+from heapq import merge
+from operator import itemgetter
+from typing import NamedTuple
+
+from agent.core.course import Course, departure, is_arrival, stop_of
+from agent.core.easing import Easing, eased, importance, least_harm
+from agent.core.pacing import Pace
+from agent.core.remainder import Basis, Remainder, remainder
+from agent.core.timeline import Timeline
+from planner.rides.network import ready_point
+from planner.temporal import Constraint, Executor, Network, NotControllable, UnsafeStep, dispatchable
+
+
+class Harm(NamedTuple):
+    """A limit that is not being kept, or may not be."""
+
+    limit: str
+    trip: str | None
+    by: int
+    certain: bool
+    """It has broken, or will even in the fastest traffic."""
+    until: int
+    """The point after which it is history: the patient has alighted and the vehicle has left."""
+
+
+class Step(NamedTuple):
+    time: int
+    point: str
+    observed: bool
+
+
+class Proof:
+    """A dispatchable form for all that follows `basis`, with the limits that had to give way for it."""
+
+    def __init__(self, course: Course, basis: Basis) -> None:
+        self.course = course
+        self.basis = basis
+        rest = remainder(course, basis)
+        at_worst: Easing = {}
+        try:
+            self.form = dispatchable(Network(rest.constraints, rest.links))
+        except NotControllable:
+            at_worst = least_harm(course, rest.constraints, rest.links)
+            self.form = dispatchable(eased(rest.constraints, rest.links, at_worst))
+        self.eased = bool(at_worst)
+        self.harms = _harms(course, rest, at_worst)
+        self.pace = Pace(course, self.form, len(basis.times))
+        self._steps: list[Step] = []
+        self._executor = Executor(self.form)
+
+    def follow(self, timeline: Timeline) -> Executor | None:
+        """The executor after all that has happened, or None if something fell outside this proof."""
+        steps = self._steps_since_basis(timeline)
+        if steps is None or (steps and self.eased):
+            return None  # with limits eased, each new fact may show that they need not be
+        if steps[: len(self._steps)] != self._steps:
+            self._steps, self._executor = [], Executor(self.form)
+        for step in steps[len(self._steps) :]:
+            take = self._executor.observe if step.observed else self._executor.execute
+            try:
+                take(step.point, step.time - self.course.origin)
+            except UnsafeStep:
+                return None
+            self._steps.append(step)
+        return self._executor
+
+    def _steps_since_basis(self, timeline: Timeline) -> list[Step] | None:
+        course, basis, times = self.course, self.basis, timeline.times
+        first = len(basis.times)
+        if tuple(times[:first]) != basis.times:
+            return None
+        steps = [
+            Step(
+                times[point],
+                course.names[point],
+                is_arrival(point)
+                and (course.is_contingent(stop_of(point)) or (point == first and bool(basis.arrival))),
+            )
+            for point in range(first, len(times))
+        ]
+        if len(timeline.ready) == len(basis.ready):
+            return steps
+        readies = sorted(
+            Step(time, ready_point(trip), True)
+            for trip, time in timeline.ready.items()
+            if trip not in basis.ready
+        )
+        return list(merge(readies, steps, key=itemgetter(0)))
+
+
+def _harms(course: Course, rest: Remainder, at_worst: Easing) -> tuple[Harm, ...]:
+    """The worst of each limit: certain ones first, then the most important."""
+    at_best: Easing = {}
+    if at_worst:
+        at_best = least_harm(course, [*rest.constraints, *(Constraint(*link) for link in rest.links)], [])
+    found = [
+        *((limit, by, True) for limit, by in rest.broken),
+        *((limit, max(by, at_worst.get(limit, 0)), True) for limit, by in at_best.items()),
+        *((limit, by, False) for limit, by in at_worst.items()),
+    ]
+    found.sort(key=lambda harm: (harm[2], importance(course, harm[0]), harm[1]), reverse=True)
+    harms: dict[tuple[str, str], Harm] = {}
+    for limit, by, certain in found:
+        last_stop = course.dropoffs[limit.owner] if limit.owner else stop_of(course.numbers[limit.target])
+        harm = Harm(limit.kind, limit.owner or None, by, certain, departure(last_stop))
+        harms.setdefault((limit.kind, limit.owner), harm)
+    return tuple(harms.values())
