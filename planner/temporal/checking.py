@@ -2,11 +2,16 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Literal, get_args
 
 from planner.temporal.conflict import Conflict, explain
 from planner.temporal.graph import normal_form
-from planner.temporal.morris import search
-from planner.temporal.network import Network
+from planner.temporal.morris import propagate
+from planner.temporal.network import Link, Network, Z
+
+Method = Literal["fast", "apssrp"]
+
+COMPILED_FROM = 480  # points: more than a vehicle's day has, so that the agent does without Numba
 
 
 class Verdict:
@@ -28,7 +33,25 @@ class Verdict:
         return f"Verdict(controllable={self.controllable})"
 
 
-def check(network: Network, *, method: str = "fast") -> Verdict:
+def check(network: Network, *, method: Method = "fast") -> Verdict:
+    """Can every constraint be kept, whatever the links do, by decisions that depend only on the past?"""
+    if method not in get_args(Method):
+        raise ValueError(f"the method should be 'fast' or 'apssrp', not {method!r}")
     graph = normal_form(network)
-    circle, edges = search(graph.tails, graph.heads, graph.weights, graph.lower_case)
-    return Verdict(not circle, lambda: explain(graph, circle, edges))
+    if method == "apssrp":
+        from planner.temporal.reference import apssrp
+
+        return Verdict(apssrp(network) is not None, lambda: explain(graph, propagate(graph)))
+    if len(graph.points) >= COMPILED_FROM:
+        from planner.temporal import rul
+
+        if rul.fits(graph):
+            return Verdict(rul.controllable(graph), lambda: explain(graph, propagate(graph)))
+    paths = propagate(graph)
+    return Verdict(not paths.circle, lambda: explain(graph, paths))
+
+
+def load_code(network: Network, method: Method) -> None:
+    """Import and compile what checking this network needs, so that a check can be timed by itself."""
+    size = min(len(network.points), COMPILED_FROM) if method == "fast" else 0
+    check(Network(links=[Link(Z, "end", 0, 1)], points=map(str, range(size - 2))), method=method)

@@ -1,11 +1,10 @@
 """Why a network is not controllable: its negative loop, in the bounds that its author wrote."""
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from planner.temporal.graph import Graph, Side, bounds_of
-from planner.temporal.morris import Edge
+from planner.temporal.graph import Graph, Side, written_edges
+from planner.temporal.morris import Paths
 from planner.temporal.network import Constraint, Link, Network
 
 
@@ -48,40 +47,49 @@ class Conflict(NamedTuple):
         return loop
 
 
-def explain(graph: Graph, circle: Sequence[int], edges: Sequence[Edge]) -> Conflict:
-    """Unfold a circle of searches into given edges.
+def explain(graph: Graph, paths: Paths) -> Conflict:
+    """Unfold a circle of searches into the edges that were written.
 
-    A loop can be exponentially long, so each derived edge is unfolded once and its uses are counted.
+    A loop can be exponentially long, so each path is unfolded once and its uses are counted.
     """
-    negative = {
-        (tail, head): number for number, (tail, head, weight, via) in enumerate(edges) if weight < 0 <= via
-    }
-
-    def steps_of(edge: int) -> list[int]:
-        _, source, _, via = edges[edge]
-        steps = [via]
-        while (node := edges[steps[-1]][1]) != source:
-            steps.append(edges[negative[node, source]][3])
-        return steps
-
-    loop = [negative[circle[(depth + 1) % len(circle)], circle[depth]] for depth in range(len(circle))][::-1]
-    steps: dict[int, list[int]] = {}
+    circle = paths.circle
+    loop = [_Step(circle[(depth + 1) % len(circle)], head, True) for depth, head in enumerate(circle)][::-1]
+    parts: dict[_Step, list[_Step]] = {}
     pending = loop[::-1]
     while pending:
-        edge = pending.pop()
-        if edge not in steps:
-            steps[edge] = steps_of(edge) if edges[edge][3] >= 0 else []
-            pending += reversed(steps[edge])
+        step = pending.pop()
+        if step not in parts:
+            parts[step] = _unfold(step, graph, paths) if step.derived else []
+            pending += reversed(parts[step])
 
     uses = Counter(loop)
-    for edge in sorted(steps, reverse=True):  # an edge is made of older edges
-        for step in steps[edge]:
-            uses[step] += uses[edge]
+    rank = {head: rank for rank, head in enumerate(paths.finished)}
+    # A path is made of the paths of searches that ended before its own.
+    for step in sorted(parts, key=lambda step: rank.get(step.head, len(rank)), reverse=True):
+        for part in parts[step]:
+            uses[part] += uses[step]
 
-    bounds = bounds_of(graph)
-    terms = [
-        Term(*bound, uses[edge])
-        for edge in steps
-        if (via := edges[edge][3]) < 0 and (bound := bounds[~via]) is not None
-    ]
-    return Conflict(-sum(edges[edge][2] for edge in loop), tuple(terms))
+    bounds: dict[tuple[int, int, int], tuple[Constraint | Link, Side]] = {}
+    for edge, bound, side in written_edges(graph):
+        bounds.setdefault(edge, (bound, side))
+    terms = []
+    for step in parts:
+        edge = step.tail, step.head, graph.into[step.head].get(step.tail, 0)
+        if not step.derived and edge in bounds:
+            terms.append(Term(*bounds[edge], uses[step]))
+    return Conflict(-sum(paths.lengths[step.head][step.tail] for step in loop), tuple(terms))
+
+
+class _Step(NamedTuple):
+    tail: int
+    head: int
+    derived: bool  # a path that a search found, and not an edge of the graph
+
+
+def _unfold(path: _Step, graph: Graph, paths: Paths) -> list[_Step]:
+    steps, tail = [], path.tail
+    while (node := paths.onward[path.head][tail]) != path.head:
+        lower_case = graph.onsets[node] == tail != path.head
+        steps.append(_Step(tail, node, not lower_case))
+        tail = node
+    return [*steps, _Step(tail, node, False)]

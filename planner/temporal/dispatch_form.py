@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from planner.temporal.conflict import Conflict, explain
 from planner.temporal.graph import Graph, normal_form
-from planner.temporal.morris import Edge, search
+from planner.temporal.morris import Paths, propagate
 from planner.temporal.network import Network
 
 Pairs = list[list[tuple[int, int]]]
@@ -55,9 +55,9 @@ class Dispatchable:
         "waits",
     )
 
-    def __init__(self, graph: Graph, edges: Iterable[Edge]) -> None:
+    def __init__(self, graph: Graph, paths: Paths) -> None:
         self.points = graph.points
-        self.numbers = {point: number for number, point in enumerate(graph.points)}
+        self.numbers = graph.numbers
         count = len(graph.points)
 
         activations, shortest, longest = [-1] * count, [0] * count, [0] * count
@@ -66,7 +66,7 @@ class Dispatchable:
             activations[end], shortest[end], longest[end] = self.numbers[link.activation], link.low, link.high
         self.activations, self.shortest, self.longest = map(_packed, (activations, shortest, longest))
 
-        ordinary, waits = _without_onsets(graph, self.numbers, edges)
+        ordinary, waits = _without_onsets(graph, paths)
         delays: Pairs = [[] for _ in range(count)]
         deadlines: Pairs = [[] for _ in range(count)]
         blockers = [0] * count
@@ -105,35 +105,34 @@ class Dispatchable:
 def dispatchable(network: Network) -> Dispatchable:
     """The network's dispatchable form. Raises NotControllable if it has none."""
     graph = normal_form(network)
-    circle, edges = search(graph.tails, graph.heads, graph.weights, graph.lower_case)
-    if circle:
-        raise NotControllable(explain(graph, circle, edges))
-    return Dispatchable(graph, edges)
+    paths = propagate(graph)
+    if paths.circle:
+        raise NotControllable(explain(graph, paths))
+    return Dispatchable(graph, paths)
 
 
-def _without_onsets(
-    graph: Graph, numbers: dict[str, int], edges: Iterable[Edge]
-) -> tuple[dict[tuple[int, int], int], Pairs]:
+def _without_onsets(graph: Graph, paths: Paths) -> tuple[dict[tuple[int, int], int], Pairs]:
     """The ordinary edges and the waits, with each onset folded back into its activation."""
-    count = len(graph.points)
-    point = [*range(count), *(numbers[link.activation] for link in graph.links)]
-    offset = [0] * count + [link.low for link in graph.links]
-    ends = [numbers[link.contingent] for link in graph.links]
-    ordinary = {(point[onset], end): graph.links[onset - count].high for onset, end in enumerate(ends, count)}
+    count, links = len(graph.points), graph.links
+    point = [*range(count), *(graph.numbers[link.activation] for link in links)]
+    offset = [0] * count + [link.low for link in links]
+    ends = [graph.numbers[link.contingent] for link in links]
+    ordinary = {
+        (graph.numbers[link.activation], end): link.high for link, end in zip(links, ends, strict=True)
+    }
     waits: Pairs = [[] for _ in range(count)]
-    for tail, head, weight, via in edges:
-        if via < 0:
-            continue  # the searches restate each given edge that still matters
-        if head >= count and weight < 0:
-            if tail >= count:
-                continue  # the search went on to this onset's activation, which is what can wait
-            if graph.lower_case[tail] < 0:
-                waits[tail].append((offset[head] - weight, ends[head - count]))
-            weight = 0  # however the wait ends, it outlasts the onset
-        pair = point[tail], point[head]
-        weight += offset[tail] - offset[head]
-        if pair[0] != pair[1] and weight < ordinary.get(pair, weight + 1):
-            ordinary[pair] = weight
+    for head, lengths in paths.lengths.items():
+        for tail, weight in lengths.items():
+            if head >= count and weight < 0:
+                if tail >= count:
+                    continue  # the search went on to this onset's activation, which is what can wait
+                if graph.onsets[tail] < 0:
+                    waits[tail].append((offset[head] - weight, ends[head - count]))
+                weight = 0  # however the wait ends, it outlasts the onset
+            pair = point[tail], point[head]
+            weight += offset[tail] - offset[head]
+            if pair[0] != pair[1] and weight <= ordinary.get(pair, weight):
+                ordinary[pair] = weight
     return ordinary, waits
 
 

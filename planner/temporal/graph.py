@@ -1,9 +1,11 @@
-"""A network's distance graph in Morris's normal form, as flat lists of numbers.
+"""A network's distance graph in Morris's normal form, with nodes as numbers.
 
 An edge from `tail` to `head` means `head - tail <= weight`. Each link gets an extra node, its *onset*,
-fixed at the link's lower bound after the activation, so that the uncertain part begins at 0.
+fixed at the link's lower bound after the activation, so that the uncertain part begins at 0. That also
+makes chained links and shared activations no special case.
 """
 
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from planner.temporal.network import Constraint, Link, Network, Z
@@ -14,54 +16,47 @@ AFTER_Z = "after_z"  # the kind of the implicit constraint that puts a point at 
 
 
 class Graph(NamedTuple):
-    """Nodes are the network's points and then the onsets. Edges come in the order that `bounds_of` reads."""
+    """Nodes are the network's points, Z first, and then the onsets of its links."""
 
     points: tuple[str, ...]
-    links: tuple[Link, ...]
+    numbers: dict[str, int]
     constraints: tuple[Constraint, ...]
-    tails: list[int]
-    heads: list[int]
-    weights: list[int]
-    lower_case: list[int]  # for each node, its lower-case edge, or -1 if it is not contingent
+    links: tuple[Link, ...]
+    into: list[dict[int, int]]  # into[head][tail] is the tightest ordinary or upper-case edge
+    onsets: list[int]  # the tail of each node's lower-case edge, which weighs 0; -1 if it has none
 
 
 def normal_form(network: Network) -> Graph:
-    points, links, constraints = network.points, network.links, network.constraints
-    node = {point: number for number, point in enumerate(points)}
-    tails: list[int] = []
-    heads: list[int] = []
-    weights: list[int] = []
-    lower_case = [-1] * (len(points) + len(links))
+    points, constraints, links = network.points, network.constraints, network.links
+    numbers = {point: number for number, point in enumerate(points)}
+    into: list[dict[int, int]] = [{} for _ in points]
+    into[0] = dict.fromkeys(range(1, len(points)), 0)
+    onsets = [-1] * (len(points) + len(links))
     for onset, link in enumerate(links, len(points)):
-        activation, contingent = node[link.activation], node[link.contingent]
-        lower_case[contingent] = len(tails)
-        tails += onset, contingent, activation, onset
-        heads += contingent, onset, onset, activation
-        weights += 0, link.low - link.high, link.low, -link.low
+        activation, contingent = numbers[link.activation], numbers[link.contingent]
+        onsets[contingent] = onset
+        into.append({activation: link.low, contingent: link.low - link.high})
+        into[activation][onset] = -link.low
     for source, target, low, high, _, _ in constraints:
-        if low is not None:
-            tails.append(node[target])
-            heads.append(node[source])
-            weights.append(-low)
-        if high is not None:
-            tails.append(node[source])
-            heads.append(node[target])
-            weights.append(high)
-    tails += range(1, len(points))
-    heads += [0] * (len(points) - 1)
-    weights += [0] * (len(points) - 1)
-    return Graph(points, links, constraints, tails, heads, weights, lower_case)
+        tail, head = numbers[source], numbers[target]
+        if low is not None and -low <= into[tail].get(head, -low):
+            into[tail][head] = -low
+        if high is not None and high <= into[head].get(tail, high):
+            into[head][tail] = high
+    return Graph(points, numbers, constraints, links, into, onsets)
 
 
-def bounds_of(graph: Graph) -> list[tuple[Constraint | Link, Side] | None]:
-    """The bound that each edge stands for. The two edges that fix an onset cancel in any loop."""
-    bounds: list[tuple[Constraint | Link, Side] | None] = []
-    for link in graph.links:
-        bounds += (link, "low"), (link, "high"), None, None
-    for constraint in graph.constraints:
+def written_edges(graph: Graph) -> Iterator[tuple[tuple[int, int, int], Constraint | Link, Side]]:
+    """Each bound with its edge. The two edges that fix an onset are left out, as they cancel in any loop."""
+    for onset, link in enumerate(graph.links, len(graph.points)):
+        yield (onset, graph.numbers[link.contingent], 0), link, "low"
+        yield (graph.numbers[link.contingent], onset, link.low - link.high), link, "high"
+    for constraint in (
+        *graph.constraints,
+        *(Constraint(Z, point, 0, None, AFTER_Z) for point in graph.points),
+    ):
+        source, target = graph.numbers[constraint.source], graph.numbers[constraint.target]
         if constraint.low is not None:
-            bounds.append((constraint, "low"))
+            yield (target, source, -constraint.low), constraint, "low"
         if constraint.high is not None:
-            bounds.append((constraint, "high"))
-    bounds += [(Constraint(Z, point, 0, None, AFTER_Z), "low") for point in graph.points[1:]]
-    return bounds
+            yield (source, target, constraint.high), constraint, "high"

@@ -8,7 +8,7 @@ Z = "Z"
 
 
 class Constraint(NamedTuple):
-    """`low <= target - source <= high`, where None is no bound. `kind` and `owner` are the caller's labels."""
+    """`low <= target - source <= high`, where None is no bound. `kind` and `owner` are free labels."""
 
     source: str
     target: str
@@ -117,3 +117,9 @@ class Network:
     def __repr__(self) -> str:
         sizes = len(self._points), len(self._constraints), len(self._links)
         return "<Network of {} points, {} constraints and {} links>".format(*sizes)
+
+
+def decimal_text(value: int, decimals: int) -> str:
+    """A number of units of `10 ** -decimals`, written exactly."""
+    whole, fraction = divmod(abs(value), 10**decimals)
+    return f"{'-' if value < 0 else ''}{whole}.{fraction:0{decimals}}".rstrip("0").rstrip(".")

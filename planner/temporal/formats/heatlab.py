@@ -1,0 +1,63 @@
+"""The JSON of HEATlab's data sets. Node 0 is Z."""
+
+from decimal import Decimal
+from typing import Any
+
+from planner.temporal.formats.draft import Draft
+from planner.temporal.network import Network, Z
+
+
+def parse_heatlab(data: object, source: str) -> Network:
+    draft = Draft(source)
+    for place, node in _objects(draft, data, "nodes"):
+        name = _name(draft, place, node, "node_id")
+        draft.point(place, name)
+        low, high = (
+            draft.limit(f"{place}.{key}", _text(draft, place, node, key), lower=lower)
+            if key in node
+            else None
+            for key, lower in (("min_domain", True), ("max_domain", False))
+        )
+        if low is not None or high is not None:
+            draft.require(place, Z, name, low, high)
+    for place, constraint in _objects(draft, data, "constraints"):
+        first, second = (_name(draft, place, constraint, key) for key in ("first_node", "second_node"))
+        low, high = (
+            draft.limit(f"{place}.{key}", _text(draft, place, constraint, key), lower=lower)
+            for key, lower in (("min_duration", True), ("max_duration", False))
+        )
+        kind = _text(draft, place, constraint, "type")
+        if kind == "stc":
+            draft.require(place, first, second, low, high)
+        elif kind != "stcu":
+            raise draft.error(f"{place}.type", "should be 'stc', or 'stcu' for a contingent link")
+        elif low is None or high is None:
+            raise draft.error(place, "a contingent link has an infinite bound; give it a finite one")
+        else:
+            draft.link(place, first, second, low, high)
+    return draft.network()
+
+
+def _objects(draft: Draft, data: object, key: str) -> list[tuple[str, dict[str, Any]]]:
+    items = data.get(key) if isinstance(data, dict) else None
+    if not isinstance(items, list):
+        raise draft.error(key, "is required, as a list; a HEATlab network has `nodes` and `constraints`")
+    for number, item in enumerate(items):
+        if not isinstance(item, dict):
+            raise draft.error(f"{key}[{number}]", "should be an object, written {...}")
+    return [(f"{key}[{number}]", item) for number, item in enumerate(items)]
+
+
+def _text(draft: Draft, place: str, item: dict[str, Any], key: str) -> str:
+    if key not in item:
+        raise draft.error(f"{place}.{key}", "is required, but missing")
+    if isinstance(item[key], bool) or not isinstance(item[key], str | int | float | Decimal):
+        raise draft.error(f"{place}.{key}", "should be a number or a string")
+    return str(item[key])
+
+
+def _name(draft: Draft, place: str, item: dict[str, Any], key: str) -> str:
+    name = _text(draft, place, item, key)
+    if isinstance(item[key], Decimal):
+        name = name.removesuffix(".0")
+    return Z if name == "0" else name
