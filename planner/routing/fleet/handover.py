@@ -1,0 +1,60 @@
+"""Keeping a return after its outward trip, when their own windows do not and their vehicles may differ.
+
+The two agree on a time: the outward trip has alighted by then, and the return boards no sooner. Each route
+is then controllable on its own. The search moves that time out of the way of whichever trip it is placing.
+"""
+
+from planner.routing.fleet.compiling import kernel
+from planner.routing.fleet.model import Model
+from planner.routing.fleet.routes import revise
+from planner.routing.fleet.state import State
+from planner.routing.tables import NOBODY
+
+_TRIES = 3
+
+
+@kernel
+def move_handover(model: Model, state: State, outward: int, share: float, reach: float) -> None:
+    """Move the time to `share` of the way through its range, of which at most `reach` ms count."""
+    trip, dropoff = model.trips[outward], model.stops[2 * outward + 1]
+    earliest, latest = dropoff.opens + dropoff.service, dropoff.stated_closes + dropoff.service
+    if state.vehicle_of[outward] != NOBODY:
+        earliest = state.visits[state.vehicle_of[outward], state.position_of[2 * outward + 1]].leave
+    free_until = latest
+    for index in range(trip.party, trip.party_end):
+        back = model.members[index]
+        if model.trips[back].outward == outward:
+            free_until = min(free_until, model.stops[2 * back].stated_opens)
+            latest = min(latest, model.stops[2 * back].arrive_by)
+            if state.vehicle_of[back] != NOBODY:
+                latest = min(
+                    latest, state.visits[state.vehicle_of[back], state.position_of[2 * back]].arrive_by
+                )
+    earliest = min(max(earliest, free_until), latest)
+
+    # The range allows only for slow traffic, so its ends may be too far. The old time is known to hold.
+    old = dropoff.closes + dropoff.service
+    time = earliest + int(share * min(float(latest - earliest), reach))
+    for attempt in range(_TRIES + 1):
+        if _agree(model, state, outward, time if attempt < _TRIES else old):
+            return
+        time = (time + old) // 2
+
+
+@kernel
+def _agree(model: Model, state: State, outward: int, time: int) -> bool:
+    """Set the time, and say whether the routes of the trips that it binds still hold."""
+    trip, dropoff = model.trips[outward], model.stops[2 * outward + 1]
+    dropoff.closes = dropoff.arrive_by = time - dropoff.service
+    for index in range(trip.party, trip.party_end):
+        member = model.members[index]
+        if model.trips[member].outward == outward:
+            model.stops[2 * member].opens = max(model.stops[2 * member].stated_opens, time)
+    holds = True
+    for index in range(trip.party, trip.party_end):
+        member = model.members[index]
+        if state.vehicle_of[member] != NOBODY and (
+            member == outward or model.trips[member].outward == outward
+        ):
+            holds &= revise(model, state, state.vehicle_of[member])
+    return holds

@@ -1,0 +1,93 @@
+"""What the kernels change: the routes being worked on, and snapshots of whole solutions."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from messages.plan import MAX_STOPS
+from planner.routing.fleet.model import Model, Records, record
+from planner.routing.tables import NOBODY, Ints
+
+# A stop in its route, and the leg that leaves it. Times are those of the slowest traffic.
+VISIT = record(
+    leave=np.int64,  # at the earliest
+    arrive_by=np.int64,  # or a later stop is late
+    ride_room=np.int64,  # the longest detour on the leg that the riders' limits allow
+    slow=np.int32,
+    riders=np.int32,
+    cost=np.float64,
+)
+ROUTE = record(
+    size=np.int64,  # with the start and the end
+    cost=np.float64,
+    first_closes=np.int64,
+    last_opens=np.int64,
+    settled=np.int64,  # nothing is put in front of this many stops after the start
+    closed=np.bool_,  # the vehicle may not be used
+    touched=np.bool_,  # it may differ from the snapshot
+    holed=np.bool_,  # it still lists trips that were withdrawn
+)
+RIDER = record(trip=np.int64, deadline=np.int64, pressure=np.int64, max_wait=np.int64)
+WAITING = record(trip=np.int64, turn=np.float64)
+# A snapshot holds one of these for each stop.
+LINK = record(next=np.int32, vehicle=np.int32, opens=np.int64, closes=np.int64, arrive_by=np.int64)
+TALLY = record(waiting=np.int64, kept_cost=np.float64, best_cost=np.float64)
+
+
+class Scratch(NamedTuple):
+    """Room for the controllability check to work in."""
+
+    aboard: Records
+    rested: Ints
+    """The order that was last checked, with its break."""
+
+
+class State(NamedTuple):
+    orders: Ints
+    """[vehicle, position], with the start and the end. One more row is for trying things out."""
+    routes: Records
+    visits: Records
+    loads: NDArray[np.int32]
+    """[vehicle, position, kind], on leaving."""
+    vehicle_of: Ints
+    position_of: Ints
+    waiting: Records
+    """One trip of each party that is to be put back. The first `tally.waiting` count."""
+    tally: Records
+    dice: NDArray[np.uint64]
+    scratch: Scratch
+
+
+def make_state(model: Model, seed: int = 0) -> State:
+    """A state that holds no routes yet: `routes.restore` fills it from a snapshot."""
+    trips, vehicles = len(model.trips), len(model.vehicles)
+    width = min(2 * trips + 2, MAX_STOPS - 1)
+    routes = np.zeros(vehicles, ROUTE)
+    routes["touched"] = True
+    return State(
+        orders=np.zeros((vehicles + 1, width), np.int64),
+        routes=routes,
+        visits=np.zeros((vehicles, width), VISIT),
+        loads=np.zeros((vehicles, width, model.needs.shape[1]), np.int32),
+        vehicle_of=np.full(trips, NOBODY, np.int64),
+        position_of=np.zeros(len(model.stops), np.int64),
+        waiting=np.zeros(trips, WAITING),
+        tally=np.zeros(1, TALLY),
+        dice=np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64),
+        scratch=Scratch(np.zeros(trips, RIDER), np.zeros(width + 1, np.int64)),
+    )
+
+
+def snapshot_of(model: Model, orders: Sequence[Sequence[int]]) -> Records:
+    """The snapshot of these orders, one for each vehicle. Breaks are left out: the check places them."""
+    links = np.zeros(len(model.stops), LINK)
+    links["next"] = links["vehicle"] = NOBODY
+    for field in ("opens", "closes", "arrive_by"):
+        links[field] = model.stops[field]
+    for number, (vehicle, order) in enumerate(zip(model.vehicles, orders, strict=True)):
+        stops = [vehicle["start"], *(stop for stop in order if stop >= 0), vehicle["end"]]
+        links["next"][stops[:-1]] = stops[1:]
+        links["vehicle"][stops] = number
+    return links
