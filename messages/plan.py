@@ -1,7 +1,7 @@
 """The plan: a scenario, its routes, and the network that was proved for each. It needs nothing else."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -78,12 +78,19 @@ class Route(Document):
     network: RouteNetwork
 
 
+class Cure(Document):
+    """New values for some fields of a scenario, by the id of their trip or vehicle."""
+
+    trips: dict[Name, dict[str, Any]] = Field({})
+    vehicles: dict[Name, dict[str, Any]] = Field({})
+
+
 class Unserved(Document):
     trip: Name
     reason: str
     """One sentence that a dispatcher can act on."""
-    cure: dict[str, object] | None = None
-    """New values for fields of the trip, with which it was found to fit."""
+    cure: Cure | None = None
+    """With these changes alone, the trip was found to fit beside all that are served."""
 
 
 class District(Document):

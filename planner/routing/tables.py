@@ -1,4 +1,4 @@
-"""The limits of a scenario's stops, trips and vehicles, as arrays. `problem.py` says how they are numbered."""
+"""The limits of a scenario's stops, trips and vehicles, as arrays, numbered as `problem.py` says."""
 
 from __future__ import annotations
 

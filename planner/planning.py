@@ -1,0 +1,188 @@
+"""From a scenario to a plan: search, judge every route, and account for the trips that are left out."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from messages.errors import MAX_PROBLEMS_SHOWN, InputError
+from messages.plan import MAX_STOPS, Plan, Route
+from messages.scenario import Scenario, Span
+from planner.rides.costs import cost_shares
+from planner.rides.network import make_route, route_network
+from planner.rides.verify import UnsoundPlan, plan_problems
+from planner.roads.travel import Travel
+from planner.routing.exact import MAX_EXACT_TRIPS, best_order
+from planner.routing.problem import Problem, make_problem, stops_of
+from planner.routing.tables import UNREACHABLE
+from planner.routing.unserved import account_for
+from planner.temporal import check
+
+if TYPE_CHECKING:
+    from planner.routing.fleet import Progress
+
+MAX_PLANNED_TRIPS = 2_000
+MAX_PLANNED_VEHICLES = 500
+
+# What the search leaves of the time limit for judging the routes, and for seeking cures.
+_JUDGING_S_PER_TRIP = 0.002
+_CURES_S_PER_TRIP = 0.004
+_MOST_FOR_CURES = 0.15
+_LEAST_FOR_CURES_S = 0.5
+
+
+def make_plan(
+    scenario: Scenario,
+    travel: Travel,
+    *,
+    time_limit: float | None = None,
+    seed: int = 0,
+    iterations: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Plan:
+    """The best plan found. Each of its routes has passed the general check.
+
+    One vehicle with up to six trips is planned exactly, and the options then do not matter. With
+    `iterations` and no `time_limit`, a seed always gives the same plan.
+    """
+    began = time.monotonic()
+    require_plannable(scenario, travel.source)
+    problem = make_problem(scenario, travel)
+    _require_direct_drives(problem)
+    agreed: dict[int, Span] = {}
+    cures_s = deadline = None
+    if not scenario.trips:
+        orders: list[list[int]] = [[] for _ in scenario.vehicles]
+    elif is_exact(scenario):
+        orders = [best_order(problem)]
+    else:
+        # Importing Numba takes a while, and small rides do without it.
+        from planner.routing.fleet import search
+
+        if time_limit is None and iterations is None:
+            time_limit = default_time_limit(scenario)
+        search_s = None
+        if time_limit is not None:
+            deadline = began + time_limit
+            cures_s = min(_MOST_FOR_CURES * time_limit, _CURES_S_PER_TRIP * len(scenario.trips))
+            search_s = max(
+                0, deadline - time.monotonic() - cures_s - _JUDGING_S_PER_TRIP * len(scenario.trips)
+            )
+        found = search(problem, time_limit=search_s, iterations=iterations, seed=seed, progress=progress)
+        orders, agreed = [list(map(int, order)) for order in found.orders], dict(found.agreed)
+        if found.interrupted:
+            deadline, cures_s = began, 0
+
+    judge = _Judge(problem, orders, agreed)
+    judge.routes()
+    if deadline is not None:
+        deadline = max(deadline, time.monotonic() + max(cures_s or 0, _LEAST_FOR_CURES_S))
+    unserved = account_for(problem, orders, agreed, deadline)
+    routes = judge.routes()
+    shares = cost_shares(
+        scenario,
+        routes,
+        lambda trip: travel.metres[travel.index[trip.origin], travel.index[trip.destination]],
+    )
+    plan = Plan(
+        scenario=scenario,
+        metres=round(sum(route.metres for route in routes), 3),
+        routes=tuple(routes),
+        unserved=tuple(unserved),
+        cost=None if shares is None else round(sum(shares.values()), 2),
+        cost_shares=shares,
+        backdrop=travel.backdrop(),
+    )
+    if problems := plan_problems(plan):
+        raise UnsoundPlan(f"{travel.source}: the planner's own result", problems)
+    return plan
+
+
+def is_exact(scenario: Scenario) -> bool:
+    return len(scenario.vehicles) == 1 and len(scenario.trips) <= MAX_EXACT_TRIPS
+
+
+def default_time_limit(scenario: Scenario) -> float:
+    """Seconds: 10 for up to 100 trips, rising to 60 for 600 or more."""
+    return min(60, max(10, len(scenario.trips) / 10))
+
+
+def require_plannable(scenario: Scenario, source: str) -> None:
+    """Refuse a scenario past the size limits. Memory grows with the square of the number of stops."""
+    for field, count, limit in (
+        ("trips", len(scenario.trips), MAX_PLANNED_TRIPS),
+        ("vehicles", len(scenario.vehicles), MAX_PLANNED_VEHICLES),
+    ):
+        if count > limit:
+            raise InputError(
+                f"{source}: {field}: has {count:,}, and the limit for one plan is {limit:,}; "
+                "split the day into several fleets"
+            )
+
+
+def _require_direct_drives(problem: Problem) -> None:
+    lines = [
+        f"{problem.travel.source}: trips[{index}].max_ride_factor: multiplies the direct drive, but there is none "
+        f"from {trip.origin!r} to {trip.destination!r}; add that leg, or use max_ride_s"
+        for index, trip in enumerate(problem.scenario.trips)
+        if trip.max_ride_factor is not None and problem.trips.direct[index] >= UNREACHABLE
+    ]
+    if lines:
+        raise InputError("\n".join(lines[:MAX_PROBLEMS_SHOWN]))
+
+
+class _Judge:
+    """Lets a route out only if the general check finds it controllable, whatever the search believed."""
+
+    def __init__(self, problem: Problem, orders: list[list[int]], agreed: dict[int, Span]) -> None:
+        self.problem, self.orders, self.agreed = problem, orders, agreed
+        self.passed: dict[tuple[int, ...], Route] = {}
+
+    def routes(self) -> list[Route]:
+        """The routes of the orders as they now are. A refused route's trips are taken out of the orders."""
+        routes = []
+        for vehicle, order in enumerate(self.orders):
+            if not order:
+                continue
+            key = (vehicle, *order)
+            route = self.passed.get(key) or self._judged(vehicle, order)
+            if route is None:
+                self._withdraw({stop // 2 for stop in order if stop >= 0})
+                return self.routes()
+            self.passed[key] = route
+            routes.append(route)
+        return routes
+
+    def _judged(self, number: int, order: list[int]) -> Route | None:
+        scenario = self.problem.scenario
+        vehicle = scenario.vehicles[number]
+        if len(order) + 2 > MAX_STOPS:
+            raise InputError(
+                f"{self.problem.travel.source}: vehicles[{number}]: would make {len(order) + 2:,} stops, and the "
+                f"limit is {MAX_STOPS:,}; give it a shift or a max_duration_s"
+            )
+        try:
+            stops = stops_of(self.problem, number, order, self.agreed)
+        except ValueError:
+            stops = None
+        if stops and check(route_network(scenario, vehicle, stops)):
+            return make_route(scenario, vehicle, stops)
+        warnings.warn(
+            f"the check refused the route found for {vehicle.id}, so it is made again", stacklevel=2
+        )
+        return None
+
+    def _withdraw(self, trips: set[int]) -> None:
+        """Take out these trips, with their returns, outward trips and companions."""
+        group, host = self.problem.trips.group.tolist(), self.problem.trips.host.tolist()
+        count = 0
+        while count < (count := len(trips)):
+            groups = {group[trip] for trip in trips}
+            trips = {trip for trip in range(len(group)) if group[trip] in groups or host[trip] in trips}
+        for order in self.orders:
+            kept = [stop for stop in order if stop < 0 or stop // 2 not in trips]
+            order[:] = kept if max(kept, default=-1) >= 0 else []
+        for stop in [stop for stop in self.agreed if stop // 2 in trips]:
+            del self.agreed[stop]

@@ -1,0 +1,201 @@
+"""Changes to a scenario's limits, and the search for a small one that makes a route controllable."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, Literal, NamedTuple
+
+from pydantic import ValidationError
+
+from messages.plan import Cure, Stop
+from messages.scenario import Scenario, Trip, Vehicle, Window
+from messages.times import DAY, MINUTE, SECOND, clock_time, ms_down, to_instant
+from planner.rides.network import LIMITS, ride_limit_ms, route_network
+from planner.temporal import Conflict, Constraint, Term, check
+
+MAX_CHANGES = 12
+
+# Of two limits in one loop, the one that is easier to ask a patient or a driver for comes first.
+_EASIEST_FIRST = (
+    "max_ride_s",
+    "max_wait_s",
+    "pickup_within_s",
+    "pickup",
+    "dropoff",
+    "max_duration_s",
+    "break",
+    "shift",
+)
+
+
+class Loosening(NamedTuple):
+    """One limit, moved outward by `amount` milliseconds."""
+
+    section: Literal["trips", "vehicles"]
+    owner: str
+    kind: str
+    side: str
+    amount: int
+
+
+class Remedy(NamedTuple):
+    scenario: Scenario
+    """With the limits loosened."""
+    steps: tuple[Loosening, ...]
+
+    @property
+    def size(self) -> int:
+        return sum(step.amount for step in self.steps)
+
+
+def is_limit(term: Term) -> bool:
+    """Whether the term is something that was asked for, and not a fact such as a drive's length."""
+    if not isinstance(term.bound, Constraint) or term.bound.kind not in LIMITS:
+        return False
+    return term.side == "high" or term.bound.kind != "pickup_within_s"
+
+
+def find_remedy(
+    scenario: Scenario,
+    vehicle: Vehicle,
+    stops: Sequence[Stop],
+    conflict: Conflict,
+    prefer: Collection[str] = (),
+) -> Remedy | None:
+    """Loosen one limit of each failing loop, until the check passes. Limits of `prefer` trips go first."""
+    steps: list[Loosening] = []
+    failing: Conflict | None = conflict
+    while failing is not None:
+        loosened = _loosen_one(scenario, vehicle, stops, failing, prefer, steps)
+        if loosened is None or len(steps) == MAX_CHANGES:
+            return None
+        scenario, step = loosened
+        steps.append(step)
+        vehicle = scenario.vehicle_by_id[vehicle.id]
+        failing = check(route_network(scenario, vehicle, stops)).conflict
+    return Remedy(scenario, tuple(steps))
+
+
+def difference(before: Scenario, after: Scenario) -> Cure:
+    """The fields of trips and vehicles that `after` has changed, spelt as in a scenario file."""
+    return Cure(
+        trips=_changed_fields(before.trip_by_id, after.trips),
+        vehicles=_changed_fields(before.vehicle_by_id, after.vehicles),
+    )
+
+
+def merged(first: Cure, second: Cure) -> Cure:
+    trips, vehicles = (
+        {owner: earlier.get(owner, {}) | later.get(owner, {}) for owner in earlier | later}
+        for earlier, later in ((first.trips, second.trips), (first.vehicles, second.vehicles))
+    )
+    return Cure(trips=trips, vehicles=vehicles)
+
+
+def apply_cure(scenario: Scenario, cure: Cure) -> Scenario:
+    return scenario.replace(
+        trips=[_amended(trip, cure.trips.get(trip.id)) for trip in scenario.trips],
+        vehicles=[_amended(vehicle, cure.vehicles.get(vehicle.id)) for vehicle in scenario.vehicles],
+    )
+
+
+def _amended(entry: Trip | Vehicle, fields: dict[str, Any] | None) -> object:
+    return entry.model_dump() | fields if fields else entry
+
+
+def _changed_fields(
+    before: dict[str, Trip] | dict[str, Vehicle], after: Sequence[Trip | Vehicle]
+) -> dict[str, dict[str, Any]]:
+    changes = {}
+    for entry in after:
+        if entry is not before[entry.id] and entry != before[entry.id]:
+            old, new = (each.model_dump(mode="json") for each in (before[entry.id], entry))
+            changes[entry.id] = {field: value for field, value in new.items() if value != old[field]}
+    return changes
+
+
+def _loosen_one(
+    scenario: Scenario,
+    vehicle: Vehicle,
+    stops: Sequence[Stop],
+    conflict: Conflict,
+    prefer: Collection[str],
+    earlier: Sequence[Loosening],
+) -> tuple[Scenario, Loosening] | None:
+    uses: dict[tuple[str, str, str], int] = {}
+    for term in filter(is_limit, conflict.terms):
+        if term.bound.kind in _EASIEST_FIRST:
+            limit = term.bound.owner, term.bound.kind, term.side
+            uses[limit] = uses.get(limit, 0) + term.times
+    touched = {(step.owner, step.kind, step.side) for step in earlier}
+
+    def reluctance(limit: tuple[str, str, str]) -> tuple[bool, bool, int, bool]:
+        owner, kind, side = limit
+        return owner not in prefer, limit not in touched, _EASIEST_FIRST.index(kind), side == "high"
+
+    for limit in sorted(uses, key=reluctance):
+        owner, kind, side = limit
+        amount = -(-conflict.shortfall // uses[limit])
+        if owner:
+            step = Loosening("trips", owner, kind, side, amount)
+            cure = Cure(trips={owner: _trip_fields(scenario, stops, step)})
+        else:
+            step = Loosening("vehicles", vehicle.id, kind, side, amount)
+            cure = Cure(vehicles={vehicle.id: _vehicle_fields(scenario, vehicle, step)})
+        if any(cure.trips.values()) or any(cure.vehicles.values()):
+            try:
+                return apply_cure(scenario, cure), step
+            except ValidationError:
+                continue  # the limit would pass what a scenario may hold
+    return None
+
+
+def _trip_fields(scenario: Scenario, stops: Sequence[Stop], step: Loosening) -> dict[str, Any]:
+    trip = scenario.trip_by_id[step.owner]
+    if step.kind == "pickup":
+        return {"pickup": _widened(scenario, trip.pickup, step)}
+    if step.kind == "dropoff" and trip.appointment is None:
+        return {"dropoff": _widened(scenario, trip.dropoff, step)}
+    if step.kind == "dropoff":
+        opens, closes = (_written(scenario, time or 0) for time in scenario.dropoff_span(trip))
+        return {"appointment": None, "dropoff": _widened(scenario, (opens, closes), step)}
+    if step.kind != "max_ride_s":
+        return {step.kind: _longer(ms_down(getattr(trip, step.kind)), step)}
+    direct_s = next(stop.direct_s for stop in stops if stop.trip == trip.id)
+    needed_s = _longer(ride_limit_ms(trip, direct_s) or 0, step)
+    fields: dict[str, Any] = {}
+    if trip.max_ride_s is not None and trip.max_ride_s < needed_s:
+        fields["max_ride_s"] = needed_s
+    if trip.max_ride_factor is not None and direct_s and trip.max_ride_factor * direct_s < needed_s:
+        fields["max_ride_factor"] = -(-needed_s * 100 // direct_s) / 100
+    return fields
+
+
+def _vehicle_fields(scenario: Scenario, vehicle: Vehicle, step: Loosening) -> dict[str, Any]:
+    if step.kind == "max_duration_s":
+        return {"max_duration_s": _longer(ms_down(vehicle.max_duration_s or 0), step)}
+    if step.kind == "break" and vehicle.break_:
+        window = _widened(scenario, vehicle.break_.window, step)
+        return {"break": {"window": window, "duration_s": vehicle.break_.duration_s}}
+    if step.side == "low" and vehicle.shift[0] is None:
+        return {}
+    return {"shift": _widened(scenario, vehicle.shift, step)}
+
+
+def _longer(limit_ms: int, step: Loosening) -> int:
+    """In seconds, rounded up to a whole minute, as people set limits."""
+    return -(-(limit_ms + step.amount) // MINUTE) * MINUTE // SECOND
+
+
+def _widened(scenario: Scenario, window: Window, step: Loosening) -> Window:
+    opens, closes = scenario.span(window)
+    if step.side == "low":
+        return _written(scenario, ((opens or 0) - step.amount) // MINUTE * MINUTE), window[1]
+    return window[0], _written(scenario, -(-((closes or 0) + step.amount) // MINUTE) * MINUTE)
+
+
+def _written(scenario: Scenario, time: int) -> str:
+    """A clock time where that is unambiguous, or else a full instant."""
+    moment = to_instant(time, scenario.zone)
+    plain = 0 <= time - scenario.midnight < DAY and moment.date() == scenario.date and time % SECOND == 0
+    if plain and moment.utcoffset() == moment.replace(fold=1 - moment.fold).utcoffset():
+        return clock_time(time, scenario.zone)
+    return moment.isoformat()

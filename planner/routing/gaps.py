@@ -1,0 +1,203 @@
+"""Where in the routes an unserved trip would need the least change.
+
+This is only an estimate, made for all routes at once from the slowest traffic. It chooses which few places
+are worth a real check.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from messages.scenario import Span
+from messages.times import MINUTE
+from planner.routing.course import Course
+from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, Problem
+from planner.routing.tables import NO_LIMIT, NOBODY, UNREACHABLE, Flags, Ints
+
+_MOST_STOPS_PASSED = 10
+
+# To change a promise to someone else counts as much more than to change the trip's own limits.
+_OTHERS_FACTOR = 4
+_OTHERS_SURCHARGE = 60 * MINUTE
+
+
+class Opening(NamedTuple):
+    """The pick-up goes before `order[first]`, and the drop-off before `order[last]`."""
+
+    vehicle: int
+    order: tuple[int, ...]
+    first: int
+    last: int
+    estimate: int
+
+
+class _Gaps(NamedTuple):
+    """One entry for each pair of consecutive stops."""
+
+    layout: Ints
+    position: Ints
+    before: Ints
+    after: Ints
+    leaves: Ints
+    needed: Ints
+    opens: Ints
+    service: Ints
+    due: Ints
+    """The latest arrival at the stop after the gap that keeps the windows ahead."""
+    spare_ride: Ints
+    passable: Ints
+    """Whether a patient may stay aboard through the stop after the gap."""
+
+
+class _Rides(NamedTuple):
+    """The trip aboard, picked up in each `first` gap and now leaving `here`.
+
+    `leaves` and `overrun` have two rows: the trip taken as soon as the vehicle can, and at its own times.
+    """
+
+    first: Ints
+    here: Ints
+    welcome: Flags
+    late: Ints
+    ride: Ints
+    detour: Ints
+    leaves: Ints
+    overrun: Ints
+
+
+class Gaps:
+    def __init__(self, problem: Problem, orders: Sequence[Sequence[int]], agreed: Mapping[int, Span]) -> None:
+        self.problem = problem
+        self.layouts: list[tuple[int, tuple[int, ...]]] = []
+        rows: list[tuple[int, ...]] = []
+        riding: list[tuple[int, int]] = []
+        for vehicle, order in enumerate(orders):
+            course = Course(problem, vehicle, {stop // 2 for stop in order if stop >= 0}, agreed)
+            could_rest = course.rest is not None and all(stop >= 0 for stop in order)
+            for layout in [tuple(order), (*order, BREAK_HERE)][: 1 + could_rest]:
+                for row, aboard in _rows(course, layout):
+                    riding += [(len(rows), trip) for trip in aboard]
+                    rows.append((len(self.layouts), *row))
+                self.layouts.append((vehicle, layout))
+        self.gaps = _Gaps(*np.array(rows, np.int64).T)
+        self.vehicle = np.array([vehicle for vehicle, _ in self.layouts])[self.gaps.layout]
+        self.rider_gap, self.rider = np.array(riding, np.int64).reshape(-1, 2).T
+        self.room = problem.vehicles.capacity[self.vehicle]
+        np.subtract.at(self.room, self.rider_gap, problem.trips.needs[self.rider])
+
+    def openings(self, trip: int, not_before: int = 0, *, forbidden: bool = False) -> Iterator[Opening]:
+        """The most promising first. `forbidden` asks for those that fellow passengers rule out instead."""
+        welcome = self._welcome(trip)
+        rides = self._board(trip, not_before)
+        found = []
+        for passed in range(_MOST_STOPS_PASSED + 1):
+            last = rides.first + passed
+            rides = rides._replace(welcome=rides.welcome & welcome[last])
+            estimate, added = self._alight(trip, rides, last)
+            kept = (rides.welcome != forbidden) & (added < UNREACHABLE // 2)
+            found.append(np.stack([estimate, added, rides.first, last])[:, kept])
+            rides = self._ride_on(rides, last)
+        ranked = np.concatenate(found, axis=1)
+        previous = None
+        for column in np.lexsort(ranked[::-1]):
+            score, extra, begin, end = ranked[:, column].tolist()
+            vehicle, order = self.layouts[self.gaps.layout[begin]]
+            # Idle vehicles that are alike would otherwise fill the whole list.
+            if len(order) > 1 or (score, extra, order, begin - end) != previous:
+                yield Opening(
+                    vehicle, order, int(self.gaps.position[begin]), int(self.gaps.position[end]), score
+                )
+            previous = score, extra, order, begin - end
+
+    def _welcome(self, trip: int) -> Flags:
+        trips = self.problem.trips
+        welcome: Flags = np.all(self.room >= trips.needs[trip], axis=1)
+        welcome[self.rider_gap[trips.clash[trip, self.rider]]] = False
+        return welcome
+
+    def _board(self, trip: int, not_before: int) -> _Rides:
+        gaps, stops, trips, pickup = self.gaps, self.problem.stops, self.problem.trips, 2 * trip
+        host = trips.host[trip]
+        first = np.arange(len(gaps.layout)) if host == NOBODY else self.rider_gap[self.rider == host]
+        inward = self._needed(gaps.before[first], pickup)
+        large_enough = np.all(self.problem.vehicles.capacity >= trips.needs[trip], axis=1)[
+            self.vehicle[first]
+        ]
+        first, inward = (column[large_enough & (inward < UNREACHABLE)] for column in (first, inward))
+        opens = max(
+            not_before, stops.earliest[pickup], trips.ready_high[trip] if trips.has_ready[trip] else 0
+        )
+        boards = np.maximum(gaps.leaves[first] + inward, [[not_before], [opens]])
+        return _Rides(
+            first=first,
+            here=np.full(len(first), pickup),
+            welcome=np.ones(len(first), np.bool_),
+            late=np.maximum(boards[0] - stops.latest[pickup], 0),
+            ride=np.full(len(first), stops.service[pickup]),
+            detour=inward + stops.service[pickup],
+            leaves=boards + stops.service[pickup],
+            overrun=np.zeros_like(boards),
+        )
+
+    def _alight(self, trip: int, rides: _Rides, last: Ints) -> tuple[Ints, Ints]:
+        """The change that a drop-off in the `last` gaps would need, and the time that it adds there."""
+        gaps, stops, dropoff = self.gaps, self.problem.stops, 2 * trip + 1
+        inward = self._needed(rides.here, dropoff)
+        onward = stops.service[dropoff] + self._needed(dropoff, gaps.after[last])
+        alights = np.maximum(rides.leaves + inward, [[0], [stops.earliest[dropoff]]])
+        overrun = np.maximum(rides.overrun, alights + onward - gaps.due[last])
+        added = rides.detour + inward + onward - gaps.needed[last]
+        own = rides.late + np.maximum(alights[0] - stops.latest[dropoff], 0) + overrun[1] - overrun[0]
+        own += np.maximum(rides.ride + inward - self.problem.trips.max_ride[trip], 0)
+        others = np.maximum(overrun[0], added - gaps.spare_ride[last])
+        return own + np.where(others > 0, _OTHERS_SURCHARGE + _OTHERS_FACTOR * others, 0), added
+
+    def _ride_on(self, rides: _Rides, last: Ints) -> _Rides:
+        gaps = self.gaps
+        drive = self._needed(rides.here, gaps.after[last])
+        squeezed = rides.detour + drive - gaps.needed[last] - gaps.spare_ride[last]
+        onward = rides._replace(
+            here=gaps.after[last],
+            ride=rides.ride + drive + gaps.service[last],
+            detour=np.zeros_like(drive),
+            leaves=np.maximum(rides.leaves + drive, gaps.opens[last]) + gaps.service[last],
+            overrun=np.maximum(np.maximum(rides.overrun, squeezed), rides.leaves + drive - gaps.due[last]),
+        )
+        goes_on = (gaps.passable[last] > 0) & (drive < UNREACHABLE)
+        return _Rides._make(column[..., goes_on] for column in onward)
+
+    def _needed(self, source: Ints | int, target: Ints | int) -> Ints:
+        legs = self.problem.legs
+        bounds = np.where(
+            legs.contingent[source, target], legs.high[source, target], legs.low[source, target]
+        )
+        return bounds.astype(np.int64)
+
+
+def _rows(course: Course, order: Sequence[int]) -> Iterator[tuple[tuple[int, ...], set[int]]]:
+    """The columns of `_Gaps` from `position` on, and who is aboard, for each gap of one route."""
+    stops = [course.start, *order, course.end]
+    sites = [stops[index + {BREAK_HERE: -1, BREAK_AHEAD: 1}.get(stop, 0)] for index, stop in enumerate(stops)]
+    visits = [course.rest if stop < 0 and course.rest else course.visits[stop] for stop in stops]
+    needed = [drive.needed if (drive := course.drive(*pair)) else 0 for pair in pairwise(sites)]
+    leaves, busy = [visits[0].earliest], [0]
+    for time, visit in zip(needed, visits[1:], strict=True):
+        leaves.append(max(leaves[-1] + time, visit.earliest) + visit.service)
+        busy.append(busy[-1] + time + visit.service)
+    due = [course.at_end(rested=min(stops) < 0).latest]
+    for time, visit in zip(needed[:0:-1], visits[-2:0:-1], strict=True):
+        due.append(min(visit.latest, due[-1] - time - visit.service))
+    due.reverse()
+    begins = {stop: busy[index] - visits[index].service for index, stop in enumerate(stops)}
+    aboard: set[int] = set()
+    for position, stop in enumerate(stops[:-1]):
+        if position and stop >= 0:
+            aboard = aboard ^ {stop // 2}
+        rides = (course.riders[trip].max_ride - begins[2 * trip + 1] + begins[2 * trip] for trip in aboard)
+        spare = min(course.max_duration - busy[-1], *rides, NO_LIMIT)
+        ahead = visits[position + 1]
+        passable = position < len(order) and order[position] >= 0
+        timing = leaves[position], needed[position], ahead.earliest, ahead.service, due[position], spare
+        yield (position, sites[position], sites[position + 1], *timing, passable), aboard

@@ -1,0 +1,170 @@
+"""Trying an unserved trip in a route: what fails there, and which checked change would let it in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from messages.plan import Cure, Stop, stop_id
+from messages.scenario import Scenario, Span
+from planner.rides.cures import apply_cure, difference, find_remedy, merged
+from planner.rides.network import route_network
+from planner.rides.reasons import cause_of
+from planner.rides.returns import alighted_by
+from planner.routing.course import Course
+from planner.routing.gaps import Opening
+from planner.routing.problem import Problem, make_problem, stops_of
+from planner.routing.tables import NO_LIMIT, NOBODY
+from planner.temporal import check
+
+# Wider windows can widen a model's bounds, which can call for wider windows.
+_MOST_ROUNDS = 3
+
+
+class Seat(NamedTuple):
+    """Where a trip was put, and when it is then over at the latest."""
+
+    opening: Opening
+    over: int | None
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Some trips put into the routes. With `cure`, every route that was touched has passed the check."""
+
+    orders: dict[int, list[int]] = field(default_factory=dict)
+    agreed: dict[int, Span] = field(default_factory=dict)
+    seats: dict[int, Seat] = field(default_factory=dict)
+    cure: Cure = field(default_factory=Cure)
+    causes: dict[int, str] = field(default_factory=dict)
+    """What failed without the cure, for each trip that needed one."""
+    size: int = 0
+
+
+def inserted(order: Sequence[int], trip: int, opening: Opening) -> list[int]:
+    """`order` is the opening's own, perhaps with other trips already put in."""
+    result = list(order)
+    for stop, position in ((2 * trip, opening.first), (2 * trip + 1, opening.last)):
+        following = opening.order[position : position + 1]
+        result.insert(
+            result.index(following[0]) if following and following[0] in result else len(result), stop
+        )
+    if min(opening.order, default=0) < 0 <= min(result):
+        result.insert(len(result) - 2 * (opening.first == len(opening.order)), opening.order[-1])
+    return result
+
+
+def try_trip(
+    problem: Problem, agreed: Mapping[int, Span], trial: Trial, trip: int, opening: Opening
+) -> Trial | None:
+    """The trial with one more trip, or None if a rule forbids it there or no cure was found."""
+    vehicle = opening.vehicle
+    order = inserted(trial.orders.get(vehicle, opening.order), trip, opening)
+    riders = sorted({stop // 2 for stop in order if stop >= 0})
+    separation = _separation(problem, trial, trip, vehicle)
+    if separation is None or not Course(problem, vehicle, riders).allows(order):
+        return None
+    windows = trial.agreed | separation
+    try:
+        stops = stops_of(
+            problem,
+            vehicle,
+            order,
+            _pinned(problem, agreed, riders, {trip, *trial.seats}) | windows,
+            paths=False,
+        )
+    except ValueError:
+        return None
+
+    original = _excerpt(problem.scenario, vehicle, riders)
+    scenario = apply_cure(original, trial.cure)
+    group = [
+        each.id for each, number in zip(original.trips, riders, strict=True) if number in (trip, *trial.seats)
+    ]
+    causes, size = dict(trial.causes), trial.size
+    for _ in range(_MOST_ROUNDS):
+        if problem.travel.model is not None and scenario != original:
+            stops = _retimed(problem, scenario, riders, order, stops)
+        driver = scenario.vehicles[0]
+        conflict = check(route_network(scenario, driver, stops)).conflict
+        if conflict is None:
+            break
+        causes.setdefault(trip, cause_of(scenario, driver, stops, conflict))
+        remedy = find_remedy(scenario, driver, stops, conflict, group)
+        if remedy is None:
+            return None
+        scenario = remedy.scenario
+        size += sum(step.amount + (0 if step.owner in group else NO_LIMIT) for step in remedy.steps)
+        if problem.travel.model is None:
+            break
+    else:
+        return None
+
+    by_id = {stop.id: stop for stop in stops}
+    name = problem.scenario.trips[trip].id
+    over = alighted_by(
+        scenario, scenario.vehicles[0], by_id[stop_id("pickup", name)], by_id[stop_id("dropoff", name)]
+    )
+    return replace(
+        trial,
+        orders=trial.orders | {vehicle: order},
+        agreed=windows,
+        seats=trial.seats | {trip: Seat(opening, None if over is None else over - problem.origin)},
+        cure=merged(trial.cure, difference(original, scenario)),
+        causes=causes,
+        size=size,
+    )
+
+
+def _separation(problem: Problem, trial: Trial, trip: int, vehicle: int) -> dict[int, Span] | None:
+    """The windows that keep a return after an outward trip in another vehicle."""
+    outward = int(problem.trips.outward[trip])
+    if outward == NOBODY or trial.seats[outward].opening.vehicle == vehicle:
+        return {}
+    over = trial.seats[outward].over
+    if over is None:
+        return None
+    return {
+        2 * outward + 1: (None, over - int(problem.stops.service[2 * outward + 1])),
+        2 * trip: (over, None),
+    }
+
+
+def _pinned(
+    problem: Problem, agreed: Mapping[int, Span], riders: Sequence[int], new: set[int]
+) -> dict[int, Span]:
+    """The agreed windows, and those that no cure may widen because another vehicle relies on them."""
+    pinned = dict(agreed)
+    outward = problem.trips.outward
+    for trip in set(riders) - new:
+        if outward[trip] != NOBODY and outward[trip] not in riders:
+            opens, closes = pinned.get(2 * trip, (None, None))
+            pinned[2 * trip] = max(int(problem.stops.earliest[2 * trip]), opens or 0), closes
+        if any(back not in riders for back in (outward == trip).nonzero()[0]):
+            opens, closes = pinned.get(2 * trip + 1, (None, None))
+            latest = int(problem.stops.latest[2 * trip + 1])
+            pinned[2 * trip + 1] = opens, latest if closes is None else min(latest, closes)
+    return pinned
+
+
+def _excerpt(scenario: Scenario, vehicle: int, riders: Sequence[int]) -> Scenario:
+    """Only what one route's network is made from, which is quick to change and validate."""
+    driver = scenario.vehicles[vehicle]
+    trips = [scenario.trips[trip].model_copy(update={"return_of": None}) for trip in riders]
+    names = {
+        driver.start,
+        driver.end_place,
+        *(place for trip in trips for place in (trip.origin, trip.destination)),
+    }
+    places = {name: scenario.places[name] for name in names}
+    return Scenario(
+        date=scenario.date, timezone=scenario.timezone, places=places, vehicles=(driver,), trips=tuple(trips)
+    )
+
+
+def _retimed(
+    problem: Problem, excerpt: Scenario, riders: Sequence[int], order: Sequence[int], stops: Sequence[Stop]
+) -> list[Stop]:
+    """The same stops, with bounds that hold for the times that the changed limits allow."""
+    renumbered = [stop if stop < 0 else 2 * riders.index(stop // 2) + stop % 2 for stop in order]
+    fresh = stops_of(make_problem(excerpt, problem.travel), 0, renumbered, paths=False)
+    return [new.model_copy(update={"agreed": old.agreed}) for old, new in zip(stops, fresh, strict=True)]
