@@ -12,6 +12,7 @@ from messages.base import Amount, Count, Document, Latitude, Longitude, Metres, 
 from messages.consistency import problems_in
 from messages.errors import suggestion
 from messages.files import MEGABYTE, read_json, validate
+from messages.manifest import ManifestSettings
 from messages.times import MINUTE, parse_time, to_ms
 
 MAX_SCENARIO_BYTES = 50 * MEGABYTE
@@ -84,6 +85,8 @@ class Trip(Document):
     destination: Name = Field(alias="to")
     name: Text | None = None
     """The patient, as the desk and the driver know them. Never logged."""
+    notes: Annotated[str, Field(max_length=1_000)] | None = None
+    """For the driver's run sheet. Never logged."""
     pickup: Window = OPEN
     """When boarding may begin."""
     dropoff: Window = OPEN
@@ -142,6 +145,8 @@ class Scenario(Document):
     uncertain: Literal["all", "between_districts"] = "all"
     objective: Goal | dict[Goal, Amount] = "distance"
     """What to minimise once the most trips are served: one goal, or a weight for each."""
+    manifest: ManifestSettings | None = None
+    """How `plan --trips` reads a manifest."""
 
     @field_validator("timezone")
     @classmethod
