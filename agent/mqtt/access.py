@@ -47,7 +47,7 @@ class Access(BaseSettings):
                 context.load_cert_chain(path, self.mqtt_key_file, password="")
         except OSError as error:
             raise InputError(
-                f"{path}: cannot be used for TLS: {error.strerror}; give PEM files, and a key with no passphrase"
+                f"{path}: cannot be used for TLS: {error.strerror}; give PEM files, with no passphrase"
             ) from None
         return context
 

@@ -6,7 +6,7 @@ import random
 import socket
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import Any
 
 import aiomqtt
@@ -75,7 +75,8 @@ def _fail_fast(client: aiomqtt.Client) -> None:
     paho, loop = client._client, asyncio.get_running_loop()
 
     def fail_waits() -> None:
-        for waiting in (client._connected, *client._pending_subscribes.values()):
+        waits: list[asyncio.Future[Any]] = [client._connected, *client._pending_subscribes.values()]
+        for waiting in waits:
             if not waiting.done():
                 waiting.set_exception(aiomqtt.MqttError("The broker closed the connection"))
                 waiting.exception()
@@ -84,7 +85,7 @@ def _fail_fast(client: aiomqtt.Client) -> None:
         client._on_disconnect(*arguments)
         fail_waits()
 
-    def watch_writes(_paho: object, _data: object, stream: Any) -> None:
+    def watch_writes(_paho: object, _data: object, _stream: object) -> None:
         def write() -> None:
             try:
                 paho.loop_write()
@@ -93,8 +94,8 @@ def _fail_fast(client: aiomqtt.Client) -> None:
 
         def watch() -> None:
             # By now the socket may be drained, or closed and its number given to another.
-            if paho.socket() is stream and paho.want_write():
-                loop.add_writer(stream.fileno(), write)
+            if (current := paho.socket()) is not None and paho.want_write():
+                loop.add_writer(current.fileno(), write)
 
         loop.call_soon_threadsafe(watch)
 
@@ -167,10 +168,27 @@ class Link:
         else:
             self._loop.remove_reader(stream.fileno())
 
-    async def lost(self) -> None:
-        """Wait for the connection to end."""
-        with suppress(aiomqtt.MqttError):
-            await asyncio.shield(self._client._disconnected)
+    @property
+    def connected(self) -> bool:
+        return not self._client._disconnected.done()
+
+    def sever(self) -> None:
+        """Drop the connection without a goodbye, so that the broker publishes the will."""
+        if self.connected:
+            self._client._disconnected.set_exception(aiomqtt.MqttError("The connection was dropped"))
+        self._paho._sock_close()
+
+    async def wait_for(self, event: asyncio.Event, timeout: float | None) -> bool:
+        """Whether the event was set in time. Raises `aiomqtt.MqttError` if the connection ends first."""
+        waiting = asyncio.ensure_future(event.wait())
+        either: list[asyncio.Future[Any]] = [waiting, self._client._disconnected]
+        try:
+            await asyncio.wait(either, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            waiting.cancel()
+        if not self.connected:
+            raise aiomqtt.MqttError("The connection was lost")
+        return event.is_set()
 
     def _read(self) -> None:
         """Drain the socket in one turn of the loop, where aiomqtt would take a turn for each packet."""
@@ -180,10 +198,8 @@ class Link:
                 return
             try:
                 self._paho.loop_read()
-            except Exception as error:
-                if not self._client._disconnected.done():
-                    self._client._disconnected.set_exception(aiomqtt.MqttError(type(error).__name__))
-                self._paho._sock_close()
+            except Exception:
+                self.sever()
                 raise
             decrypted = self._paho.socket() is not None and hasattr(stream, "pending") and stream.pending()
             if self._packets == before and not decrypted:

@@ -1,0 +1,76 @@
+"""A fleet's time: the wall clock's, a rehearsal's, or that of the events themselves."""
+
+import time
+from typing import Literal, NamedTuple
+
+from messages.scenario import Scenario
+from messages.times import DAY, HOUR, SECOND
+
+ClockPolicy = Literal["auto", "wall", "events"]
+
+OVERRUN = 6 * HOUR
+LONGEST_REHEARSAL = 366 * DAY
+
+
+def wall_ms() -> int:
+    return time.time_ns() // 1_000_000
+
+
+class ServiceDay(NamedTuple):
+    """From midnight to midnight, or from the first shift to the last where they reach further."""
+
+    opens: int
+    closes: int
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "ServiceDay":
+        ends = (scenario.span(vehicle.shift)[1] or 0 for vehicle in scenario.vehicles)
+        return cls(min(map(scenario.origin, scenario.vehicles)), max(scenario.instant("24:00"), *ends))
+
+    def holds(self, moment: int) -> bool:
+        return self.opens <= moment <= self.closes + OVERRUN
+
+    def is_far_from(self, moment: int) -> bool:
+        return not self.opens - DAY <= moment <= self.closes + DAY
+
+
+class Anchor(NamedTuple):
+    """What a clock follows. The journal keeps it."""
+
+    kind: Literal["wall", "running", "stepped", "events"] = "wall"
+    at: int = 0
+    """The fleet's time when it was set."""
+    wall: int = 0
+    speed: float = 1
+    run: str | None = None
+
+
+class Clock:
+    """Never goes back. A `stepped` or `events` clock stands still until `step_to` moves it."""
+
+    def __init__(self, anchor: Anchor, not_before: int = 0) -> None:
+        self.anchor = anchor
+        self.on_wall = anchor.kind == "wall"
+        self.stands = anchor.kind in ("stepped", "events")
+        self._now = max(anchor.at, not_before)
+
+    def now(self) -> int:
+        if not self.stands:
+            self._now = max(self._now, self._reading())
+        return self._now
+
+    def step_to(self, moment: int) -> None:
+        self._now = max(self._now, moment)
+
+    def seconds_until(self, moment: int) -> float | None:
+        """In real time, or None if waiting will not bring it."""
+        if moment <= self.now():
+            return 0
+        return None if self.stands else (moment - self._reading()) / self.anchor.speed / SECOND
+
+    def _reading(self) -> int:
+        if self.on_wall:
+            return wall_ms()
+        return self.anchor.at + min(
+            int((wall_ms() - self.anchor.wall) * self.anchor.speed), LONGEST_REHEARSAL
+        )

@@ -1,0 +1,1 @@
+"""Where inputs and decisions are kept, so that a crash loses nothing."""

@@ -1,0 +1,144 @@
+"""One agent: its state folder, its broker, and a runner for each fleet."""
+
+import asyncio
+import tempfile
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
+from pathlib import Path
+from typing import Self
+
+import structlog
+
+from agent.clock import wall_ms
+from agent.journal.folder import StateLock, journal_path, journals_in
+from agent.journal.records import StorageFailure
+from agent.journal.sqlite import SqliteJournal
+from agent.mqtt.access import DEFAULT_PORTS, Broker
+from agent.mqtt.embedded import EmbeddedBroker
+from agent.opening import Opening
+from agent.runner import FleetRunner
+from agent.settings import Settings
+from messages.errors import InputError
+from messages.plan import Plan
+
+log = structlog.get_logger()
+
+
+class Service:
+    """Runs the plans' fleets, and those that the state already has, inside `async with`.
+
+    `sources` name the plans in errors.
+    """
+
+    broker: Broker
+
+    def __init__(
+        self, plans: Sequence[Plan], settings: Settings, *, sources: Sequence[str] = (), afresh: bool = False
+    ) -> None:
+        self.settings = settings
+        self.runners: dict[str, FleetRunner] = {}
+        self._afresh = afresh
+        self._given: dict[str, tuple[Plan | None, str]] = {}
+        for plan, source in zip(plans, sources or ["the plan"] * len(plans), strict=True):
+            fleet = plan.scenario.fleet
+            if fleet in self._given:
+                raise InputError(
+                    f"{source}: is for the fleet {fleet!r}, as {self._given[fleet][1]} is; give one plan "
+                    "for each fleet, and send a later day with the `load` command"
+                )
+            self._given[fleet] = plan, source
+        self._running: list[asyncio.Task[None]] = []
+        self._stopping = asyncio.Event()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            await self._start(stack)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    async def wait(self) -> None:
+        """Until `stop` is called, or a fleet fails. Leaving `async with` then raises its error."""
+        await self._stopping.wait()
+
+    async def _start(self, stack: AsyncExitStack) -> None:
+        settings = self.settings
+        if not self._given and (settings.state is None or not journals_in(settings.state)):
+            where = "" if settings.state is None else f"{settings.state}: holds no day to resume, and "
+            raise InputError(f"{where}no plan is given; give a plan, or the --state of an earlier run")
+        if settings.broker is not None:
+            self.broker = Broker(settings.broker, settings)
+        state = settings.state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ridebound-")))
+        stack.enter_context(StateLock(state))
+        embedded = None
+        if settings.broker is None:
+            preferred = DEFAULT_PORTS["mqtt"] if settings.embedded_port is None else 0
+            embedded = EmbeddedBroker(state / "broker", port=settings.embedded_port, preferred_port=preferred)
+            self.broker = Broker(embedded.url, settings)
+        openings = await self._recover(state, stack)
+        if embedded is not None:
+            stack.enter_context(embedded)
+            watching = asyncio.create_task(embedded.keep_running())
+            stack.push_async_callback(_cancel, watching)
+        for runner, opening in zip(self.runners.values(), openings, strict=True):
+            await self._open(runner, opening, state)
+        self._warn_of_mistakes()
+        stack.push_async_callback(self._stop_runners)
+        for runner in self.runners.values():
+            self._running.append(asyncio.create_task(runner.run()))
+            self._running[-1].add_done_callback(lambda _: self.stop())
+
+    async def _recover(self, state: Path, stack: AsyncExitStack) -> list[Opening]:
+        settings, journals, openings = self.settings, journals_in(state), []
+        for name in self._given | journals:
+            path = journals.get(name) or journal_path(state, name)
+            journal = SqliteJournal(path, durable=settings.state is not None)
+            stack.push_async_callback(journal.close)
+            runner = self.runners[name] = await FleetRunner.recover(
+                name, journal, self.broker, policy=settings.clock, trackers=settings.trackers
+            )
+            openings.append(Opening(runner, *self._given.pop(name, (None, "")), afresh=self._afresh))
+        return openings
+
+    async def _open(self, runner: FleetRunner, opening: Opening, state: Path) -> None:
+        opening.carry_out()
+        try:
+            runner.session.outbox.post((await runner.recorder.commit()).letters)
+        except StorageFailure as failure:
+            raise InputError(f"{state}: cannot be written: {failure}; free space on its disk") from None
+        scenario = runner.timekeeper.plan.scenario
+        log.info(
+            "day_resumed" if opening.new_plan is None else "day_begun",
+            fleet=runner.name,
+            date=str(scenario.date),
+            vehicles=len(scenario.vehicles),
+            clock=runner.timekeeper.clock.anchor.kind,
+        )
+
+    def _warn_of_mistakes(self) -> None:
+        if self.settings.state is None:
+            log.warning("no_state", cure="give --state, or a restart begins the day again")
+        for runner in self.runners.values():
+            if runner.timekeeper.clock.on_wall and runner.timekeeper.day.is_far_from(wall_ms()):
+                log.warning("plan_is_not_for_today", fleet=runner.name)
+        for tracker in self.settings.trackers:
+            tracked = self.runners.get(tracker.fleet)
+            if tracked is None or tracker.vehicle not in tracked.timekeeper.plan.scenario.vehicle_by_id:
+                log.warning("tracker_has_no_vehicle", fleet=tracker.fleet, vehicle=tracker.vehicle)
+
+    async def _stop_runners(self) -> None:
+        for runner in self.runners.values():
+            runner.stop()
+        await asyncio.wait(self._running)
+        for task in self._running:
+            task.result()
+
+
+async def _cancel(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    await asyncio.wait([task])

@@ -1,0 +1,87 @@
+"""The agent's settings. The command line wins over the environment, and that over the TOML file."""
+
+import tomllib
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic_settings import EnvSettingsSource, SettingsError
+
+from agent.clock import ClockPolicy
+from agent.logs import LogFormat, LogLevel
+from agent.mqtt.access import Access
+from agent.trackers import Tracker
+from messages.errors import InputError, problems_of, suggestion
+from messages.files import MEGABYTE, decode, read_bytes
+
+MAX_SETTINGS_BYTES = 5 * MEGABYTE
+
+_PATHS = ("state", "mqtt_password_file", "mqtt_ca_file", "mqtt_cert_file", "mqtt_key_file")
+
+
+class Settings(Access):
+    broker: str | None = Field(None, repr=False)
+    """Left out, the embedded broker is started."""
+    state: Path | None = None
+    """Left out, nothing outlives the process."""
+    clock: ClockPolicy = "auto"
+    embedded_port: Annotated[int, Field(ge=0, le=65_535)] | None = None
+    """Left out, it is the port that this state last had, else 1883 if free. 0 is the last, else any."""
+    log_level: LogLevel = "info"
+    log_format: LogFormat = "text"
+    trackers: tuple[Tracker, ...] = ()
+
+    @field_validator("state", mode="before")
+    @classmethod
+    def _a_folder(cls, state: object) -> object:
+        if isinstance(state, str) and "://" in state:
+            raise ValueError("should be a folder, not a URL")
+        return state
+
+    @model_validator(mode="after")
+    def _one_vehicle_for_each_device(self) -> Self:
+        devices = Counter((tracker.source, tracker.device) for tracker in self.trackers)
+        for (_, device), count in devices.items():
+            if count > 1:
+                raise ValueError(f"trackers: the device {device!r} is listed {count} times; keep one")
+        return self
+
+
+def read_settings(path: Path | None = None, **given: object) -> Settings:
+    """`given` are the command line's values, with None for those left out."""
+    written = {} if path is None else _read_toml(path)
+    given = {name: value for name, value in given.items() if value is not None}
+    try:
+        environment = EnvSettingsSource(Settings)()
+        values: dict[str, Any] = written | environment | given
+        return Settings(**values)
+    except SettingsError:
+        raise InputError(
+            "RIDEBOUND_TRACKERS: is not a JSON list; write trackers in a settings file"
+        ) from None
+    except ValidationError as error:
+        lines = []
+        for details, problem in zip(error.errors(), problems_of(error), strict=True):
+            name = str(details["loc"][0]) if details["loc"] else "trackers"
+            source = f"RIDEBOUND_{name.upper()}" if name in environment else path
+            lines.append(f"{f'--{name}' if name in given else source}: {problem}")
+        raise InputError("\n".join(lines)) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, limit=MAX_SETTINGS_BYTES), str(path))
+    try:
+        written = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
+    except ValueError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply") from None
+    known = Settings.model_fields
+    for key, value in written.items():
+        if key not in known:
+            cure = suggestion(key, known) or f"; use {', '.join(known)}"
+            raise InputError(f"{path}: {key}: is not a known key{cure}")
+        if key in _PATHS and isinstance(value, str) and "://" not in value:
+            written[key] = path.parent / Path(value).expanduser()
+    return written

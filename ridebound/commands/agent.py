@@ -1,0 +1,66 @@
+"""`ridebound agent`: dispatch plans live over MQTT."""
+
+import asyncio
+import gc
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agent.logs import configure_logs
+from agent.service import Service
+from agent.settings import read_settings
+from messages.errors import InputError
+from messages.plan import read_plan
+
+
+def command(
+    plans: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PLAN]...", help="One for each fleet. Leave out to resume from --state."),
+    ] = None,
+    broker: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="mqtt, mqtts, ws or wss. Without it, the embedded broker starts."),
+    ] = None,
+    state: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Keep the journal here, and resume from it.")
+    ] = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", envvar="RIDEBOUND_SETTINGS", help="Settings in TOML.")
+    ] = None,
+    clock: Annotated[
+        str | None,
+        typer.Option(metavar="auto|wall|events", help="`wall` never follows a rehearsal. Default: auto."),
+    ] = None,
+    afresh: Annotated[
+        bool, typer.Option("--afresh", help="Begin the plans even if the state has a day under way.")
+    ] = False,
+) -> None:
+    """Dispatch plans live over MQTT, until stopped."""
+    chosen = read_settings(settings, broker=broker, state=state, clock=clock)
+    if afresh and not plans:
+        raise InputError("--afresh: needs the plan to begin; give it too")
+    configure_logs(chosen.log_level, chosen.log_format)
+    sources = [str(path) for path in plans or ()]
+    service = Service([read_plan(path) for path in plans or ()], chosen, sources=sources, afresh=afresh)
+    if sys.platform == "win32":
+        loop_factory = asyncio.SelectorEventLoop  # the default loop cannot watch aiomqtt's socket
+    else:
+        from uvloop import new_event_loop as loop_factory
+    with asyncio.Runner(loop_factory=loop_factory) as runner:
+        runner.run(_serve(service))
+
+
+async def _serve(service: Service) -> None:
+    if sys.platform != "win32":
+        for stop_signal in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(stop_signal, service.stop)
+    async with service:
+        # The plans are most of the heap, and each full collection would walk them while drivers wait.
+        gc.collect()
+        gc.freeze()
+        print(f"Dispatching {', '.join(service.runners)} through {service.broker.url}", flush=True)
+        await service.wait()
