@@ -46,6 +46,10 @@ _SERIAL_ZERO = dt.date(1899, 12, 30)
 _DAY_S = 86_400
 
 
+class AmbiguousDate(ValueError):
+    """Either number may be the month."""
+
+
 class When(NamedTuple):
     """What a cell says of a moment. It has a day, a time or both."""
 
@@ -132,7 +136,7 @@ def _split_date(written: str, order: DateOrder | None, cell: Cell) -> tuple[dt.d
         day_of_month, month, year = int(found[1]), int(found[3]), int(found[4])
         # Nobody who separates a date with full stops puts the month first.
         if order is None and found[2] != "." and day_of_month != month and max(day_of_month, month) <= 12:
-            raise ValueError(
+            raise AmbiguousDate(
                 f"{shown(cell)} is ambiguous: it may be {day_of_month} {_MONTHS[month - 1].title()} or "
                 f"{month} {_MONTHS[day_of_month - 1].title()}; write dates year first, like 2027-01-31"
             )

@@ -140,7 +140,7 @@ def read_table(
 ) -> Table:
     """The rows of every sheet that has the `required` columns, or of the named `sheets`.
 
-    `headings` gives each field's other names. `known_words` are likely to occur, and help to tell a code page.
+    `headings` gives each field's other names. `known_words` help to tell a legacy code page.
     A workbook may unpack to three times `max_bytes`.
     """
     table, known, required = Table(str(path), date_order=date_order), Headings(headings), list(required)
