@@ -16,12 +16,12 @@ from messages.errors import MAX_PROBLEMS_SHOWN, InputError
 from messages.plan import Backdrop, BoundsSource, Leg
 from messages.scenario import Scenario
 from messages.times import SECOND, ms_down, ms_up
-
+from planner.roads.road_map import RoadMap
+from planner.roads.sphere import Floats, Indices
+from planner.roads.survey import Survey
 
 if TYPE_CHECKING:
     from planner.calibration.model import TravelModel
-    from planner.roads.road_map import RoadMap
-    from planner.roads.survey import Survey
 
 MAX_PLACES = 5_000
 UNDRIVABLE_MS = 2**40
@@ -29,9 +29,6 @@ UNDRIVABLE_MS = 2**40
 
 FREE_FLOW_FACTORS = (1.0, 1.7, 3.0)
 """Fastest, typical and slowest, as multiples of the time at the speed limit."""
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 
 class Times(NamedTuple):
@@ -63,7 +60,7 @@ class Travel:
         self._refuse_too_many_or_no_roads()
 
         count = len(self.places)
-        self._survey = None if road_map is None else road_map.survey(scenario, source, _earlier)
+        self._survey = None if road_map is None else Survey(road_map, scenario, source, _earlier)
         self._free_flow_s: Floats | None = None
         self.districts = [place.district for place in scenario.places.values()]
         if self._survey is None:
@@ -82,7 +79,7 @@ class Travel:
     def times(
         self, origins: ArrayLike, destinations: ArrayLike, earliest: ArrayLike, latest: ArrayLike
     ) -> Times:
-        """Bounds that hold whenever between `earliest` and `latest` the leg begins. The arguments broadcast."""
+        """Bounds that hold whenever between `earliest` and `latest` the leg begins. Arguments broadcast."""
         origins, destinations = np.asarray(origins, np.intp), np.asarray(destinations, np.intp)
         shape = np.broadcast_shapes(origins.shape, destinations.shape, np.shape(earliest), np.shape(latest))
         metres = self.metres[origins, destinations]

@@ -1,0 +1,166 @@
+"""Finds an address or a named site, however a scheduler spells it. It never guesses.
+
+Case, accents, punctuation and abbreviations do not matter, nor whether the number comes first. Words
+around the address, such as a town or a postcode, choose between sites that share it.
+"""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from planner.roads.sphere import metres_between
+
+MAX_WORDS = 30
+# One address is often mapped several times: as a building, as its doors, and as the shops inside.
+SAME_SITE_M = 150
+
+_WORD = re.compile(r"\d+|[^\W\d_]+")
+_UNDECOMPOSED = str.maketrans({"ħ": "h", "ø": "o", "ł": "l", "đ": "d", "æ": "ae", "œ": "oe", "\u0131": "i"})
+# "St" and "Dr" each stand for two words, so the full words are shortened and not the other way about.
+_SHORT = {
+    **dict.fromkeys(("street", "saint", "strasse", "str"), "st"),
+    **dict.fromkeys(("avenue", "avenida", "ave"), "av"),
+    **dict.fromkeys(("drive", "doctor", "doutor"), "dr"),
+    **dict.fromkeys(("rua", "rue"), "r"),
+    "road": "rd", "boulevard": "blvd", "lane": "ln", "square": "sq", "place": "pl", "court": "ct",
+
+        "center": "centre",
+        "mount": "mt",
+        "travessa": "tv",
+        "north": "n",
+        "south": "s",
+        "east": "e",
+        "west": "w"
+    ,
+}
+_FILLERS = frozenset({"the", "de", "da", "do", "das", "dos", "no", "nr"})
+
+Words = tuple[str, ...]
+
+
+class Site(NamedTuple):
+    names: list[str]
+    street: str
+    number: str
+    town: str
+    postcode: str
+    district: str
+    lat: float
+    lon: float
+
+    @property
+    def label(self) -> str:
+        address = f"{self.street} {self.number}".strip() if self.street else ""
+        return ", ".join(filter(None, (*self.names[:1], address, self.town or self.district)))
+
+
+class Candidate(NamedTuple):
+    label: str
+    lat: float
+    lon: float
+
+
+class AddressBook:
+    def __init__(self, sites: Iterable[Site]) -> None:
+        self._addresses: dict[Words, list[Site]] = defaultdict(list)
+        self._names: dict[Words, list[Site]] = defaultdict(list)
+        self._localities: set[Words] = set()
+        for site in sites:
+            self._localities.update(map(words_of, (site.town, site.district, site.postcode)))
+            for name in {words_of(name) for name in site.names}:
+                self._names[name].append(site)
+            if street := words_of(site.street):
+                for number in {words_of(number) for number in (site.number, *re.split("[;,]", site.number))}:
+                    if number:
+                        self._addresses[street + number].append(site._replace(names=[]))
+                        self._addresses[number + street].append(site._replace(names=[]))
+
+    def find(self, text: str) -> list[Candidate]:
+        parts = [words for part in re.split(r"[,;\n]", text[:500]) if (words := words_of(part))]
+        words = tuple(word for part in parts for word in part)
+        if len(words) > MAX_WORDS:
+            return []
+        breaks = {sum(map(len, parts[:count])) for count in range(len(parts) + 1)}
+        for index in (self._addresses, self._names):
+            for start, end in _runs(len(words)):
+                # Words may run on from the address only if they name a locality: "Mill Rd 4" is not
+                # "Old Mill Rd 4", and "Mater Dei" is not "Mater Dei Pharmacy".
+                ends_cleanly = end in breaks or self._begins_with_locality(words[end:])
+                if start in breaks and ends_cleanly and (sites := index.get(words[start:end])):
+                    rest = [words[:start], words[end:]]
+                    if found := self._narrowed(sites, rest):
+                        return _distinct(found)
+        return self._find_door(parts)
+
+    def similar(self, text: str) -> list[str]:
+        words = words_of(text[:200])
+        telling = {word[:3] for word in words if len(word) > 3}
+        spellings = {
+            " ".join(key): sites[0].label
+            for index in (self._addresses, self._names)
+            for key, sites in index.items()
+            if any(word[:3] in telling for word in key)
+        }
+        near = get_close_matches(" ".join(words), spellings, n=6, cutoff=0.7)
+        within = sorted(key for key in spellings if set(words) <= set(key.split()))
+        return list(dict.fromkeys(spellings[key] for key in near + within))[:3]
+
+    def _find_door(self, parts: list[Words]) -> list[Candidate]:
+        """`Mill Road 4 B 12` is a stair and a flat of number 4, if the map does not hold it by itself."""
+        for number, part in enumerate(parts):
+            for end in range(len(part) - 1, 1, -1):
+                if not (part[end].isdigit() or len(part[end]) == 1):
+                    break
+                if part[end].isalpha() and (sites := self._addresses.get(part[:end])):
+                    return _distinct(self._narrowed(sites, parts[:number] + parts[number + 1 :]))
+        return []
+
+    def _begins_with_locality(self, words: Words) -> bool:
+        return any(words[:end] in self._localities for end in range(1, len(words) + 1))
+
+    def _narrowed(self, sites: list[Site], rest: list[Words]) -> list[Site]:
+        """The sites that the other words fit best. One whose town is not the town named is left out."""
+        named = {part[start:end] for part in rest for start, end in _runs(len(part))} & self._localities
+        towns = {locality for locality in named if not any(word.isdigit() for word in locality)}
+
+        def fit(site: Site) -> int:
+            agreed = len(named & {words_of(text) for text in (site.town, site.district, site.postcode)})
+            return -1 if towns and site.town and not agreed else agreed
+
+        best = max(0, *map(fit, sites))
+        return [site for site in sites if fit(site) == best]
+
+
+def words_of(text: str) -> Words:
+    letters = unicodedata.normalize("NFKD", text.casefold().translate(_UNDECOMPOSED))
+    plain = "".join(
+        letter for letter in letters if not unicodedata.combining(letter) and letter not in "'\u2019"
+    )
+    plain = re.sub(r"\Bstr(?:asse|\.|\b)", " st", plain)  # Hauptstraße, Hauptstr. and Haupt Straße
+    return tuple(_SHORT.get(word, word) for word in _WORD.findall(plain) if word not in _FILLERS)
+
+
+def _runs(count: int) -> Iterator[tuple[int, int]]:
+    """Every run of consecutive words, the longest first."""
+    for length in range(count, 0, -1):
+        for start in range(count - length + 1):
+            yield start, start + length
+
+
+def _distinct(sites: list[Site]) -> list[Candidate]:
+    kept: list[Site] = []
+    for site in sites:
+        if all(metres_between(site.lat, site.lon, other.lat, other.lon) > SAME_SITE_M for other in kept):
+            kept.append(site)
+    labels = [site.label for site in kept]
+    return [
+        Candidate(
+            label if labels.count(label) == 1 else f"{label} ({site.lat:.5f}, {site.lon:.5f})",
+            site.lat,
+            site.lon,
+        )
+        for label, site in zip(labels, kept, strict=True)
+    ]

@@ -1,0 +1,85 @@
+"""A parsed map: the roads that can be driven, the districts, the addresses, and a drawing of them."""
+
+import json
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.roads.addresses import AddressBook, Candidate, Site
+from planner.roads.backdrop import Drawing
+from planner.roads.shortest import Graph
+from planner.roads.sphere import Floats, Indices
+
+
+class Roads(NamedTuple):
+    """A strongly connected graph. Its points are the junctions, and points along the long roads."""
+
+    positions: Floats
+    """Each point's (lat, lon)."""
+    junction: NDArray[np.bool_]
+    stoppable: NDArray[np.bool_]
+    district: Indices
+    """An index into the district names, or -1."""
+    tails: NDArray[np.int32]
+    heads: NDArray[np.int32]
+    weights: Floats
+    spans: NDArray[np.int32]
+    """Each edge's first and last row of `shape`. They run backward for an edge that does."""
+    inside: NDArray[np.bool_]
+    """Whether the edge stays inside one district."""
+    shape: Floats
+
+
+class RoadMap:
+    """All but the roads is kept as JSON, and parsed only if it is asked for."""
+
+    def __init__(
+        self,
+        roads: Roads,
+        *,
+        district_names: NDArray[np.uint8],
+        sites: NDArray[np.uint8],
+        drawing: NDArray[np.uint8],
+    ) -> None:
+        self.roads = roads
+        self.texts = {"district_names": district_names, "sites": sites, "drawing": drawing}
+
+    def junctions(self) -> Floats:
+        """The (lat, lon) of each junction where a vehicle can stop."""
+        return self.roads.positions[self.roads.junction & self.roads.stoppable]
+
+    def find_address(self, text: str) -> list[Candidate]:
+        """The addresses or named sites that `text` spells. More than one means that it is ambiguous."""
+        return self._address_book.find(text)
+
+    def similar_addresses(self, text: str) -> list[str]:
+        """What may have been meant by a text that spells no address."""
+        return self._address_book.similar(text)
+
+    @cached_property
+    def district_names(self) -> list[str]:
+        return list(json.loads(self.texts["district_names"].tobytes()))
+
+    @cached_property
+    def drawing(self) -> Drawing:
+        return Drawing(*json.loads(self.texts["drawing"].tobytes()))
+
+    @cached_property
+    def forward(self) -> Graph:
+        return Graph(len(self.roads.positions), self.roads.tails, self.roads.heads, self.roads.weights)
+
+    @cached_property
+    def backward(self) -> Graph:
+        return Graph(len(self.roads.positions), self.roads.heads, self.roads.tails, self.roads.weights)
+
+    @cached_property
+    def within_districts(self) -> Graph:
+        """The roads without those that cross a border."""
+        roads, kept = self.roads, self.roads.inside
+        return Graph(len(roads.positions), roads.tails[kept], roads.heads[kept], roads.weights[kept])
+
+    @cached_property
+    def _address_book(self) -> AddressBook:
+        return AddressBook(Site(*fields) for fields in json.loads(self.texts["sites"].tobytes()))

@@ -1,0 +1,36 @@
+"""Distances on the sphere that osmnx uses."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+EARTH_RADIUS_M = 6_371_009
+PAIRS_AT_ONCE = 2_000_000
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+def metres_between(lat: ArrayLike, lon: ArrayLike, other_lat: ArrayLike, other_lon: ArrayLike) -> Floats:
+    """The haversine formula. The arguments broadcast."""
+    north, other_north = np.radians(lat), np.radians(other_lat)
+    across = np.sin(np.radians(np.subtract(other_lon, lon)) / 2) ** 2
+    haversine = np.sin((other_north - north) / 2) ** 2 + np.cos(north) * np.cos(other_north) * across
+    return np.asarray(2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+
+
+def nearest(positions: Floats, candidates: Floats) -> tuple[Indices, Floats]:
+    """For each (lat, lon), the nearest candidate and the metres to it.
+
+    Every pair is compared, by a matrix product. That takes less time than importing a k-d tree does.
+    """
+    directions = _directions(candidates).T
+    step = max(1, PAIRS_AT_ONCE // len(candidates))
+    found = np.zeros(len(positions), np.intp)
+    for start in range(0, len(positions), step):
+        found[start : start + step] = (_directions(positions[start : start + step]) @ directions).argmax(1)
+    return found, metres_between(*positions.T, *candidates[found].T)
+
+
+def _directions(positions: Floats) -> Floats:
+    lat, lon = np.radians(positions).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

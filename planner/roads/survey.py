@@ -1,0 +1,109 @@
+"""A scenario's places on a road map: where a vehicle stops for each, and the shortest ways between them."""
+
+from typing import TypeVar
+
+import numpy as np
+import polyline
+from numpy.typing import NDArray
+
+from messages.errors import MAX_PROBLEMS_SHOWN, InputError
+from messages.plan import Backdrop
+from messages.scenario import Scenario
+from planner.roads.backdrop import backdrop_around
+from planner.roads.road_map import RoadMap
+from planner.roads.shortest import metres_and_seconds
+from planner.roads.snapping import snap
+from planner.roads.sphere import Floats, Indices
+
+Cell = TypeVar("Cell", bound=np.generic)
+
+
+class Survey:
+    """Places are numbered in the scenario's order. One without coordinates is reached only by its legs."""
+
+    def __init__(
+        self, road_map: RoadMap, scenario: Scenario, source: str, earlier: "Survey | None" = None
+    ) -> None:
+        _refuse_lost_places(scenario, source)
+        self._map = road_map
+        located = {name: place.position for name, place in scenario.places.items() if place.position}
+        self._located = np.array([name in located for name in scenario.places], bool)
+        # Places that share a stopping point share a row of the weights.
+        self._points, rows = np.unique(snap(road_map.roads, located, source), return_inverse=True)
+        self._rows = np.zeros(len(scenario.places), np.intp)
+        self._rows[self._located] = rows
+        self._trees: dict[int, list[int]] = {}
+        self._weights: Floats = self._search() if earlier is None else self._search_beyond(earlier)
+
+    @property
+    def districts(self) -> list[str | None]:
+        names: list[str | None] = [*self._map.district_names, None]
+        return [
+            names[self._map.roads.district[self._points[row]]] if located else None
+            for row, located in zip(self._rows, self._located, strict=True)
+        ]
+
+    def matrices(self) -> tuple[Floats, Floats]:
+        """The metres of each shortest way, and its seconds at the speed limit."""
+        metres, seconds = metres_and_seconds(self._weights)
+        return self._by_place(metres, np.inf), self._by_place(seconds, np.nan)
+
+    def stays_in_district(self) -> NDArray[np.bool_]:
+        """Whether each shortest way crosses no border: it is then no longer on the map cut at the borders."""
+        inside = self._map.within_districts.lightest(self._points, self._points) == self._weights
+        return self._by_place(inside, False)
+
+    def path(self, origin: int, destination: int) -> str | None:
+        """The shortest way, as an encoded polyline."""
+        if not (self._located[origin] and self._located[destination]):
+            return None
+        roads, graph = self._map.roads, self._map.forward
+        pair = self._rows[origin], self._rows[destination]
+        source, target = (int(self._points[row]) for row in pair)
+        if source == target:
+            return str(polyline.encode([roads.positions[source].tolist()] * 2))
+        tree = self._trees.get(source)
+        if tree is None:
+            small_job = graph.is_small_job(len(self._points))
+            tree = graph.tree(source, target, self._weights[pair], small_job=small_job)
+        spans = roads.spans[graph.edges_along(tree, source, target)].tolist()
+        rows = [row for first, last in spans for row in range(first, last, 1 if last > first else -1)]
+        return str(polyline.encode(roads.shape[[*rows, spans[-1][1]]].tolist()))
+
+    def backdrop(self) -> Backdrop | None:
+        if not len(self._points):
+            return None
+        return backdrop_around(self._map.drawing, self._map.roads.positions[self._points])
+
+    def _search(self) -> Floats:
+        return self._map.forward.lightest(self._points, self._points, self._trees)
+
+    def _search_beyond(self, earlier: "Survey") -> Floats:
+        known = np.isin(self._points, earlier._points)
+        old: Indices = np.searchsorted(earlier._points, self._points[known])
+        new = self._points[~known]
+        weights = np.empty((len(self._points),) * 2)
+        weights[np.ix_(known, known)] = earlier._weights[np.ix_(old, old)]
+        weights[~known] = self._map.forward.lightest(new, self._points, self._trees)
+        weights[:, ~known] = self._map.backward.lightest(new, self._points).T
+        return weights
+
+    def _by_place(self, by_point: NDArray[Cell], unknown: float) -> NDArray[Cell]:
+        if not len(self._points):
+            return np.full((len(self._rows),) * 2, unknown, by_point.dtype)
+        matrix = by_point[np.ix_(self._rows, self._rows)]
+        matrix[~self._located] = matrix[:, ~self._located] = unknown
+        return matrix
+
+
+def _refuse_lost_places(scenario: Scenario, source: str) -> None:
+    in_legs = {place for leg in scenario.legs for place in (leg.origin, leg.destination)}
+    lost = [name for name, place in scenario.places.items() if place.position is None and name not in in_legs]
+    if lost:
+        raise InputError(
+            "\n".join(
+                f"{source}: places.{name}: has no lat and lon, so it is not on the map; "
+                "add them, or list its drives in legs"
+                for name in lost[:MAX_PROBLEMS_SHOWN]
+            )
+        )
