@@ -14,7 +14,7 @@ from planner.rides.costs import cost_shares
 from planner.rides.network import make_route, route_network
 from planner.rides.verify import UnsoundPlan, plan_problems
 from planner.roads.travel import Travel
-from planner.routing.exact import MAX_EXACT_TRIPS, best_order
+from planner.routing.exact import best_orders, suits_exact
 from planner.routing.problem import Problem, make_problem, stops_of
 from planner.routing.tables import UNREACHABLE
 from planner.routing.unserved import account_for
@@ -44,7 +44,7 @@ def make_plan(
 ) -> Plan:
     """The best plan found. Each of its routes has passed the general check.
 
-    One vehicle with up to six trips is planned exactly, and the options then do not matter. With
+    Up to six trips in a few vehicles are planned exactly, and the options then do not matter. With
     `iterations` and no `time_limit`, a seed always gives the same plan.
     """
     began = time.monotonic()
@@ -55,14 +55,14 @@ def make_plan(
     cures_s = deadline = None
     if not scenario.trips:
         orders: list[list[int]] = [[] for _ in scenario.vehicles]
-    elif is_exact(scenario):
-        orders = [best_order(problem)]
+    elif suits_exact(problem):
+        orders = best_orders(problem)
     else:
         # Importing Numba takes a while, and small rides do without it.
         from planner.routing.fleet import search
 
         if time_limit is None and iterations is None:
-            time_limit = default_time_limit(scenario)
+            time_limit = _default_time_limit(scenario)
         search_s = None
         if time_limit is not None:
             deadline = began + time_limit
@@ -100,11 +100,7 @@ def make_plan(
     return plan
 
 
-def is_exact(scenario: Scenario) -> bool:
-    return len(scenario.vehicles) == 1 and len(scenario.trips) <= MAX_EXACT_TRIPS
-
-
-def default_time_limit(scenario: Scenario) -> float:
+def _default_time_limit(scenario: Scenario) -> float:
     """Seconds: 10 for up to 100 trips, rising to 60 for 600 or more."""
     return min(60, max(10, len(scenario.trips) / 10))
 

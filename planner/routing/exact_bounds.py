@@ -1,7 +1,7 @@
 """Lower bounds for the exact search: the best that any beginning of a route can do.
 
 This is Psaraftis's (1980) dynamic programme over who has been served and who is aboard, in O(n^2 3^n).
-It keeps every rule that does not concern time, and prunes by what the slowest traffic would do.
+It keeps a route's rules that do not concern time, and prunes by what the slowest traffic would do.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from planner.routing.course import Course, Drive
 from planner.routing.problem import BREAK_AHEAD, BREAK_HERE
-from planner.routing.tables import NO_LIMIT, NOBODY
+from planner.routing.tables import NO_LIMIT
 from planner.routing.tail import DRIVER
 
 # Of two routes that are otherwise equal, the one that needs no break is taken.
@@ -47,21 +47,22 @@ class Best:
     steps: list[Step] = field(default_factory=list)
 
 
-def ends_of_routes(course: Course) -> list[Best]:
-    """The last stages of all routes that the bounds leave possible."""
+def ends_of_routes(course: Course) -> dict[frozenset[int], list[Best]]:
+    """For each set of trips that the bounds leave possible, the last stages of its routes."""
     nobody: frozenset[int] = frozenset()
     first = Stage(nobody, nobody, course.start, rested=False)
     fixed = float(course.problem.weights.fixed[course.vehicle])
     ridden = {DRIVER: 0} if course.max_duration < NO_LIMIT else {}
     layer = [Best(first, fixed, course.visits[course.start].earliest, ridden)]
     builder = _Builder(course)
-    ends = []
+    ends: dict[frozenset[int], list[Best]] = {}
     while layer:
         following: dict[Stage, Best] = {}
         for best in layer:
             builder.extend(best, following)
-        ends += [best for best in following.values() if best.stage.stop == course.end]
-        layer = [best for best in following.values() if best.stage.stop != course.end]
+        layer = []
+        for stage, best in following.items():
+            (ends.setdefault(stage.finished, []) if stage.stop == course.end else layer).append(best)
     return ends
 
 
@@ -95,17 +96,15 @@ class _Builder:
     def _moves(
         self, finished: frozenset[int], aboard: frozenset[int]
     ) -> Iterator[tuple[frozenset[int], frozenset[int], int]]:
-        trips = self.course.problem.trips
+        outward = self.course.problem.trips.outward
+        too_late = {outward.item(trip) for trip in finished | aboard}
         for trip in self.course.riders:
             if trip in aboard:
                 yield finished | {trip}, aboard - {trip}, 2 * trip + 1
-            elif trip not in finished and self.course.may_board(trip, aboard):
-                outward = trips.outward.item(trip)
-                if outward == NOBODY or outward in finished:
+            elif trip not in finished and trip not in too_late and outward.item(trip) not in aboard:
+                if self.course.may_board(trip, aboard):
                     yield finished, aboard | {trip}, 2 * trip
-        groups = {trips.group.item(trip) for trip in finished}
-        left_out = {trips.group.item(trip) for trip in self.course.riders if trip not in finished}
-        if finished and not aboard and groups.isdisjoint(left_out):
+        if finished and not aboard:
             yield finished, aboard, self.course.end
 
     def _take(self, step: Step, stage: Stage, following: dict[Stage, Best]) -> None:

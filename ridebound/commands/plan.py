@@ -1,0 +1,186 @@
+"""`ridebound plan`: from a scenario to routes that are proved controllable."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from messages.errors import InputError
+from messages.plan import Plan, write_plan
+from messages.scenario import Scenario, read_scenario
+from planner.planning import make_plan, require_plannable
+from planner.roads.travel import Travel
+from planner.routing.counting import count_orders
+from planner.routing.exact import MAX_EXACT_TRIPS
+from planner.routing.problem import make_problem
+from ridebound.printing.networks import printable
+from ridebound.printing.plans import plan_lines
+from ridebound.printing.progress import ProgressLine
+from simulator.traffic import Typical
+from simulator.virtual import drive
+
+if TYPE_CHECKING:
+    from planner.roads.road_map import RoadMap
+
+_WRITING_S_PER_TRIP = 0.001
+
+
+def command(
+    scenario_file: Annotated[
+        Path, typer.Argument(metavar="SCENARIO", help="Places, vehicles and trips, as JSON.")
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="PLAN", help="Where to write the plan.")],
+    map_file: Annotated[
+        str | None,
+        typer.Option("--map", metavar="FILE", help="Roads: .osm.pbf, .osm, GraphML, or the word helsinki."),
+    ] = None,
+    place: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Download the roads of this town.")
+    ] = None,
+    trips: Annotated[
+        Path | None, typer.Option(metavar="MANIFEST", help="More trips, as CSV or xlsx.")
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Bounds from `ridebound calibrate`.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For a fleet. By default 10 to 60, by its size.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, max=2**63 - 1, help="For a fleet's search.")] = 0,
+    iterations: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=0, max=10**15, help="Search this many steps, so that a seed repeats exactly."
+        ),
+    ] = None,
+    count: Annotated[
+        bool,
+        typer.Option("--count-orders", help="Say how many orders of one vehicle are valid and feasible."),
+    ] = False,
+    run_sheets: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a CSV for each driver.")
+    ] = None,
+    geojson: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the routes as GeoJSON.")] = None,
+) -> None:
+    """Plan routes that keep every time limit, however the traffic falls within its bounds."""
+    began = time.monotonic()
+    if map_file is not None and place is not None:
+        raise InputError("--map and --place both give the roads; keep one")
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError("--time-limit: should be a number of seconds above 0")
+    inputs = {
+        "the scenario": scenario_file,
+        "--map": map_file and Path(map_file),
+        "--trips": trips,
+        "--model": model,
+    }
+    _require_writable({"-o": output, "--geojson": geojson}, run_sheets, inputs)
+
+    travel = _read(scenario_file, map_file, place, trips, model)
+    scenario = travel.scenario
+    if count and (len(scenario.vehicles) > 1 or not 0 < len(scenario.trips) <= MAX_EXACT_TRIPS):
+        raise InputError(
+            f"--count-orders: is for one vehicle with 1 to {MAX_EXACT_TRIPS} trips; leave it out"
+        )
+    if time_limit is not None:
+        time_limit -= time.monotonic() - began + _WRITING_S_PER_TRIP * len(scenario.trips)
+    progress = ProgressLine(len(scenario.trips))
+    try:
+        plan = make_plan(
+            scenario, travel, time_limit=time_limit, seed=seed, iterations=iterations, progress=progress
+        )
+    finally:
+        progress.clear()
+
+    write_plan(plan, output)
+    print("\n".join(map(printable, plan_lines(plan, drive(plan, Typical())))), flush=True)
+    _note(f"Wrote {output}")
+    _export(plan, run_sheets, geojson)
+    if count:
+        counts = count_orders(make_problem(scenario, travel))
+        print(f"Of {counts.orders:,} orders, {counts.valid:,} are valid and {counts.feasible:,} feasible.")
+    if plan.unserved:
+        raise typer.Exit(1)
+
+
+def _read(
+    path: Path, map_file: str | None, place: str | None, trips: Path | None, model: Path | None
+) -> Travel:
+    """Each reader is imported only when it is needed, and the quick ones refuse bad files first."""
+    scenario = read_scenario(path)
+    require_plannable(scenario, str(path))
+    travel_model = None
+    if model is not None:
+        from planner.calibration.model import read_model
+
+        travel_model = read_model(model)
+    road_map = _road_map(map_file, place)
+    if trips is not None:
+        scenario = _with_manifest(scenario, trips, road_map)
+    if not scenario.trips:
+        _note(f"{path}: has no trips; add them there, or give --trips")
+    return Travel(scenario, road_map, travel_model, str(path))
+
+
+def _road_map(map_file: str | None, place: str | None) -> RoadMap | None:
+    if map_file is None and place is None:
+        return None
+    from planner.roads.loading import download_map, load_map
+
+    return download_map(place or "") if map_file is None else load_map(map_file)
+
+
+def _with_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None) -> Scenario:
+    from planner.intake.manifest import add_manifest
+
+    scenario, notes = add_manifest(scenario, path, road_map)
+    for note in notes:
+        _note(note)
+    require_plannable(scenario, str(path))
+    return scenario
+
+
+def _export(plan: Plan, run_sheets: Path | None, geojson: Path | None) -> None:
+    if run_sheets is not None:
+        from planner.exports.run_sheets import write_run_sheets
+
+        write_run_sheets(plan, run_sheets)
+        _note(f"Wrote the run sheets in {run_sheets}")
+    if geojson is not None:
+        from planner.exports.geojson import write_geojson
+
+        write_geojson(plan, geojson)
+        _note(f"Wrote {geojson}")
+
+
+def _require_writable(
+    outputs: Mapping[str, Path | None], folder: Path | None, inputs: Mapping[str, Path | str | None]
+) -> None:
+    """Refuse before the search what would fail after it, or would replace one of the user's files."""
+    taken = {os.path.realpath(path): role for role, path in inputs.items() if path}
+    for option, path in outputs.items():
+        if path is None:
+            continue
+        real = Path(os.path.realpath(path))
+        if os.path.isdir(path):  # noqa: PTH112  (unlike Path.is_dir, it never raises)
+            raise InputError(f"{path}: is a folder; give {option} the name of a file")
+        if str(real) in taken:
+            raise InputError(f"{path}: is also given as {taken[str(real)]}; give {option} another name")
+        if not os.access(path, os.F_OK) and not os.access(real.parent, os.W_OK):
+            raise InputError(
+                f"{path}: cannot be written: its folder is missing or read-only; change {option}"
+            )
+        taken[str(real)] = option
+    if folder is not None and os.access(folder, os.F_OK) and not folder.is_dir():
+        raise InputError(f"{folder}: is a file; give --run-sheets the name of a folder")
+
+
+def _note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
