@@ -40,7 +40,7 @@ def solve(instance: Instance, seconds: float) -> list[list[int]]:
         routing.solver().Add(routing.VehicleVar(boards) == routing.VehicleVar(alights))
         routing.solver().Add(clock.CumulVar(boards) <= clock.CumulVar(alights))
         routing.solver().Add(clock.CumulVar(alights) - clock.CumulVar(boards) <= longest)
-        # Each window is narrowed by the other (Cordeau, 2006), so that the solver's filters see the ride limit.
+        # Each window is narrowed by the other (Cordeau, 2006), so that the filters see the ride limit.
         clock.CumulVar(boards).SetRange(
             max(_ticks(pickup.opens), _ticks(dropoff.opens) - longest),
             min(_ticks(pickup.closes), _ticks(dropoff.closes) - shortest),
