@@ -61,7 +61,7 @@ class Motion:
             last, step = self.doubted, self._doubt(fix.at, spot, accuracy)
             if step is None:
                 return None
-        speed = None if fix.speed_mps is None or fix.speed_mps < 0 else fix.speed_mps
+        speed = fix.speed_mps if 0 <= (fix.speed_mps or 0) <= 2 * FASTEST_MPS else None
         if speed:
             self.has_speedometer |= speed >= MOVING_MPS
             step = Step(step.at, spot, step.metres, speed)
