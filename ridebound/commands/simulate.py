@@ -1,0 +1,145 @@
+import asyncio
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from planner.calibration.model import read_model
+from rich.console import Console
+from rich.progress import Progress
+
+from agent.mqtt.access import Broker
+from messages.errors import InputError
+from messages.files import write_whole
+from messages.plan import Plan, read_plan
+from planner.rides.verify import require_sound
+from ridebound.printing.simulation import print_report
+from simulator.conditions import Conditions
+from simulator.day import Day
+from simulator.forecast import forecast, report_on
+from simulator.habits import Fault, Habits, Reports
+from simulator.page.document import render
+from simulator.rehearsal import PATIENCE_S, rehearse
+from simulator.traffic import Spread
+
+MAX_RUNS = 100_000
+DEFAULT_SPEED = 600.0
+MAX_SPEED = 100_000
+
+
+def command(
+    plan_file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan from `ridebound plan`.")],
+    runs: Annotated[int, typer.Option(min=1, max=MAX_RUNS, help="How many days to drive.")] = 1,
+    seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, help="The same seed gives the same days.")] = 0,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw leg times from this model, tails included.")
+    ] = None,
+    spread: Annotated[
+        Spread | None, typer.Option(help="Where legs fall inside their bounds.", show_default="mixed")
+    ] = None,
+    fault: Annotated[list[Fault] | None, typer.Option(help="Add a fault. May be repeated.")] = None,
+    reports: Annotated[
+        Reports | None,
+        typer.Option(help="What drivers send.", show_default="both, or stops for many runs in virtual time"),
+    ] = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="Drive against the agent on this broker.")
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            help="With --broker: simulated seconds in a real one.", show_default=f"{DEFAULT_SPEED:g}"
+        ),
+    ] = None,
+    wait: Annotated[
+        int,
+        typer.Option(
+            min=1, max=86_400, metavar="SECONDS", help="With --broker: how long to await an answer."
+        ),
+    ] = int(PATIENCE_S),
+    processes: Annotated[
+        int | None,
+        typer.Option(min=1, max=256, help="How many cores to use.", show_default="as many as help"),
+    ] = None,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the report as a page too.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+) -> None:
+    """Drive a plan with simulated drivers, and report which limits were kept."""
+    faults = frozenset(fault or ())
+    if model and spread:
+        raise InputError("--spread places legs inside their bounds, and --model draws them; keep one")
+    if speed is not None and (broker is None or not 0 < speed <= MAX_SPEED):
+        raise InputError(f"--speed: needs --broker, and a number above 0 and at most {MAX_SPEED:,}")
+    if reports == "stops" and "gps-noise" in faults:
+        raise InputError("--fault gps-noise: needs GPS; use --reports gps or --reports both")
+    if html:
+        _check_page_path(html, plan_file, model)
+    plan = read_plan(plan_file)
+    require_sound(plan, str(plan_file))
+    if reports == "gps":
+        _require_coordinates(plan, plan_file)
+    with_gps = runs == 1 or broker is not None or "gps-noise" in faults
+    habits = Habits(reports or ("both" if with_gps else "stops"), faults)
+    conditions = Conditions(seed, spread or "mixed", read_model(model) if model else None, habits)
+
+    with _progress(runs) as advance:
+        if broker is None:
+            report = forecast(plan, conditions, runs=runs, processes=processes, progress=advance)
+        else:
+            days = _rehearsals(plan, conditions, runs, Broker(broker), speed or DEFAULT_SPEED, wait, advance)
+            report = report_on(plan, days, conditions)
+
+    if as_json:
+        print(report.model_dump_json())
+    else:
+        print_report(Console(), report)
+    if html:
+        write_whole(html, render(plan, report))
+    if not report.succeeded:
+        raise typer.Exit(1)
+
+
+def _rehearsals(
+    plan: Plan,
+    conditions: Conditions,
+    runs: int,
+    broker: Broker,
+    speed: float,
+    wait: float,
+    advance: Callable[[int], None],
+) -> Iterator[Day]:
+    traffic = conditions.traffic_for(plan)
+    for run in range(runs):
+        seed = conditions.seed_of(run)
+        yield asyncio.run(
+            rehearse(
+                plan, traffic(seed), broker, speed=speed, habits=conditions.habits, seed=seed, patience_s=wait
+            )
+        )
+        advance(run + 1)
+
+
+@contextmanager
+def _progress(runs: int) -> Iterator[Callable[[int], None]]:
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Driving", total=runs if runs > 1 else None)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _check_page_path(html: Path, *inputs: Path | None) -> None:
+    """Found out before the runs, not after them."""
+    if html.is_dir() or not html.parent.is_dir():
+        raise InputError(f"{html}: cannot be written; name a file in a folder that exists")
+    if html.exists() and any(path and path.exists() and html.samefile(path) for path in inputs):
+        raise InputError(f"{html}: is an input, and the page would replace it; choose another name")
+
+
+def _require_coordinates(plan: Plan, source: Path) -> None:
+    for place in (stop.place for route in plan.routes for stop in route.stops):
+        if plan.scenario.places[place].position is None:
+            raise InputError(
+                f"{source}: scenario.places.{place}: has no coordinates, which --reports gps needs; "
+                "add lat and lon, or use --reports stops"
+            )

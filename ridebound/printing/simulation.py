@@ -1,0 +1,119 @@
+"""A simulation's report in the terminal. Cells are `Text`, so that nobody's name is read as markup."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from simulator import wording
+from simulator.report import Chance, Patient, Report
+
+PATIENTS_SHOWN = 25
+LEGS_SHOWN = 5
+BREACHES_SHOWN = 10
+STYLES = {"good": "green", "fair": "yellow", "poor": "red"}
+
+
+def print_report(console: Console, report: Report) -> None:
+    console.print(Text(wording.setting(report), "dim"))
+    patients = report.patients
+    if report.runs > 1 or len(patients) > PATIENTS_SHOWN:
+        patients = wording.most_at_risk(report)[:PATIENTS_SHOWN]
+    if patients:
+        (_print_chances if report.runs > 1 else print_promises)(console, patients)
+    if hidden := len(report.patients) - len(patients):
+        console.print(Text(f"and {hidden:,} safer trips, which --json and --html list", "dim"))
+    if report.runs > 1:
+        _print_weakest_legs(console, report)
+    print_outcome(console, report)
+
+
+def print_promises(console: Console, patients: Sequence[Patient]) -> None:
+    """For one run."""
+    table = _table(
+        console, "What was promised, and what happened", "Patient", "", "Promised", "Happened", "Limits"
+    )
+    for patient in patients:
+        ride, limit = wording.ride(patient)
+        rows = [
+            (name, wording.promised(timing), wording.happened(timing))
+            for name, timing in (
+                ("ready", patient.ready),
+                ("pick-up", patient.pickup),
+                ("drop-off", patient.dropoff),
+            )
+            if timing
+        ]
+        columns = ["\n".join(column) for column in zip(*rows, ("ride", limit, ride), strict=True)]
+        verdict = Text("all kept", "green") if patient.all_kept.share else Text("broken", "bold red")
+        if patient.least_spare_s is not None:
+            in_hand = " in hand" if patient.least_spare_s >= 0 else ""
+            verdict = Text.assemble(verdict, (f"\n{wording.spare(patient.least_spare_s)}{in_hand}", "dim"))
+        table.add_row(
+            Text.assemble((_printable(wording.who(patient)), "bold"), (f"\n{patient.vehicle}", "dim")),
+            Text(columns[0], "dim"),
+            Text(columns[1]),
+            Text(columns[2]),
+            verdict,
+            end_section=True,
+        )
+    console.print(table)
+
+
+def print_outcome(console: Console, report: Report) -> None:
+    if report.broken:
+        console.print(Text("\nBroken limits", "bold"))
+    for broken in report.broken[:BREACHES_SHOWN]:
+        console.print(Text(f"  {wording.breach(broken, report.runs)}"))
+    if len(report.broken) > BREACHES_SHOWN:
+        console.print(Text(f"  and {len(report.broken) - BREACHES_SHOWN:,} more, which --json lists", "dim"))
+    console.print()
+    for remark in wording.remarks(report):
+        console.print(Text(remark, "yellow"))
+    console.print(Text(wording.outcome(report), "bold green" if report.succeeded else "bold red"))
+
+
+def _print_chances(console: Console, patients: Sequence[Patient]) -> None:
+    headings = ("Patient", "Vehicle", "On time", "95% interval", "All limits", "Least in hand")
+    table = _table(console, "Each patient's chances, worst first", *headings)
+    for patient in patients:
+        table.add_row(
+            Text(_printable(wording.who(patient))),
+            Text(patient.vehicle),
+            _chance(patient.on_time),
+            Text(wording.interval(patient.on_time), "dim"),
+            _chance(patient.all_kept),
+            Text(wording.spare(patient.least_spare_s)),
+        )
+    console.print(table)
+
+
+def _print_weakest_legs(console: Console, report: Report) -> None:
+    if legs := wording.weakest_legs(report)[:LEGS_SHOWN]:
+        table = _table(console, "Weakest legs (min:s)", "Leg", *wording.LEG_HEADINGS)
+        for leg in legs:
+            name = Text.assemble(wording.leg_name(leg), (f" ({leg.vehicle})", "dim"))
+            table.add_row(name, *map(Text, wording.leg_figures(leg)))
+        console.print(table)
+
+
+def _table(console: Console, title: str, first: str, *others: str) -> Table:
+    console.print(Text(f"\n{title}", "bold"))
+    table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, header_style="", border_style="dim")
+    table.add_column(first, overflow="fold")
+    for heading in others:
+        table.add_column(
+            heading.replace(" in hand", "\nin hand").replace(" a limit", "\na limit"), overflow="fold"
+        )
+    return table
+
+
+def _chance(chance: Chance) -> Text:
+    return Text(wording.percent(chance.share), STYLES[wording.grade(chance)])
+
+
+def _printable(name: str) -> str:
+    """A patient's name is free text, and may hold the terminal's control codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in name)

@@ -1,0 +1,114 @@
+"""Many seeded days of one plan. Each run has its own seed, so the report does not depend on the processes."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+
+from agent.core.fleet import Fleet
+from messages.errors import InputError
+from messages.plan import Plan
+from simulator.conditions import Conditions
+from simulator.day import Day
+from simulator.report import Report
+from simulator.summary import summarise
+from simulator.tally import Tally
+from simulator.verdict import Referee
+from simulator.virtual import drive
+
+__all__ = ["Conditions", "forecast", "report_on"]
+
+MAX_SIMULATED_STOPS = 20_000_000
+STOPS_A_BATCH = 2_000
+STOPS_WORTH_A_PROCESS = 40_000
+# With GPS, the fixes between two stops cost about this many times the stop itself.
+GPS_COST = 8
+
+
+def forecast(
+    plan: Plan,
+    conditions: Conditions,
+    *,
+    runs: int = 1,
+    processes: int | None = 1,
+    progress: Callable[[int], None] | None = None,
+) -> Report:
+    """Drive the plan `runs` times. With `processes=None` it uses as many cores as the work is worth."""
+    stops = max(1, sum(len(route.stops) for route in plan.routes))
+    if runs * stops > MAX_SIMULATED_STOPS:
+        raise InputError(
+            f"--runs: {runs:,} runs of {stops:,} stops pass the limit of {MAX_SIMULATED_STOPS:,} simulated "
+            f"stops; ask for at most {MAX_SIMULATED_STOPS // stops:,} runs"
+        )
+    work = stops * (1 if conditions.habits.reports == "stops" else GPS_COST)
+    size = max(1, STOPS_A_BATCH // work)
+    batches = [range(first, min(first + size, runs)) for first in range(0, runs, size)]
+    if processes is None:
+        processes = min(_cores(), runs * work // STOPS_WORTH_A_PROCESS)
+    total = Tally()
+    for tally in _tallies(plan, conditions, batches, min(processes, len(batches))):
+        total.merge(tally)
+        if progress:
+            progress(len(total.times))
+    return summarise(plan, total, conditions)
+
+
+def report_on(plan: Plan, days: Iterable[Day], conditions: Conditions) -> Report:
+    """The report on days that were driven some other way."""
+    referee, tally = Referee(plan.scenario), Tally()
+    for day in days:
+        tally.add(referee, day)
+    return summarise(plan, tally, conditions)
+
+
+class _Runner:
+    def __init__(self, plan: Plan, conditions: Conditions) -> None:
+        self._plan = plan
+        self._conditions = conditions
+        self._traffic = conditions.traffic_for(plan)
+        self._referee = Referee(plan.scenario)
+        # Begun again with the same plan, a fleet keeps its proofs.
+        self._fleet = Fleet(plan.scenario.fleet, announce=False)
+
+    def tally(self, runs: range) -> Tally:
+        tally = Tally()
+        for seed in map(self._conditions.seed_of, runs):
+            day = drive(
+                self._plan,
+                self._traffic(seed),
+                dispatcher=self._fleet,
+                habits=self._conditions.habits,
+                seed=seed,
+            )
+            tally.add(self._referee, day)
+        return tally
+
+
+_worker: _Runner
+
+
+def _start_worker(plan: Plan, conditions: Conditions) -> None:
+    global _worker
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
+    _worker = _Runner(plan, conditions)
+
+
+def _work(runs: range) -> Tally:
+    return _worker.tally(runs)
+
+
+def _tallies(plan: Plan, conditions: Conditions, batches: list[range], processes: int) -> Iterator[Tally]:
+    if processes <= 1:
+        yield from map(_Runner(plan, conditions).tally, batches)
+        return
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(processes, context, _start_worker, (plan, conditions))
+    try:
+        yield from pool.map(_work, batches)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

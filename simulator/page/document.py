@@ -1,0 +1,210 @@
+"""The page's text and layout. It loads nothing from anywhere, and its policy forbids it to."""
+
+import base64
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
+from importlib.resources import files
+
+from messages.plan import Plan
+from simulator import wording
+from simulator.page.chart import chart, colour_of
+from simulator.page.markup import Child, Markup, tag
+from simulator.page.timeline import chance_cell, timeline
+from simulator.report import Patient, Report, WeakLeg
+
+LEGS_SHOWN = 8
+PATIENTS_SHOWN = 8
+BREACHES_SHOWN = 200
+TIMELINES_OPEN = 5
+
+
+def render(plan: Plan, report: Report) -> str:
+    style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    kind = "Forecast" if report.runs > 1 else "Simulated day"
+    title = f"{kind} for {report.fleet}, {report.date:%A} {report.date}"
+    page = _Page(plan, report)
+    body = tag(
+        "body",
+        tag("header", tag("h1", title), tag("p", wording.setting(report))),
+        tag("main", page.figures(), page.overview(), page.patients(), page.timelines(), page.breaches()),
+        tag("footer", f"Made by Ridebound. Times are in {report.timezone}. This page names patients."),
+        tag("script", Markup(script)),
+    )
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        '<meta http-equiv="Content-Security-Policy" '
+        f"content=\"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'\">"
+        f"{tag('title', title)}{tag('style', Markup(style))}</head>{body}</html>\n"
+    )
+
+
+def _table(headings: Sequence[str], rows: Iterable[Child]) -> Markup:
+    head = tag("thead", tag("tr", (tag("th", heading) for heading in headings)))
+    return tag("div", tag("table", head, tag("tbody", rows)), class_="scrolls")
+
+
+def _key(*entries: tuple[str, str]) -> Markup:
+    return tag("p", (tag("span", tag("i", class_=kind), meaning) for kind, meaning in entries), class_="key")
+
+
+class _Page:
+    def __init__(self, plan: Plan, report: Report) -> None:
+        self.plan = plan
+        self.report = report
+        self.numbers = {route.vehicle: number for number, route in enumerate(plan.routes)}
+        self.weakest = wording.weakest_legs(report)[:LEGS_SHOWN]
+
+    def figures(self) -> Markup:
+        report = self.report
+        count = max(1, report.trips)
+        on_time = sum(patient.on_time.share for patient in report.patients) / count
+        all_kept = sum(patient.all_kept.share for patient in report.patients) / count
+        worrying = sum(wording.grade(patient.all_kept) == "poor" for patient in report.patients)
+        vehicles = wording.counted(len(self.plan.routes), "vehicle")
+        tiles = [
+            (f"{report.trips:,}", f"trips on {vehicles}, {self.plan.metres / 1000:,.1f} km"),
+            (wording.percent(on_time), "of trips are on time"),
+            (wording.percent(all_kept), "of trips keep every limit"),
+            (f"{worrying:,}", "break a limit in over 10% of runs")
+            if report.runs > 1
+            else (f"{report.violations:,}", "limits broken"),
+        ]
+        return tag(
+            "section",
+            tag("div", (tag("p", tag("b", figure), meaning) for figure, meaning in tiles), class_="figures"),
+            tag("p", " ".join([wording.outcome(report), *wording.remarks(report)]), id="outcome"),
+        )
+
+    def overview(self) -> Markup:
+        drawing = chart(self.plan, self.weakest)
+        choices = [tag("option", vehicle, value=number) for vehicle, number in self.numbers.items()]
+        picker = tag(
+            "select", tag("option", "All vehicles", value=""), choices, id="vehicle", aria_label="Vehicle"
+        )
+        key = _key(("hollow", "pick-up"), ("solid", "drop-off"), ("square", "depot"), ("halo", "weak leg"))
+        credit = tag("small", self.plan.backdrop.credit if self.plan.backdrop else "", id="credit")
+        routes = tag(
+            "section",
+            tag("div", tag("h2", "Routes"), picker, class_="spread-out"),
+            (drawing, tag("div", key, credit, class_="spread-out"))
+            if drawing
+            else tag("p", "The places have no coordinates, so there is no map."),
+        )
+        legs = tag(
+            "section",
+            tag("h2", "Weakest legs"),
+            tag(
+                "p",
+                "Those that most often broke a limit, then those that ended nearest to one.",
+                class_="hint",
+            ),
+            _table(
+                ("", "Leg", *wording.LEG_HEADINGS),
+                (self._leg(rank, leg) for rank, leg in enumerate(self.weakest, 1)),
+            ),
+            tag("p", f"Times are min:s.{self._ranges()}", class_="hint"),
+            id="legs",
+        )
+        return tag("div", routes, legs, class_="columns")
+
+    def patients(self) -> Child:
+        report = self.report
+        at_risk = [it for it in wording.most_at_risk(report) if it.all_kept.share < 1][:PATIENTS_SHOWN]
+        if not at_risk:
+            return ()
+        headings = ("Patient", "Vehicle", "On time", "All limits", "Pick-up", "Drop-off", "Ride", "At worst")
+        return tag(
+            "section", tag("h2", "Most at risk"), _table(headings, map(self._patient, at_risk)), id="patients"
+        )
+
+    def timelines(self) -> Markup:
+        riders: dict[str, list[Patient]] = {}
+        for patient in self.report.patients:
+            riders.setdefault(patient.vehicle, []).append(patient)
+        worst_first = sorted(riders.values(), key=lambda group: min(it.all_kept.share for it in group))
+        key = _key(
+            ("window pickup", "promised pick-up"),
+            ("window dropoff", "promised drop-off"),
+            ("spread pickup", "boarding began"),
+            ("spread dropoff", "alighting began"),
+            ("spread late", "late"),
+        )
+        hint = " Under each chance is its 95% interval from sampling." if self.report.runs > 1 else ""
+        return tag(
+            "section",
+            tag("h2", "Promised and actual times"),
+            tag("p", f"The vehicle with the weakest trip comes first.{self._ranges()}{hint}", class_="hint"),
+            key,
+            (self._timeline(group, rank < TIMELINES_OPEN) for rank, group in enumerate(worst_first)),
+            id="timelines",
+        )
+
+    def breaches(self) -> Iterator[Markup]:
+        broken, runs = self.report.broken, self.report.runs
+        if broken:
+            items = [
+                tag("li", wording.breach(breach, runs), data_route=self.numbers[breach.vehicle])
+                for breach in broken[:BREACHES_SHOWN]
+            ]
+            if len(broken) > BREACHES_SHOWN:
+                items.append(
+                    tag("li", f"and {len(broken) - BREACHES_SHOWN:,} rarer ones, which --json lists")
+                )
+            summary = tag("summary", tag("h2", f"Broken limits ({len(broken):,})"))
+            yield tag("section", tag("details", summary, tag("ul", items), open=runs == 1), id="broken")
+        if self.plan.unserved:
+            items = [tag("li", f"{unserved.trip}: {unserved.reason}") for unserved in self.plan.unserved]
+            summary = tag("summary", tag("h2", f"Not in the plan ({len(items):,})"))
+            yield tag("section", tag("details", summary, tag("ul", items)))
+
+    def _ranges(self) -> str:
+        return " A range holds nine runs in ten." if self.report.runs > 1 else ""
+
+    def _vehicle(self, vehicle: str) -> Markup:
+        number = self.numbers[vehicle]
+        swatch = tag("i", style=f"background:{colour_of(number)}")
+        return tag("button", swatch, vehicle, class_="vehicle", value=number, title="Show only this vehicle")
+
+    def _leg(self, rank: int, leg: WeakLeg) -> Markup:
+        return tag(
+            "tr",
+            tag("td", tag("span", str(rank), class_="rank")),
+            tag("td", wording.leg_name(leg), tag("small", self._vehicle(leg.vehicle)), class_="wraps"),
+            (tag("td", cell) for cell in wording.leg_figures(leg)),
+            data_route=self.numbers[leg.vehicle],
+        )
+
+    def _patient(self, patient: Patient) -> Markup:
+        ride, limit = wording.ride(patient)
+        return tag(
+            "tr",
+            tag("td", wording.who(patient), class_="wraps"),
+            tag("td", self._vehicle(patient.vehicle)),
+            (chance_cell("td", chance, self.report.runs) for chance in (patient.on_time, patient.all_kept)),
+            (
+                tag("td", wording.happened(timing), tag("small", f"promised {wording.promised(timing)}"))
+                for timing in (patient.pickup, patient.dropoff)
+            ),
+            tag("td", ride, tag("small", limit)),
+            tag("td", wording.spare(patient.least_spare_s)),
+            data_route=self.numbers[patient.vehicle],
+        )
+
+    def _timeline(self, patients: list[Patient], is_open: bool) -> Markup:
+        number = self.numbers[patients[0].vehicle]
+        weakest = min((patient.all_kept for patient in patients), key=lambda chance: chance.share)
+        verdict = "every limit kept" if weakest.share == 1 else "a limit broken"
+        if self.report.runs > 1 and weakest.share < 1:
+            verdict = f"the weakest keeps its limits in {wording.percent(weakest.share)} of runs"
+        summary = tag(
+            "summary",
+            tag(
+                "b", tag("i", style=f"background:{colour_of(number)}"), patients[0].vehicle, class_="vehicle"
+            ),
+            tag("span", wording.counted(len(patients), "trip")),
+            tag("span", verdict, class_=wording.grade(weakest)),
+        )
+        drawing = tag("div", timeline(patients, self.report.runs, self.plan.scenario.zone), class_="scrolls")
+        return tag("details", summary, drawing, open=is_open, data_route=number)

@@ -1,0 +1,69 @@
+"""A day in virtual time: simulated drivers against the same core that the live agent runs."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from agent.core.fleet import Fleet
+from agent.core.inputs import Begin, Event, Input, Tick
+from agent.core.run import Orders
+from messages.plan import Plan
+from messages.schedules import Decision
+from simulator.crew import Crew
+from simulator.day import Day
+from simulator.driver import NEVER
+from simulator.habits import Habits
+from simulator.traffic import Traffic
+
+Watch = Callable[[Input, Sequence[Decision]], None]
+
+
+class Dispatcher(Protocol):
+    """The core, or another way of dispatching to compare with it."""
+
+    def handle(self, given: Input, /) -> Sequence[Decision]: ...
+
+    def next_timer(self) -> int | None: ...
+
+    def orders(self, vehicle: str, /) -> Orders: ...
+
+
+def drive(
+    plan: Plan,
+    traffic: Traffic,
+    *,
+    dispatcher: Dispatcher | None = None,
+    habits: Habits | None = None,
+    seed: str = "0",
+    watch: Watch | None = None,
+) -> Day:
+    """Drive the plan to its end. `watch` sees each input, and what was decided from it."""
+    core = dispatcher or Fleet(plan.scenario.fleet, announce=watch is not None)
+    crew = Crew(plan, traffic, habits or Habits(), seed)
+    now = crew.begins
+
+    def tell(event: Event) -> None:
+        given = Input(now, event)
+        decisions = core.handle(given)
+        if watch:
+            watch(given, decisions)
+
+    tell(Begin(plan))
+    for vehicle in crew.drivers:
+        crew.obey(vehicle, now, core.orders(vehicle))
+    while crew.working:
+        acts_at, timer = crew.next_time(), core.next_timer()
+        timer = NEVER if timer is None else timer
+        if min(acts_at, timer) > crew.gives_up:
+            break
+        # At a tie the driver goes first: a leg that ends exactly at its bound is not overdue.
+        if timer < acts_at:
+            now = max(now, timer)
+            tell(Tick())
+            for vehicle in tuple(crew.idle):
+                crew.obey(vehicle, now, core.orders(vehicle))
+            continue
+        now, vehicle, messages = crew.step()
+        for message in messages:
+            tell(message)
+        crew.obey(vehicle, now, core.orders(vehicle))
+    return crew.day()

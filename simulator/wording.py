@@ -1,0 +1,186 @@
+"""A report's facts in a dispatcher's words, for the terminal and the page alike. All of it is plain text."""
+
+import math
+from datetime import datetime
+
+from messages.times import SECOND, duration
+from simulator.report import Broken, Chance, Patient, Report, Timing, WeakLeg
+
+WORRYING = 0.9
+LEG_HEADINGS = ("Bounds", "Took", "Too slow", "Broke a limit", "Least in hand")
+
+_TRAFFIC = {
+    "mixed": "legs at and between their bounds",
+    "between": "legs between their bounds",
+    "extremes": "each leg at one of its bounds",
+    "fastest": "every leg at its fastest",
+    "slowest": "every leg at its slowest",
+    "model": "leg times from the model, with tails and slow days",
+}
+_REPORTS = {
+    "stops": "drivers report their stops",
+    "gps": "drivers send only GPS",
+    "both": "drivers send GPS and report their stops",
+}
+_TOO_LATE = {
+    "pickup": "collected late",
+    "dropoff": "delivered late",
+    "pickup_within_s": "left waiting too long once ready",
+    "max_ride_s": "rode too long",
+    "max_wait_s": "sat too long in the standing vehicle",
+    "shift": "got back after the shift",
+    "max_duration_s": "was out too long",
+    "break": "began the break late",
+}
+_TOO_EARLY = {
+    "pickup": "collected early",
+    "dropoff": "delivered early",
+    "ready": "boarded before being ready",
+    "boarding_s": "driven off before boarding ended",
+    "alighting_s": "left before alighting ended",
+    "return_of": "collected before the outward trip ended",
+    "shift": "left before the shift",
+    "break": "began or ended the break early",
+}
+_RULES = {
+    "capacity": "boarded with no room",
+    "incompatible": "rode with an incompatible tag",
+    "private": "shared a private ride",
+    "with": "boarded without the trip that it travels with",
+    "return_of": "returned without an outward trip",
+    "ready": "boarded without being ready",
+    "pickup": "delivered without being collected",
+    "break": "took the break with somebody aboard",
+    "unfinished": "did not finish the route",
+}
+
+
+def grade(chance: Chance) -> str:
+    return "good" if chance.share == 1 else "fair" if chance.share >= WORRYING else "poor"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def setting(report: Report) -> str:
+    faults = f"; faults: {', '.join(report.faults)}" if report.faults else ""
+    return (
+        f"{counted(report.runs, 'run')}, seed {report.seed}: "
+        f"{_TRAFFIC[report.traffic]}; {_REPORTS[report.reports]}{faults}."
+    )
+
+
+def outcome(report: Report) -> str:
+    trips = f"{report.completed:,} of {counted(report.trips, 'trip')} completed"
+    if report.runs == 1:
+        return f"{trips}. {counted(report.violations, 'limit') if report.violations else 'No limit'} broken."
+    if not report.violations:
+        return f"{trips} in every run. No limit broken in {report.runs:,} runs."
+    return (
+        f"{trips} in every run. {report.violations / report.runs:,.3g} broken limits in an average run; "
+        f"none in {percent(report.clean.share)} of runs."
+    )
+
+
+def remarks(report: Report) -> list[str]:
+    lines = []
+    if report.unserved:
+        lines.append(f"The plan leaves {counted(len(report.unserved), 'trip')} unserved, not simulated here.")
+    if report.unnoticed_arrivals:
+        lines.append(f"GPS missed {counted(report.unnoticed_arrivals, 'arrival')}, reported by hand instead.")
+    return lines
+
+
+def percent(share: float) -> str:
+    """Only all is 100%, and only none is 0%."""
+    return f"{share:.0%}" if share in (0, 1) else f"{min(0.999, max(0.001, share)):.1%}"
+
+
+def interval(chance: Chance) -> str:
+    return f"{percent(chance.low).removesuffix('%')} to {percent(chance.high)}"
+
+
+def who(patient: Patient) -> str:
+    return f"{patient.name} ({patient.trip})" if patient.name else patient.trip
+
+
+def minute(moment: datetime) -> str:
+    return f"{moment:%H:%M}"
+
+
+def promised(timing: Timing) -> str:
+    opens, closes = (time and f"{time:%H:%M:%S}".removesuffix(":00") for time in timing.promised)
+    if opens and closes:
+        return f"{opens}-{closes}"
+    return f"from {opens}" if opens else f"by {closes}" if closes else "any time"
+
+
+def happened(timing: Timing) -> str:
+    """The time, or the range that nine runs in ten fell in."""
+    if timing.actual is None:
+        return "never"
+    low, middle, high = timing.actual
+    return f"{middle:%H:%M:%S}" if minute(low) == minute(high) else f"{minute(low)}-{minute(high)}"
+
+
+def length(seconds: float) -> str:
+    return duration(seconds * SECOND)
+
+
+def stopwatch(seconds: float) -> str:
+    """Minutes and seconds, as `12:05`, for narrow columns."""
+    minutes, rest = divmod(math.ceil(round(seconds, 3)), 60)
+    return f"{minutes}:{rest:02}"
+
+
+def spare(seconds: float | None) -> str:
+    if seconds is None:
+        return "no limit"
+    return f"{stopwatch(-seconds)} over" if seconds < 0 else stopwatch(math.floor(seconds))
+
+
+def leg_name(leg: WeakLeg) -> str:
+    return f"{leg.origin} to {leg.destination}"
+
+
+def breach(broken: Broken, runs: int) -> str:
+    subject = broken.vehicle if broken.trip is None else f"{broken.trip} on {broken.vehicle}"
+    where = f" at {broken.stop}" if broken.limit in ("max_wait_s", "unfinished") else ""
+    often = f" in {percent(broken.runs / runs)} of runs" if runs > 1 else ""
+    if broken.worst_s is None:
+        return f"{subject}: {_RULES[broken.limit]}{where}{often} ({broken.limit})"
+    what = (_TOO_EARLY if broken.early else _TOO_LATE)[broken.limit]
+    by = f"by {'up to ' if runs > 1 else ''}{length(broken.worst_s)}"
+    return f"{subject}: {what}{where}{often}, {by} ({broken.limit})"
+
+
+def most_at_risk(report: Report) -> list[Patient]:
+    return sorted(
+        report.patients,
+        key=lambda patient: (
+            patient.on_time.share,
+            patient.all_kept.share,
+            math.inf if patient.least_spare_s is None else patient.least_spare_s,
+        ),
+    )
+
+
+def weakest_legs(report: Report) -> list[WeakLeg]:
+    return [leg for leg in report.legs if leg.blamed or leg.least_spare_s is not None]
+
+
+def ride(patient: Patient) -> tuple[str, str]:
+    """What happened, and what was promised."""
+    limit = "any length" if patient.max_ride_s is None else f"at most {stopwatch(patient.max_ride_s)}"
+    return "never" if patient.ride_s is None else _between(patient.ride_s[0], patient.ride_s[2]), limit
+
+
+def leg_figures(leg: WeakLeg) -> tuple[str, ...]:
+    """In the order of LEG_HEADINGS."""
+    took = _between(leg.seconds[0], leg.seconds[2])
+    return _between(*leg.bounds_s), took, percent(leg.too_slow), percent(leg.blamed), spare(leg.least_spare_s)
+
+
+def _between(low_s: float, high_s: float) -> str:
+    return "-".join(dict.fromkeys((stopwatch(low_s), stopwatch(high_s))))
