@@ -25,16 +25,19 @@ _SHORT = {
     **dict.fromkeys(("avenue", "avenida", "ave"), "av"),
     **dict.fromkeys(("drive", "doctor", "doutor"), "dr"),
     **dict.fromkeys(("rua", "rue"), "r"),
-    "road": "rd", "boulevard": "blvd", "lane": "ln", "square": "sq", "place": "pl", "court": "ct",
-
-        "center": "centre",
-        "mount": "mt",
-        "travessa": "tv",
-        "north": "n",
-        "south": "s",
-        "east": "e",
-        "west": "w"
-    ,
+    "road": "rd",
+    "boulevard": "blvd",
+    "lane": "ln",
+    "square": "sq",
+    "place": "pl",
+    "court": "ct",
+    "center": "centre",
+    "mount": "mt",
+    "travessa": "tv",
+    "north": "n",
+    "south": "s",
+    "east": "e",
+    "west": "w",
 }
 _FILLERS = frozenset({"the", "de", "da", "do", "das", "dos", "no", "nr"})
 

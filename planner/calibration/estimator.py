@@ -1,0 +1,175 @@
+"""Fits one estimator: the typical time, the spread about it, and bounds from errors on held-out days."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from messages.travel_model import HOURS_IN_WEEK, MAX_DISTRICTS, Estimator, FreeFlow, Knot
+from planner.calibration.conformal import bounds_of, day_spread_of, folds_of, scatter_of
+from planner.calibration.legs import DrivenLeg
+from planner.calibration.model import UNKNOWN_DISTRICT, Floats, Indices, district_key, extrapolation
+from planner.calibration.regression import Regression, Tables, Term, interpolation, lookup
+from planner.calibration.week import hour_of_week
+
+LEGS_FOR_HOURS = 100
+KNOT_QUANTILES = (0.002, 0.03, 0.15, 0.35, 0.6, 0.8, 0.93, 0.998)
+USUAL_POWER = 0.75
+"""Time goes with about this power of distance in towns. The fit starts from it."""
+USUAL_SPREAD = 0.25
+MIN_SPREAD = 0.01
+OUTLIER_ERRORS = 2  # in median errors, which is Huber's 1.345 deviations; beyond it, a leg counts for less
+FREE, STEADIED = 1e-6, 1.0  # penalties
+
+
+class Fitted(NamedTuple):
+    estimator: Estimator
+    day_spread: float
+    latest_coverage: float
+    """On the last days, when they were held out."""
+    latest_legs: int
+
+
+def fit_estimator(legs: Sequence[DrivenLeg], coverage: float, *, districts: bool, free_flow: bool) -> Fitted:
+    """The legs are in time order."""
+    distance = np.log([leg.metres for leg in legs])
+    days = np.unique([leg.departed_at.toordinal() for leg in legs], return_inverse=True)[1]
+    folds = folds_of(np.maximum.accumulate(days))
+    detailed = len(legs) >= LEGS_FOR_HOURS
+    metres = np.unique(np.exp(np.quantile(distance, KNOT_QUANTILES if detailed else (0, 1))).round())
+    knots = np.log(metres)
+    lookups = {
+        "distances": interpolation(distance, knots),
+        "hours": lookup(np.array([hour_of_week(leg.departed_at) for leg in legs]), HOURS_IN_WEEK),
+    }
+    daily, *by_kind_of_day = _hour_terms()
+    terms = _distance_terms(knots) + ([daily] if detailed else [])
+
+    # Spreads are harder to learn than times, so these terms are for the times alone.
+    extra_lookups, extra_terms = {"days": lookup(days, days.max() + 1)}, []
+    if detailed:
+        extra_terms += [*by_kind_of_day, Term("days", np.eye(days.max() + 1))]
+    if districts:
+        names, extra_lookups["districts"] = _district_lookup(legs)
+        extra_terms.append(Term("districts", np.eye(len(names))))
+    if free_flow:
+        pace = np.log([leg.free_flow_s or np.nan for leg in legs]) - distance
+        seen = np.quantile(pace, (0.002, 0.998)).round(4)
+        extra_lookups["free_flow"] = lookup(np.zeros(len(legs), np.intp), 1, np.clip(pace, *seen))
+        extra_terms.append(Term("free_flow", np.eye(1), STEADIED / 10))
+
+    expected = USUAL_POWER * np.clip(distance, knots[0], knots[-1]) + extrapolation(distance, knots)[0]
+    target = np.log([leg.seconds for leg in legs]) - expected
+    times, errors = _fit_times(lookups | extra_lookups, terms + extra_terms, target, folds)
+    spreads, scales = (
+        _fit_spreads(lookups, terms, errors, folds) if detailed else _usual_spreads(knots, errors)
+    )
+    scores = errors / scales
+    low, high = bounds_of(scores, days, coverage, float(scales.mean()))
+    day_spread = day_spread_of(errors, days)
+    # A forecast adds the day's share of the errors by itself.
+    within_day = np.sqrt(max(0.1, 1 - day_spread**2 / max(errors.var(), 1e-9))) if detailed else 1
+    by_distance = np.maximum.accumulate(times["distances"] + USUAL_POWER * knots)
+    estimator = Estimator(
+        distances=tuple(
+            Knot(metres=at, time=time, spread=spread)
+            for at, time, spread in zip(
+                *map(_stored, (metres, by_distance, spreads["distances"])), strict=True
+            )
+        ),
+        hours=_stored(times["hours"]),
+        hour_spreads=_stored(spreads["hours"]),
+        districts=dict(zip(names, _stored(times["districts"]), strict=True)) if districts else None,
+        free_flow=FreeFlow(slope=_stored(times["free_flow"])[0], seen=tuple(seen)) if free_flow else None,
+        low=round(low, 4),
+        high=round(high, 4),
+        scatter=_stored(within_day * scatter_of(scores, (low, high), coverage)),
+    )
+    latest = scores[folds[-1]]
+    return Fitted(estimator, day_spread, float(np.mean((latest >= low) & (latest <= high))), len(latest))
+
+
+def _fit_times(
+    lookups: dict[str, Any], terms: list[Term], target: Floats, folds: list[Indices]
+) -> tuple[Tables, Floats]:
+    """The tables, and each leg's error when its fold was held out. Outliers get Huber's weights."""
+    everything = np.arange(len(target))
+    rough = Regression(lookups, terms, target, np.ones(len(target)))
+    sizes = np.abs(target - rough.predict(rough.tables(), everything)) + 1e-9
+    regression = Regression(lookups, terms, target, np.minimum(1, OUTLIER_ERRORS * np.median(sizes) / sizes))
+    errors = np.zeros(len(target))
+    for fold in folds if len(folds) > 1 else ():
+        errors[fold] = target[fold] - regression.predict(regression.tables(fold), fold, ignoring=["days"])
+    return regression.tables(), errors
+
+
+def _fit_spreads(
+    lookups: dict[str, Any], terms: list[Term], errors: Floats, folds: list[Indices]
+) -> tuple[Tables, Floats]:
+    """The tables of the errors' size, and each leg's spread when its fold was held out."""
+    sizes = np.minimum(np.abs(errors), np.quantile(np.abs(errors), 0.99))
+    regression = Regression(lookups, terms, sizes, np.ones(len(sizes)))
+
+    def positive(tables: Tables) -> Tables:
+        calmest = tables["hours"].min()
+        floor = max(MIN_SPREAD, sizes.mean() / 3)
+        return {
+            "distances": np.maximum(tables["distances"] + calmest, floor),
+            "hours": tables["hours"] - calmest,
+        }
+
+    scales = np.zeros(len(errors))
+    for fold in folds:
+        scales[fold] = regression.predict(positive(regression.tables(fold)), fold)
+    return positive(regression.tables()), scales
+
+
+def _usual_spreads(knots: Floats, errors: Floats) -> tuple[Tables, Floats]:
+    tables = {"distances": np.full(len(knots), USUAL_SPREAD), "hours": np.zeros(HOURS_IN_WEEK)}
+    return tables, np.full(len(errors), USUAL_SPREAD)
+
+
+def _distance_terms(knots: Floats) -> list[Term]:
+    """A level, a slope, and a bend at each inner knot."""
+    terms = [
+        Term("distances", np.ones((len(knots), 1)), FREE),
+        Term("distances", (knots - knots.mean())[:, None], STEADIED),
+    ]
+    if len(knots) > 2:
+        terms.append(Term("distances", np.maximum(knots[:, None] - knots[1:-1], 0)))
+    return terms
+
+
+def _hour_terms() -> list[Term]:
+    """A smooth daily curve, how the weekend's differs from it, and how each single day's does."""
+    weekday, hour = np.divmod(np.arange(HOURS_IN_WEEK), 24)
+
+    def waves(count: int) -> Floats:
+        turns = 2 * np.pi * (hour + 0.5) / 24
+        shapes = [wave(turns * each) / each for each in range(1, count + 1) for wave in (np.sin, np.cos)]
+        return np.column_stack([np.ones(HOURS_IN_WEEK), *shapes])
+
+    return [
+        Term("hours", waves(10)[:, 1:]),
+        Term("hours", waves(8) * ((weekday >= 5) - 2 / 7)[:, None]),
+        Term("hours", np.hstack([waves(3) * (weekday == each)[:, None] for each in range(7)])),
+    ]
+
+
+def _district_lookup(legs: Sequence[DrivenLeg]) -> tuple[list[str], Any]:
+    """The most driven districts, and a matrix in which each leg reads those of its two ends."""
+    ends = [name for leg in legs for name in (leg.from_district, leg.to_district)]
+    keys = {name: district_key(name) for name in dict.fromkeys(ends) if name}
+    spellings = {key: name for name, key in reversed(keys.items())}
+    common = Counter(keys[name] for name in ends if name).most_common(MAX_DISTRICTS)
+    codes = {key: code for code, (key, _) in enumerate(sorted(common))}
+    columns = np.array(
+        [codes.get(keys[name], UNKNOWN_DISTRICT) if name else UNKNOWN_DISTRICT for name in ends]
+    )
+    matrix = lookup(columns[::2], len(codes)) + lookup(columns[1::2], len(codes))
+    return [spellings[key] for key in codes], matrix
+
+
+def _stored(values: Floats) -> tuple[float, ...]:
+    return tuple((values.round(4) + 0).tolist())

@@ -1,0 +1,89 @@
+"""`ridebound calibrate`: from driven legs to travel bounds with a stated coverage."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo, available_timezones
+
+import typer
+
+from messages.errors import InputError, suggestion
+from ridebound.printing.networks import printable
+
+if TYPE_CHECKING:
+    from planner.calibration.legs import DrivenLeg
+
+
+class DateOrder(StrEnum):
+    DAY_FIRST = "day_first"
+    MONTH_FIRST = "month_first"
+
+
+def command(
+    legs: Annotated[
+        Path,
+        typer.Argument(metavar="LEGS", help="Driven legs, as CSV or xlsx: departed_at, metres, seconds."),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="MODEL", help="Where to write the model.")
+    ],
+    coverage: Annotated[float, typer.Option(help="The share of legs that the bounds should hold.")] = 0.9,
+    test: Annotated[
+        Path | None, typer.Option(metavar="LEGS", help="Other legs, on which to measure the coverage.")
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="Where the legs were driven, if their times are in UTC."),
+    ] = None,
+    date_order: Annotated[DateOrder | None, typer.Option(help="For dates such as 01/02/2027.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The code page of a CSV file that is not Unicode.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Learn the fastest, typical and slowest times of a leg from legs that were driven."""
+    # Imported here, so that `ridebound --help` does not wait for SciPy.
+    from planner.calibration.fitting import fit
+    from planner.calibration.legs import read_legs
+    from planner.calibration.model import write_model
+    from planner.calibration.scoring import score
+    from ridebound.printing.calibration import calibration_json, calibration_lines
+
+    if os.path.realpath(output) in [os.path.realpath(path) for path in (legs, test) if path]:
+        raise InputError(f"{output}: holds the legs, and would be replaced; give -o another name")
+    zone = _zone(timezone)
+    notes: list[str] = []
+
+    def read(path: Path) -> list[DrivenLeg]:
+        order = None if date_order is None else date_order.value
+        return read_legs(path, zone, date_order=order, encoding=encoding, notes=notes)
+
+    driven = read(legs)
+    held_out = [] if test is None else read(test)
+    model = fit(driven, coverage, str(legs))
+    notes += (f"{legs}: {note}" for note in model.document.notes)
+    if repeated := len(set(driven).intersection(held_out)):
+        notes.append(f"{test}: {repeated:,} of its legs were also fitted, so its coverage is flattered")
+    result = score(model, held_out) if held_out else None
+    write_model(model, output)
+
+    for note in notes:
+        print(printable(note), file=sys.stderr)
+    if as_json:
+        print(json.dumps(calibration_json(model, result, notes)))
+    else:
+        print("\n".join(calibration_lines(model, result)), flush=True)
+    print(printable(f"Wrote {output}"), file=sys.stderr)
+
+
+def _zone(name: str | None) -> ZoneInfo | None:
+    try:
+        return None if name is None else ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        cure = suggestion(name or "", available_timezones()) or "; use a name such as 'Europe/Rome'"
+        raise InputError(f"--timezone: {name!r} is not a time zone{cure}") from None
