@@ -133,7 +133,11 @@ def score(drives: list[list[Spot]], device: Callable[[list[Spot]], list[Fix]], d
                 if all(metres(spot, halt.spot) > CLEAR_OF_HALTS_M for halt in halts):
                     passed.append(passed_or_queued[-1])
         for halt in halts:
-            if metres(halt.spot, drive[0]) > CLEAR_OF_ENDS_M:
+            # A thinned drive can end before its last halt shows.
+            if (
+                metres(halt.spot, drive[0]) > CLEAR_OF_ENDS_M
+                and fixes[-1].at >= halt.last * INTERVAL_S * 1_000
+            ):
                 count += 1
                 later = (n for n, fix in enumerate(fixes) if fix.at > halt.last * INTERVAL_S * 1_000)
                 until_gone = fixes[: next(later, len(fixes)) + 2]
