@@ -4,6 +4,8 @@ from planner.temporal.checking import Verdict, check
 from planner.temporal.conflict import Conflict, Term
 from planner.temporal.dispatch_form import Dispatchable, NotControllable, dispatchable
 from planner.temporal.executor import Decision, Executor, UnsafeStep, Window
+from planner.temporal.formats import read_network
+from planner.temporal.formats.export import to_graphml
 from planner.temporal.graph import AFTER_Z
 from planner.temporal.network import Constraint, Link, Network, Z
 
@@ -24,4 +26,6 @@ __all__ = [
     "Z",
     "check",
     "dispatchable",
+    "read_network",
+    "to_graphml",
 ]

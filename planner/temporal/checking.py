@@ -5,13 +5,14 @@ from functools import cached_property
 from typing import Literal, get_args
 
 from planner.temporal.conflict import Conflict, explain
-from planner.temporal.graph import normal_form
+from planner.temporal.graph import Graph, normal_form
 from planner.temporal.morris import propagate
 from planner.temporal.network import Link, Network, Z
 
 Method = Literal["fast", "apssrp"]
 
 COMPILED_FROM = 480  # points: more than a vehicle's day has, so that the agent does without Numba
+_PATHS_IF_SPARSE = 20  # for each node
 
 
 class Verdict:
@@ -46,7 +47,7 @@ def check(network: Network, *, method: Method = "fast") -> Verdict:
         from planner.temporal import rul
 
         if rul.fits(graph):
-            return Verdict(rul.controllable(graph), lambda: explain(graph, propagate(graph)))
+            return Verdict(rul.controllable(graph), lambda: _large_conflict(graph))
     paths = propagate(graph)
     return Verdict(not paths.circle, lambda: explain(graph, paths))
 
@@ -55,3 +56,14 @@ def load_code(network: Network, method: Method) -> None:
     """Import and compile what checking this network needs, so that a check can be timed by itself."""
     size = min(len(network.points), COMPILED_FROM) if method == "fast" else 0
     check(Network(links=[Link(Z, "end", 0, 1)], points=map(str, range(size - 2))), method=method)
+
+
+def _large_conflict(graph: Graph) -> Conflict:
+    """Morris's searches are quick on a sparse network. A dense one is worth cutting down first."""
+    from planner.temporal.rul import narrowed
+
+    paths = propagate(graph, give_up_after=_PATHS_IF_SPARSE * len(graph.into))
+    if not paths.circle:
+        graph = narrowed(graph)
+        paths = propagate(graph)
+    return explain(graph, paths)

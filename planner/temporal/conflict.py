@@ -1,11 +1,14 @@
 """Why a network is not controllable: its negative loop, in the bounds that its author wrote."""
 
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
-from planner.temporal.graph import Graph, Side, written_edges
-from planner.temporal.morris import Paths
+from planner.temporal.graph import Graph, Side, normal_form, written_edges
+from planner.temporal.morris import Paths, propagate
 from planner.temporal.network import Constraint, Link, Network
+
+_SIMPLIFYING_BUDGET = 20_000  # terms checked again, so that a huge loop is still reported promptly
 
 
 class Term(NamedTuple):
@@ -39,15 +42,53 @@ class Conflict(NamedTuple):
 
     def network(self) -> Network:
         """The loop alone, which is itself not controllable."""
-        loop = Network(links=dict.fromkeys(term.bound for term in self.terms if isinstance(term.bound, Link)))
-        for bound, side, _ in self.terms:
-            if isinstance(bound, Constraint):
-                low, high = (bound.low, None) if side == "low" else (None, bound.high)
-                loop.require(bound.source, bound.target, low, high, kind=bound.kind, owner=bound.owner)
-        return loop
+        links = dict.fromkeys(term.bound for term in self.terms if isinstance(term.bound, Link))
+        return Network(_sides(self.terms), links)
 
 
 def explain(graph: Graph, paths: Paths) -> Conflict:
+    """The loop that the searches met, or a simpler one inside it.
+
+    A loop that crosses itself often holds a shorter one. So each constraint at a crossing is left out in
+    turn, and stays out if the rest still fails.
+    """
+    conflict = _loop(graph, paths)
+    needed: set[tuple[Constraint | Link, Side]] = set()
+    for _ in range(_SIMPLIFYING_BUDGET // len(conflict.terms)):
+        doubtful = next((term for term in _at_crossings(conflict) if term[:2] not in needed), None)
+        if doubtful is None:
+            break
+        rest = tuple(term for term in conflict.terms if term is not doubtful)
+        graph = normal_form(Conflict(0, rest).network())
+        paths = propagate(graph)
+        if paths.circle:
+            written, simpler = _sides(rest), _loop(graph, paths)
+            terms = (term._replace(bound=written.get(term.bound, term.bound)) for term in simpler.terms)
+            conflict = simpler._replace(terms=tuple(terms))
+        else:
+            needed.add(doubtful[:2])
+    return conflict
+
+
+def _sides(terms: Iterable[Term]) -> dict[Any, Constraint]:
+    """The constraints among `terms`, each under a copy that has only the side used."""
+    return {
+        bound._replace(high=None) if side == "low" else bound._replace(low=None): bound
+        for bound, side, _ in terms
+        if isinstance(bound, Constraint)
+    }
+
+
+def _at_crossings(conflict: Conflict) -> list[Term]:
+    meeting = Counter(point for term in conflict.terms for point in term.bound[:2])
+    return [
+        term
+        for term in conflict.terms
+        if isinstance(term.bound, Constraint) and max(meeting[point] for point in term.bound[:2]) > 2
+    ]
+
+
+def _loop(graph: Graph, paths: Paths) -> Conflict:
     """Unfold a circle of searches into the edges that were written.
 
     A loop can be exponentially long, so each path is unfolded once and its uses are counted.

@@ -7,6 +7,7 @@ bypass the negative ones. Searches that wait for each other in a circle are a se
 
 from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
+from math import inf
 from typing import NamedTuple
 
 from planner.temporal.graph import Graph
@@ -21,7 +22,8 @@ class Paths(NamedTuple):
     circle: list[int]  # nodes that each wait for the next; empty if the network is controllable
 
 
-def propagate(graph: Graph) -> Paths:
+def propagate(graph: Graph, *, give_up_after: float = inf) -> Paths:
+    """Search from every node. Giving up after some number of paths leaves the circle empty."""
     paths = Paths({}, {}, [], [])
     bypasses: dict[int, list[tuple[int, int]]] = {}
     for root in range(len(graph.into)):
@@ -31,6 +33,9 @@ def propagate(graph: Graph) -> Paths:
             needed = next(waiting[next(reversed(waiting))], None)
             if needed is None:
                 paths.finished.append(waiting.popitem()[0])
+                give_up_after -= len(paths.lengths[paths.finished[-1]])
+                if give_up_after < 0:
+                    return paths
             elif needed in waiting:
                 stack = list(waiting)
                 return paths._replace(circle=stack[stack.index(needed) :])

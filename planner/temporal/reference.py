@@ -92,7 +92,7 @@ class _Propagation:
                 self.upper[number[tail], column[label]] = weight
 
     def all_max(self) -> Matrix:
-        """The ordinary and upper-case edges without labels: the case in which every link is at its longest."""
+        """The ordinary and upper-case edges without their labels, as if every link were at its longest."""
         edges = self.ordinary.copy()
         for link, (activation, _, _) in enumerate(self.links):
             _tighten(edges[:, activation], self.upper[:, link])

@@ -6,6 +6,7 @@ Dijkstra's search right on negative edges, and exists only while the ordinary an
 negative loop. Running on the normal form keeps it right on chained links.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable
 from heapq import heappop, heappush
 from itertools import chain
@@ -22,6 +23,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _FAR = 2**62
+_SLICES = 16
 
 
 class _Edges(NamedTuple):
@@ -41,6 +43,29 @@ def fits(graph: Graph) -> bool:
 
 def controllable(graph: Graph) -> bool:
     return _Check(graph).run()
+
+
+def narrowed(graph: Graph) -> Graph:
+    """A failing graph cut down to a stretch of time that still fails, in which a loop is quicker to find."""
+    whole, count = _Check(graph), len(graph.points)
+    _find_potential(whole.edges, whole.potential)
+    slices = np.array_split(np.argsort(-whole.potential[:count], kind="stable"), _SLICES)
+
+    def stretch(first: int, last: int) -> Graph:
+        kept = {0, *chain.from_iterable(points.tolist() for points in slices[first:last])}
+        into = [
+            {
+                tail: weight
+                for tail, weight in edges.items()
+                if tail >= count or (tail in kept and head in kept)
+            }
+            for head, edges in enumerate(graph.into[:count])
+        ]
+        return graph._replace(into=into + graph.into[count:])
+
+    last = bisect_left(range(_SLICES), True, key=lambda last: not controllable(stretch(0, last)))
+    first = bisect_left(range(1, last), True, key=lambda first: controllable(stretch(first, last)))
+    return stretch(first, last)
 
 
 class _Check:

@@ -1,7 +1,6 @@
 """Reading the field's file formats, told apart by their content."""
 
 import re
-from decimal import Decimal
 from pathlib import Path
 
 from messages.errors import InputError
@@ -29,7 +28,7 @@ def parse_network(content: bytes, source: str) -> Network:
         case "<":
             return parse_graphml(text, source)
         case "{" | "[" | "":
-            return parse_heatlab(parse_json(text, source, parse_float=Decimal), source)
+            return parse_heatlab(parse_json(text, source, parse_float=str), source)
         case "#":
             return parse_plain(text, source)
     raise InputError(

@@ -1,6 +1,6 @@
 """Writing GraphML that the CSTNU Tool accepts.
 
-That tool allows fewer networks than we do. Each rewriting here keeps the verdict, except `coarsened`.
+That tool allows fewer networks than we do. Only rounding can change a verdict here.
 """
 
 import re
@@ -18,7 +18,7 @@ _KEYS = {
 _POINTS_IN_A_ROW, _SPACING = 9, 160
 
 
-def graphml(network: Network, name: str = "") -> str:
+def to_graphml(network: Network, name: str = "") -> str:
     """The network in the newer style, with its bounds as the whole numbers that they are."""
     network = _tamed(network)
     root = Element("graphml", xmlns="http://graphml.graphdrawing.org/xmlns/graphml")
@@ -50,16 +50,34 @@ def graphml(network: Network, name: str = "") -> str:
     )
 
 
+def fitted(network: Network) -> Network:
+    """The network with as many of its decimals as the tool's 32-bit numbers leave room for."""
+    exact = next(
+        dropped
+        for dropped in range(network.decimals, -1, -1)
+        if all(bound % 10**dropped == 0 for bound in _bounds(network))
+    )
+    for dropped in range(exact, network.decimals + 1):
+        fitting = _rounded(network, dropped)
+        if fits_cstnu_tool(fitting):
+            break
+    return fitting
+
+
 def fits_cstnu_tool(network: Network) -> bool:
     """Are its numbers small enough for the tool's 32-bit arithmetic?"""
     tamed = _tamed(network)
-    bounds = (abs(value or 0) for bound in (*tamed.constraints, *tamed.links) for value in bound[2:4])
-    return max(bounds, default=0) * (len(tamed.points) - 1) < _MAX_HORIZON
+    return max(map(abs, _bounds(tamed)), default=0) * (len(tamed.points) - 1) < _MAX_HORIZON
 
 
-def coarsened(network: Network, unit: int) -> Network:
-    """The network counted in a larger unit. Links round outward and constraints inward: never easier."""
-    coarse = Network(points=network.points)
+def _bounds(network: Network) -> list[int]:
+    return [value or 0 for bound in (*network.constraints, *network.links) for value in bound[2:4]]
+
+
+def _rounded(network: Network, dropped: int) -> Network:
+    """Links round outward and constraints inward, so that the network never becomes easier."""
+    unit = 10**dropped
+    coarse = Network(points=network.points, decimals=network.decimals - dropped)
     for source, target, low, high, kind, owner in network.constraints:
         low, high = (None if low is None else -(-low // unit)), (None if high is None else high // unit)
         coarse.require(source, target, low, high, kind=kind, owner=owner)

@@ -103,7 +103,8 @@ class _Keys:
         self._names: dict[str, str] = {}
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         for key in root.iterfind("{*}key"):
-            name = self._names[key.get("id", "")] = key.get("attr.name") or key.get("id", "")
+            name = key.get("attr.name") or key.get("id") or ""
+            self._names[key.get("id", "")] = name
             for domain, defaults in self._defaults.items():
                 if key.get("for", "all") in (domain, "all") and name in ("Type", "Value", "LabeledValue"):
                     defaults[name] = key.findtext("{*}default", "").strip()

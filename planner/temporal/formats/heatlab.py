@@ -1,6 +1,5 @@
 """The JSON of HEATlab's data sets. Node 0 is Z."""
 
-from decimal import Decimal
 from typing import Any
 
 from planner.temporal.formats.draft import Draft
@@ -8,6 +7,7 @@ from planner.temporal.network import Network, Z
 
 
 def parse_heatlab(data: object, source: str) -> Network:
+    """`data` holds its decimals as the text that they were written in."""
     draft = Draft(source)
     for place, node in _objects(draft, data, "nodes"):
         name = _name(draft, place, node, "node_id")
@@ -51,13 +51,11 @@ def _objects(draft: Draft, data: object, key: str) -> list[tuple[str, dict[str, 
 def _text(draft: Draft, place: str, item: dict[str, Any], key: str) -> str:
     if key not in item:
         raise draft.error(f"{place}.{key}", "is required, but missing")
-    if isinstance(item[key], bool) or not isinstance(item[key], str | int | float | Decimal):
+    if isinstance(item[key], bool) or not isinstance(item[key], str | int | float):
         raise draft.error(f"{place}.{key}", "should be a number or a string")
     return str(item[key])
 
 
 def _name(draft: Draft, place: str, item: dict[str, Any], key: str) -> str:
     name = _text(draft, place, item, key)
-    if isinstance(item[key], Decimal):
-        name = name.removesuffix(".0")
     return Z if name == "0" else name

@@ -34,10 +34,14 @@ def parse_plain(text: str, source: str) -> Network:
 
     declared = [(place, name) for place, words in names for name in words]
     for rows, count, found, what in zip(
-        sections[1:4], counts, (declared, edges, links), ("points", "edges", "links"), strict=True
+        sections[1:4],
+        counts,
+        (len(declared), len(edges), len(links)),
+        ("points", "edges", "links"),
+        strict=True,
     ):
-        if len(found) != count:
-            problem = f"says that there are {count} {what}, but there are {len(found)}"
+        if found != count:
+            problem = f"says that there are {count} {what}, but there are {found}"
             raise draft.error(rows[0][0], f"{problem}; correct it, unless the file is cut short")
     for place, name in declared:
         draft.point(place, name)

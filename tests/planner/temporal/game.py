@@ -24,10 +24,23 @@ class Game:
         self.agent_wins = cache(self._agent_wins)
 
     def controllable(self):
-        return self.wins_after({}, Z, 0)
+        return self._wins_after({}, Z, 0)
 
-    def wins_after(self, past, point, time):
-        """Can the agent still win after executing `point` at `time`, when no other link ends just then?"""
+    def safe(self, past, point, time):
+        """Can the agent stand still until `time` and then execute `point`, and win whatever happens?"""
+        times = tuple(past.get(name) for name in self.points)
+        standing = range(max(past.values()) + 1, time + 1)
+        survives = all(self._survives(times, now, self._running(times)) for now in standing)
+        return survives and self._wins_after(past, point, time)
+
+    def _running(self, times):
+        return [
+            end
+            for end, (start, _, _) in self.links.items()
+            if times[end] is None and times[start] is not None
+        ]
+
+    def _wins_after(self, past, point, time):
         times = tuple({**past, point: time}.get(name) for name in self.points)
         return self._survives(times, time, self._started_by([self.points.index(point)]))
 
@@ -64,5 +77,4 @@ class Game:
                 after = (*times[:point], now, *times[point + 1 :])
                 if self._survives(after, now, self._started_by([point])):
                     return True
-        running = [end for end in pending if end in self.links and times[self.links[end][0]] is not None]
-        return now < self.horizon and self._survives(times, now + 1, running)
+        return now < self.horizon and self._survives(times, now + 1, self._running(times))

@@ -1,6 +1,11 @@
 """Seeded random networks, and an execution of them judged by the constraints alone."""
 
+import csv
+from random import Random
+
 from planner.temporal import Executor, Network, Z
+
+HORIZON = 8
 
 
 def tangle(random, *, points, links, constraints, scale, horizon=None):
@@ -67,15 +72,14 @@ def broken(network, times):
     """The constraints that `times` break."""
     assert set(times) == set(network.points)
     assert min(times.values()) == times[Z] == 0
-    return [
-        constraint
-        for constraint in network.constraints
-        if (gap := times[constraint.target] - times[constraint.source]) is not None
-        and (
-            (constraint.low is not None and gap < constraint.low)
-            or (constraint.high is not None and gap > constraint.high)
+
+    def kept(constraint):
+        gap = times[constraint.target] - times[constraint.source]
+        return (constraint.low is None or gap >= constraint.low) and (
+            constraint.high is None or gap <= constraint.high
         )
-    ]
+
+    return [constraint for constraint in network.constraints if not kept(constraint)]
 
 
 def run(network, form, random, *, duration, choose, before_step=None):
@@ -129,3 +133,23 @@ def anywhere(random, *, beyond=20):
 
 def extremes(random):
     return lambda low, high: random.choice([low, high])
+
+
+def small(seed):
+    random = Random(seed)
+    sizes = {"points": (3, 12), "links": (1, 5), "constraints": (1, 12), "scale": (1, 8)}
+    return tangle(random, **{name: random.randint(*span) for name, span in sizes.items()})
+
+
+def tiny(seed):
+    """Small enough for the exhaustive game, and over by HORIZON."""
+    random = Random(seed)
+    sizes = {"points": (3, 6), "links": (1, 3), "constraints": (1, 5), "scale": (1, 3)}
+    return tangle(random, horizon=HORIZON, **{name: random.randint(*span) for name, span in sizes.items()})
+
+
+def public_files(public_data, verdict):
+    with (public_data / "stnu" / "verdicts.tsv").open() as table:
+        rows = [row for row in csv.DictReader(table, delimiter="\t") if row["verdict"] == verdict]
+    assert rows
+    return [(public_data / "stnu" / row["file"], row) for row in rows]
