@@ -146,6 +146,8 @@ class FleetRunner:
             await self._commit()
 
     async def _turn(self) -> None:
+        if not self.session.catching_up:
+            self.timekeeper.end_abandoned_rehearsal()
         for _ in range(MAX_INPUTS_A_TURN):
             item = self.inbox.take()
             if item is None:

@@ -1,10 +1,8 @@
 """One agent: its state folder, its broker, and a runner for each fleet."""
 
 import asyncio
-import tempfile
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
-from pathlib import Path
 from typing import Self
 
 import structlog
@@ -73,31 +71,32 @@ class Service:
             raise InputError(f"{where}no plan is given; give a plan, or the --state of an earlier run")
         if settings.broker is not None:
             self.broker = Broker(settings.broker, settings)
-        state = settings.state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ridebound-")))
-        stack.enter_context(StateLock(state))
+        if settings.state is not None:
+            stack.enter_context(StateLock(settings.state))
         embedded = None
         if settings.broker is None:
             preferred = DEFAULT_PORTS["mqtt"] if settings.embedded_port is None else 0
-            embedded = EmbeddedBroker(state / "broker", port=settings.embedded_port, preferred_port=preferred)
+            store = None if settings.state is None else settings.state / "broker"
+            embedded = EmbeddedBroker(store, port=settings.embedded_port, preferred_port=preferred)
             self.broker = Broker(embedded.url, settings)
-        openings = await self._recover(state, stack)
+        openings = await self._recover(stack)
         if embedded is not None:
             stack.enter_context(embedded)
             watching = asyncio.create_task(embedded.keep_running())
             stack.push_async_callback(_cancel, watching)
         for runner, opening in zip(self.runners.values(), openings, strict=True):
-            await self._open(runner, opening, state)
+            await self._open(runner, opening)
         self._warn_of_mistakes()
         stack.push_async_callback(self._stop_runners)
         for runner in self.runners.values():
             self._running.append(asyncio.create_task(runner.run()))
             self._running[-1].add_done_callback(lambda _: self.stop())
 
-    async def _recover(self, state: Path, stack: AsyncExitStack) -> list[Opening]:
-        settings, journals, openings = self.settings, journals_in(state), []
+    async def _recover(self, stack: AsyncExitStack) -> list[Opening]:
+        settings, state, openings = self.settings, self.settings.state, []
+        journals = {} if state is None else journals_in(state)
         for name in self._given | journals:
-            path = journals.get(name) or journal_path(state, name)
-            journal = SqliteJournal(path, durable=settings.state is not None)
+            journal = SqliteJournal(None if state is None else journals.get(name, journal_path(state, name)))
             stack.push_async_callback(journal.close)
             runner = self.runners[name] = await FleetRunner.recover(
                 name, journal, self.broker, policy=settings.clock, trackers=settings.trackers
@@ -105,12 +104,12 @@ class Service:
             openings.append(Opening(runner, *self._given.pop(name, (None, "")), afresh=self._afresh))
         return openings
 
-    async def _open(self, runner: FleetRunner, opening: Opening, state: Path) -> None:
+    async def _open(self, runner: FleetRunner, opening: Opening) -> None:
         opening.carry_out()
         try:
             runner.session.outbox.post((await runner.recorder.commit()).letters)
         except StorageFailure as failure:
-            raise InputError(f"{state}: cannot be written: {failure}; free space on its disk") from None
+            raise InputError(f"the journal cannot be written: {failure}; free space on its disk") from None
         scenario = runner.timekeeper.plan.scenario
         log.info(
             "day_resumed" if opening.new_plan is None else "day_begun",

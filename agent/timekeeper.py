@@ -14,6 +14,7 @@ from messages.times import MINUTE, to_instant, to_ms
 
 ALERT_INTERVAL = MINUTE
 ABANDONED_REHEARSAL_S = 60
+LONGEST_SILENCE_S = 3_600
 FRESH_REPORT = 2 * MINUTE
 
 
@@ -89,6 +90,18 @@ class Timekeeper:
                 "rehearsal", "A rehearsal has begun: the day starts afresh, and its times are not real."
             )
 
+    def end_abandoned_rehearsal(self) -> None:
+        """On the plan's real day, drivers must not be left with the schedules of a rehearsal."""
+        if self.clock.on_wall or self._policy != "auto" or not self.day.holds(wall_ms()):
+            return
+        patience_s: float = ABANDONED_REHEARSAL_S
+        if not self.clock.stands and not self._recorder.fleet.done:
+            # A running clock has no heartbeat, and its drivers may be silent for a long leg.
+            patience_s += LONGEST_SILENCE_S / max(1, self.clock.anchor.speed)
+        if time.monotonic() - self._rehearsed_at > patience_s:
+            self.begin(self.plan)
+            self.alert("rehearsal", "The rehearsal is over: the day starts afresh on the wall clock.")
+
     def make_alert(self, kind: AlertKind, message: str, vehicle: str | None = None) -> Alert:
         at = to_instant(self.clock.now(), self.plan.scenario.zone)
         if vehicle is None:
@@ -121,23 +134,16 @@ class Timekeeper:
                 return
             self._begin(self.plan, Anchor("events", day.opens))
             self.alert("rehearsal", "The plan is not for today, so the clock now follows the reports' times.")
-        elif self._policy == "auto" and day.holds(wall) and self._is_real(at, wall):
-            self.begin(self.plan)
-            self.alert("rehearsal", "A real vehicle has reported: the day starts afresh on the wall clock.")
+        elif day.holds(at) and not self._is_real(at, wall):
+            self._rehearsed_at = time.monotonic()
+        self.end_abandoned_rehearsal()
         if self.clock.stands and day.holds(at):
             self._step_to(at, backlog)
 
     def _is_real(self, at: int, wall: int) -> bool:
-        """Whether a report shows that the rehearsal is over and the real day has come."""
-        if abs(at - wall) > FRESH_REPORT:
-            if self.day.holds(at):
-                self._rehearsed_at = time.monotonic()
-            return False
-        if self.clock.anchor.kind == "events":
-            return True
-        if self.clock.anchor.kind == "running" and abs(self.clock.now() - wall) <= FRESH_REPORT:
-            self._rehearsed_at = time.monotonic()  # a rehearsal in real time looks just like the real day
-        return time.monotonic() - self._rehearsed_at > ABANDONED_REHEARSAL_S
+        """A report of this very moment is a real vehicle's, unless the rehearsal too is in the present."""
+        in_the_present = self.clock.anchor.kind == "running" and abs(self.clock.now() - wall) <= FRESH_REPORT
+        return abs(at - wall) <= FRESH_REPORT and not in_the_present
 
     def _step_to(self, moment: int, backlog: bool) -> None:
         last = None

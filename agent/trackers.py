@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from agent.core.inputs import Fix
 from messages.base import Document, Latitude, Longitude, Message, Name
@@ -13,7 +13,14 @@ from messages.times import SECOND, Instant, to_ms
 KNOT_MPS = 1852 / 3600
 KMH_MPS = 1000 / 3600
 
-TopicName = Annotated[Name, Field(pattern=r"^[^+#]+$")]
+
+def _no_wildcard(topic: str) -> str:
+    if "+" in topic or "#" in topic:
+        raise ValueError("should name one topic, with no + or #")
+    return topic
+
+
+TopicName = Annotated[Name, AfterValidator(_no_wildcard)]
 Reader = Callable[[bytes], Fix | None]
 """Gives None for a message with no position to use, and raises ValidationError for a malformed one."""
 

@@ -11,7 +11,6 @@ import gc
 import json
 import socket
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -173,11 +172,12 @@ async def echo_peer(plan, broker, _folder):
         "--fleet",
         plan.scenario.fleet,
     ]
-    with subprocess.Popen(command) as process:
-        try:
-            yield process, finished
-        finally:
-            process.kill()
+    process = await asyncio.create_subprocess_exec(*command)
+    try:
+        yield process, finished
+    finally:
+        process.kill()
+        await process.wait()
 
 
 @asynccontextmanager

@@ -35,7 +35,7 @@ RESTARTS = 5
 async def fill_journal(state, days):
     """Whole days of a fix each 5 s, the last of them still under way. Returns that day's plan."""
     state.mkdir()
-    journal = SqliteJournal(journal_path(state, "main"), durable=False)
+    journal = SqliteJournal(journal_path(state, "main"))
     recorder = Recorder("main", journal)
     for days_ago in reversed(range(days)):
         begins = datetime.now(UTC) - timedelta(days=days_ago, seconds=5 * FIXES_A_DAY)
@@ -101,7 +101,7 @@ def main():
             met = met and slowest <= MAX_SECONDS and megabytes < MAX_MEGABYTES
         met = met and medians[1] <= MAX_GROWTH * medians[0]
     print(
-        f"\nTargets: {MAX_SECONDS} s, {MAX_MEGABYTES} MB, and at most {MAX_GROWTH} times as long after 30 days."
+        f"\nTargets: {MAX_SECONDS} s, {MAX_MEGABYTES} MB, at most {MAX_GROWTH} times as long after 30 days."
     )
     return 0 if met else 1
 

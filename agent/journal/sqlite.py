@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -62,20 +63,23 @@ def entries_after(database: sqlite3.Connection, after: int) -> Iterator[Entry]:
 
 
 class SqliteJournal:
-    """A `Journal`. With `durable=False` it never waits for the disk, for a file that nothing will reopen."""
+    """A `Journal`. With no path it is a nameless file that goes with the process, and keeps no history."""
 
-    def __init__(self, path: Path, *, durable: bool = True) -> None:
-        self.path = path
+    def __init__(self, path: Path | None) -> None:
+        self._lasting = path is not None
+        self.path = path = path or Path(tempfile.gettempdir())
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="journal")
         self._typical_commit_s = 0.0
         with explained(path):
             if not path.exists():
                 path.touch(mode=0o600)  # SQLite gives its side files the same mode
-            self._database = sqlite3.connect(path, isolation_level=None, check_same_thread=False, timeout=1)
+            self._database = sqlite3.connect(
+                path if self._lasting else "", isolation_level=None, check_same_thread=False, timeout=1
+            )
             try:
                 existing = has_journal(self._database, path)
                 self._database.execute("PRAGMA journal_mode = WAL")
-                self._database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+                self._database.execute("PRAGMA synchronous = FULL")
                 self._database.execute("PRAGMA journal_size_limit = 8000000")
                 if not existing:
                     self._database.executescript(_SCHEMA)
@@ -119,6 +123,8 @@ class SqliteJournal:
             ):
                 if rows:
                     database.executemany(statement, rows)
+            if not self._lasting and (covered := batch.facts.get("snapshot_sequence")):
+                database.execute("DELETE FROM entries WHERE sequence <= ?", (int(covered),))
             database.execute("COMMIT")
         except sqlite3.OperationalError as error:
             with suppress(sqlite3.Error):

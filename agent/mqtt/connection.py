@@ -14,7 +14,7 @@ from paho.mqtt.client import MQTTMessage
 
 from agent.mqtt.access import Broker
 
-KEEPALIVE_S = 15
+KEEPALIVE_S = 30
 TIMEOUT_S = 10
 MAX_IN_FLIGHT = 32
 MAX_PACKETS_A_TURN = 256

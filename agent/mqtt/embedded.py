@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import time
 from pathlib import Path
 from typing import Self
@@ -42,11 +43,15 @@ def free_port(wanted: int = 0) -> int | None:
 class EmbeddedBroker:
     """Keeps sessions and retained messages in `store`, and never outlives this process.
 
-    Without `port` it takes the one it last had in this store, else `preferred_port` if free, else any.
+    With no store it uses a temporary one, which goes with it. Without `port` it takes the one it last
+    had in this store, else `preferred_port` if free, else any.
     """
 
-    def __init__(self, store: Path, *, port: int | None = None, preferred_port: int = 0) -> None:
-        self.store = store.resolve()
+    def __init__(
+        self, store: Path | None = None, *, port: int | None = None, preferred_port: int = 0
+    ) -> None:
+        self._scratch = None if store else tempfile.TemporaryDirectory(prefix="ridebound-")
+        self.store = Path(self._scratch.name if self._scratch else store or "").resolve()
         self.port = port or self._last_port() or free_port(preferred_port) or free_port() or 0
         self._warden: subprocess.Popen[bytes] | None = None
         self._log = self.store / "broker.log"
@@ -76,7 +81,16 @@ class EmbeddedBroker:
             raise InputError(f"{self.store}: cannot hold the broker's store: {error.strerror}") from None
         warden = Path(__file__).with_name("warden.py")
         self._warden = subprocess.Popen(
-            [sys.executable, "-I", "-S", warden, _server(), "--config", settings],
+            [
+                sys.executable,
+                "-I",
+                "-S",
+                warden,
+                self.store if self._scratch else "",
+                _server(),
+                "--config",
+                settings,
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -117,6 +131,8 @@ class EmbeddedBroker:
 
     def __exit__(self, *_: object) -> None:
         self.stop()
+        if self._scratch is not None:
+            self._scratch.cleanup()
 
     def _last_port(self) -> int | None:
         with contextlib.suppress(OSError, ValueError, KeyError):

@@ -99,7 +99,10 @@ class Session:
             except aiomqtt.MqttError as error:
                 if (task := asyncio.current_task()) is not None and task.cancelling():
                     raise asyncio.CancelledError from None
-                if str(error) != last_cause or self._connections > before:
+                if self._connections > before:
+                    cure = "if this repeats, look for a second agent of this fleet"
+                    self._log.warning("connection_lost", cause=str(error), cure=cure)
+                elif str(error) != last_cause:
                     self._log.warning("broker_unreachable", cause=str(error))
                 last_cause = str(error)
             await backoff.wait(connected=self._connections > before)

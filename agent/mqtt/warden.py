@@ -1,10 +1,12 @@
 """Runs a command until standard input closes, which it does however the parent dies.
 
-A line on standard input asks for a gentle stop. Run as a script, with the standard library alone.
+A line on standard input asks for a gentle stop. The first argument, unless empty, is a folder to delete if
+the parent dies. Run as a script, with the standard library alone.
 """
 
 import ctypes
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -19,15 +21,16 @@ def _die_with_the_warden() -> None:
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
-def _stop_when_told(child: "subprocess.Popen[bytes]") -> None:
+def _stop_when_told(child: "subprocess.Popen[bytes]", orphaned: threading.Event) -> None:
     if os.read(0, 1):
         child.terminate()
         time.sleep(GRACE_S)
-    # An orphan goes at once, since its successor needs the port and the store.
+    else:
+        orphaned.set()  # it goes at once, since its successor needs the port and the store
     child.kill()
 
 
-def main(command: list[str]) -> int:
+def main(scratch: str, command: list[str]) -> int:
     os.umask(0o077)
     # A service supervisor signals every process at once, but the agent needs its broker to say goodbye.
     signal.signal(signal.SIGTERM, lambda *_: None)
@@ -36,9 +39,13 @@ def main(command: list[str]) -> int:
         stdin=subprocess.DEVNULL,
         preexec_fn=_die_with_the_warden if sys.platform == "linux" else None,
     )
-    threading.Thread(target=_stop_when_told, args=(child,), daemon=True).start()
-    return child.wait()
+    orphaned = threading.Event()
+    threading.Thread(target=_stop_when_told, args=(child, orphaned), daemon=True).start()
+    code = child.wait()
+    if scratch and orphaned.is_set():
+        shutil.rmtree(scratch, ignore_errors=True)
+    return code
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main(sys.argv[1], sys.argv[2:]))

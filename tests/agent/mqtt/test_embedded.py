@@ -1,4 +1,5 @@
 import asyncio
+import os
 import socket
 import subprocess
 import sys
@@ -27,18 +28,22 @@ async def test_queued_and_retained_messages_and_the_port_survive_a_kill(embedded
             assert (message.topic.value, message.payload) == ("out/van.1", b"retained")
 
 
-def test_the_broker_dies_with_a_parent_that_is_killed(tmp_path):
+def test_the_broker_and_its_temporary_store_go_with_a_parent_that_is_killed(tmp_path):
     script = (
-        "import sys, pathlib; from agent.mqtt.embedded import EmbeddedBroker;"
-        "broker = EmbeddedBroker(pathlib.Path(sys.argv[1])); broker.start();"
+        "from agent.mqtt.embedded import EmbeddedBroker; broker = EmbeddedBroker(); broker.start();"
         "print(broker.port, flush=True); input()"
     )
-    command = [sys.executable, "-c", script, tmp_path / 'a "störe" $HOME']
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as parent:
+    (scratch := tmp_path / 'a "störe" $HOME').mkdir()
+    with subprocess.Popen(
+        [sys.executable, "-c", script],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | {"TMPDIR": str(scratch)},
+    ) as parent:
         port = int(parent.stdout.readline())
-        assert free_port(port) is None
+        assert free_port(port) is None and any(scratch.iterdir())
         parent.kill()
-    assert wait_until(lambda: free_port(port)) == port
+    wait_until(lambda: free_port(port) and not any(scratch.iterdir()))
 
 
 def test_a_port_in_use_is_refused_with_the_cure_unless_it_was_only_preferred(tmp_path, monkeypatch):
