@@ -3,22 +3,20 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from messages.errors import InputError
 from messages.files import write_whole
 from messages.plan import Plan, Route, Stop
 from messages.scenario import Scenario, Trip
-from messages.times import MINUTE, ms_up, to_instant
+from messages.times import to_instant
 from planner.exports.spreadsheets import csv_bytes
-from planner.rides.network import leg_bounds, points_of, route_network, service_ms
+from planner.rides.network import points_of, route_network
 from planner.temporal import dispatchable
 
 HEADER = (
-    *("Date", "Vehicle", "Stop", "Action", "Planned", "Earliest", "Latest", "Patient", "Place", "Needs"),
+    *("Date", "Vehicle", "Stop", "Action", "Typical", "Earliest", "Latest", "Patient", "Place", "Needs"),
     *("Trips aboard", "Notes", "Metres", "Coordinates"),
 )
 ACTIONS = {"start": "Leave", "pickup": "Pick up", "dropoff": "Drop off", "break": "Break", "end": "Finish"}
@@ -29,16 +27,13 @@ _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt).", re.IGNORECASE)
 Line = tuple[str | int | None, ...]
 
 
-class Timing(NamedTuple):
-    """When a stop is served, in milliseconds since the epoch."""
+def write_run_sheets(
+    plan: Plan, folder: Path, typical: Mapping[str, Sequence[int | None]] | None = None
+) -> list[Path]:
+    """One CSV file for each vehicle. An unused one gets a sheet too, so that an older one is not driven.
 
-    planned: int
-    earliest: int
-    latest: int | None
-
-
-def write_run_sheets(plan: Plan, folder: Path) -> list[Path]:
-    """One CSV file for each vehicle. An unused one gets a sheet too, so that an older one is not driven."""
+    `typical` gives, by vehicle, the time of each stop as it would be dispatched in typical traffic.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -47,7 +42,8 @@ def write_run_sheets(plan: Plan, folder: Path) -> list[Path]:
     routes = {route.vehicle: route for route in plan.routes}
     paths = []
     for vehicle, stem in _file_stems([vehicle.id for vehicle in scenario.vehicles]).items():
-        lines = _lines(scenario, routes[vehicle]) if vehicle in routes else [(None, "No trips")]
+        times = dict(enumerate((typical or {}).get(vehicle, ())))
+        lines = _lines(scenario, routes[vehicle], times) if vehicle in routes else [(None, "No trips")]
         paths.append(folder / f"{stem}.csv")
         write_whole(paths[-1], csv_bytes([HEADER, *((str(scenario.date), vehicle, *line) for line in lines)]))
     return paths
@@ -71,21 +67,21 @@ def _file_stems(vehicles: list[str]) -> dict[str, str]:
     return stems
 
 
-def _lines(scenario: Scenario, route: Route) -> Iterator[Line]:
+def _lines(scenario: Scenario, route: Route, typical: Mapping[int, int | None]) -> Iterator[Line]:
     kinds: Counter[str] = Counter()
-    for stop, timing in zip(route.stops, _timings(scenario, route), strict=True):
+    for index, (stop, (earliest, latest)) in enumerate(
+        zip(route.stops, _spans(scenario, route), strict=True)
+    ):
         kinds[stop.kind] += 1
         trip = scenario.trip_by_id[stop.trip] if stop.trip else None
         place = scenario.places[stop.place]
-        # Rounding to the minute goes inward, unless that would turn the window round.
-        earliest = -(-timing.earliest // MINUTE) * MINUTE
-        earliest = earliest if timing.latest is None else min(earliest, timing.latest)
         yield (
             stop.id,
             ACTIONS[stop.kind],
-            _clock(scenario, max(timing.planned, earliest)),
-            _clock(scenario, earliest),
-            None if timing.latest is None else _clock(scenario, timing.latest),
+            *(
+                None if time is None else _clock(scenario, time)
+                for time in (typical.get(index), earliest, latest)
+            ),
             trip and trip.name,
             place.address or stop.place,
             trip and ", ".join(f"{kind}: {count}" for kind, count in trip.needs.items() if count),
@@ -115,33 +111,13 @@ def _clock(scenario: Scenario, time: int) -> str:
     return moment.strftime("%H:%M" if moment.date() == scenario.date else "%Y-%m-%d %H:%M")
 
 
-def _timings(scenario: Scenario, route: Route) -> list[Timing]:
-    """The range that the route's network leaves for each stop, and a time in it for typical traffic."""
-    vehicle, stops = scenario.vehicle_by_id[route.vehicle], route.stops
-    form, origin = dispatchable(route_network(scenario, vehicle, stops)), scenario.origin(vehicle)
-    points = [points_of(stop.id).serve for stop in stops]
-    points[0], points[-1] = points_of("start").depart, points_of("end").arrive
-    spans = [form.span(point) for point in points]
-    gaps = [
-        service_ms(scenario, vehicle, stop) + (ms_up(following.leg.typical_s) if following.leg else 0)
-        for stop, following in pairwise(stops)
-    ]
-
-    def within(index: int, time: int) -> int:
-        earliest, latest = spans[index]
-        return max(earliest, time if latest is None else min(time, latest))
-
-    # Backwards: board no sooner than spares the riders a wait, and leave the depot no sooner than needed.
-    times = [earliest for earliest, _ in spans]
-    aboard = 0
-    for index in range(len(stops) - 2, 0, -1):
-        if aboard:
-            times[index] = within(index, times[index + 1] - gaps[index])
-        aboard += (stops[index].kind == "dropoff") - (stops[index].kind == "pickup")
-    times[0] = within(0, times[1] - leg_bounds(stops[1].leg)[1])
-    for index, gap in enumerate(gaps, 1):
-        times[index] = within(index, max(times[index], times[index - 1] + gap))
-    return [
-        Timing(origin + time, origin + earliest, None if latest is None else origin + latest)
-        for time, (earliest, latest) in zip(times, spans, strict=True)
-    ]
+def _spans(scenario: Scenario, route: Route) -> Iterator[tuple[int, int | None]]:
+    """For each stop, the times outside which some limit of the route can no longer be promised."""
+    vehicle = scenario.vehicle_by_id[route.vehicle]
+    form, origin = dispatchable(route_network(scenario, vehicle, route.stops)), scenario.origin(vehicle)
+    for stop in route.stops:
+        points = points_of(stop.id)
+        earliest, latest = form.span(
+            {"start": points.depart, "end": points.arrive}.get(stop.kind, points.serve)
+        )
+        yield origin + earliest, None if latest is None else origin + latest

@@ -75,7 +75,7 @@ HEADINGS: dict[str, tuple[str, ...]] = {
     "with": ("With", "With Trip", "Travels With"),
     "mobility": ("Mobility Factors", "Mobility", "Mobility Type", "Mobility Aid", "Space Type"),
     "level_of_service": ("Level of Service", "LOS", "Service Level"),
-    "wheelchair": ("Wheelchair", "Wheelchairs", "Wheelchair Flag", "WC"),
+    "wheelchair": ("Wheelchair", "Wheelchairs", "Wheelchair Flag"),
     "needs": ("Needs",),
     "seats": ("Seats", "Seat"),
     "guests": ("Guests", "Guest", "Guest Count", "Companions", "Additional Passengers"),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import defaultdict
 from typing import TYPE_CHECKING
@@ -12,6 +11,7 @@ from messages.errors import suggestion
 from messages.scenario import Place, Scenario
 from planner.intake import cells
 from planner.intake.manifest_rows import Booking
+from planner.roads.sphere import metres_between
 
 if TYPE_CHECKING:
     from planner.roads.road_map import RoadMap
@@ -68,8 +68,10 @@ class Gazetteer:
             position = _position(booking, end, texts)
             return position and self._at(position, known, label, booking, end)
         if known:
-            if street and not self._named(street):
-                booking.assume(f"the scenario's place {known!r} is used, whatever the address beside it")
+            if street and self._named(street) != known:
+                if len(found := self._on_the_map(f"{street}, {city}" if city else street)) == 1:
+                    return self._at(found[0][1:], known, label, booking, end)
+                booking.assume(f"the scenario's place {known!r} is used, and not the address beside it")
             return known
         if not labels:
             raise ValueError("is empty; give a place of the scenario, an address or coordinates")
@@ -87,7 +89,7 @@ class Gazetteer:
         if known:
             given = self._given[known].position
             if given and (apart := _kilometres(given, position)) > SAME_SITE_KM:
-                raise ValueError(f"names {known!r}, but its coordinates are {apart:.1f} km from it; keep one")
+                raise ValueError(f"names {known!r}, but gives a spot {apart:.1f} km from it; keep one")
             return known
         if position in self._by_position:
             return self._by_position[position]
@@ -110,11 +112,9 @@ class Gazetteer:
 
     def _look_up(self, labels: list[str], city: str | None, booking: Booking) -> Position:
         text = f"{labels[0]}, {city}" if city else labels[0]
-        if self._road_map is not None and text not in self._found:
-            self._found[text] = list(self._road_map.find_address(text))
-        found = self._found.get(text, [])
+        found = self._on_the_map(text)
         if len(found) > 1:
-            choices = "; ".join(f"{label} ({lat:.5f}, {lon:.5f})" for label, lat, lon in found[:5])
+            choices = "; ".join(label for label, _, _ in found[:5])
             raise ValueError(
                 f"{cells.shown(text)} is ambiguous on the map: {choices}; add the town, or give coordinates"
             )
@@ -126,10 +126,16 @@ class Gazetteer:
             booking.assume(f"{cells.shown(text)} was found on the map as {cells.shown(label)}")
         return lat, lon
 
+    def _on_the_map(self, text: str) -> list[tuple[str, float, float]]:
+        if self._road_map is not None and text not in self._found:
+            self._found[text] = list(self._road_map.find_address(text))
+        return self._found.get(text, [])
+
     def _cure(self, text: str) -> str:
         if text not in self._cures and len(self._cures) < MAX_SUGGESTIONS:
             similar = self._road_map.similar_addresses(text) if self._road_map else []
-            self._cures[text] = suggestion(text, self._given) or suggestion(text, similar)
+            on_the_map = f"; did you mean {' or '.join(map(repr, similar))}?" if similar else ""
+            self._cures[text] = suggestion(text, self._given) or on_the_map
         return self._cures.get(text) or "; give its coordinates, or add it to the scenario's places"
 
 
@@ -160,8 +166,4 @@ def _position(booking: Booking, end: str, texts: list[str]) -> Position | None:
 
 
 def _kilometres(one: Position, other: Position) -> float:
-    lat, lon, other_lat, other_lon = map(math.radians, (*one, *other))
-    cosine = math.sin(lat) * math.sin(other_lat) + math.cos(lat) * math.cos(other_lat) * math.cos(
-        lon - other_lon
-    )
-    return 6_371 * math.acos(max(-1.0, min(1.0, cosine)))
+    return float(metres_between(*one, *other)) / 1_000

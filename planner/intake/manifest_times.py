@@ -23,7 +23,7 @@ TIME_FIELDS = (
 )
 _WILL_CALL = ("willcall", "wc", "call", "oncall", "whenready")
 _MERIDIEM = re.compile(r"\d ?[ap]\.? ?m?\.?$")
-_TWELVE_HOUR = re.compile(r"([1-9]|1[01])[:.]\d\d(:\d\d)?")
+_TWELVE_HOUR = re.compile(r"([1-9]|1[01])[:.][0-5]\d(:\d\d)?")
 _RANGE = re.compile(
     r"(\d[\d:.h]{2,7}(?: ?[ap]\.?m?\.?)?) ?(?:-|to|\N{EM DASH}) ?(\d[\d:.h]{2,7}(?: ?[ap]\.?m?\.?)?)"
 )
