@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -11,9 +12,10 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import threading
 import time
 from pathlib import Path
-from typing import Self
+from typing import IO, Self
 
 import structlog
 
@@ -24,6 +26,9 @@ HOST = "127.0.0.1"
 START_TIMEOUT_S = 30
 PORT_RELEASE_S = 2
 WATCH_INTERVAL_S = 0.2
+
+# After one of these the server stores nothing until it is started again, even once the disk has room.
+_WRITE_FAILURE = re.compile(rb"[^A-Z]*ERR\] (JetStream (failed to store|out of)|Filestore .*Critical write)")
 
 log = structlog.get_logger()
 
@@ -40,6 +45,26 @@ def free_port(wanted: int = 0) -> int | None:
         return int(probe.getsockname()[1])
 
 
+class _Output:
+    """Follows the server's log through a pipe, since a file could not tell of a full disk."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.started_or_ended = threading.Event()
+        self.listening = self.failed_to_write = False
+        self.last_line = "it said nothing"
+        threading.Thread(target=self._follow, args=(stream,), daemon=True).start()
+
+    def _follow(self, stream: IO[bytes]) -> None:
+        with stream:
+            for line in stream:
+                self.last_line = line.decode(errors="replace").strip()
+                self.failed_to_write |= _WRITE_FAILURE.match(line) is not None
+                if b"Listening for MQTT" in line:
+                    self.listening = True
+                    self.started_or_ended.set()
+        self.started_or_ended.set()
+
+
 class EmbeddedBroker:
     """Keeps sessions and retained messages in `store`, and never outlives this process.
 
@@ -54,7 +79,7 @@ class EmbeddedBroker:
         self.store = Path(self._scratch.name if self._scratch else store or "").resolve()
         self.port = port or self._last_port() or free_port(preferred_port) or free_port() or 0
         self._warden: subprocess.Popen[bytes] | None = None
-        self._log = self.store / "broker.log"
+        self._output: _Output | None = None
 
     @property
     def url(self) -> str:
@@ -76,7 +101,6 @@ class EmbeddedBroker:
         try:
             self.store.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_whole(settings, json.dumps(self._settings(), indent=1, ensure_ascii=False))
-            write_whole(self._log, "")
         except OSError as error:
             raise InputError(f"{self.store}: cannot hold the broker's store: {error.strerror}") from None
         warden = Path(__file__).with_name("warden.py")
@@ -93,27 +117,27 @@ class EmbeddedBroker:
             ],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
             start_new_session=True,  # Ctrl-C is for the agent, which then stops the broker in order
         )
-        deadline = time.monotonic() + START_TIMEOUT_S
-        while "Listening for MQTT" not in (said := self._log.read_text(errors="replace")):
-            if not self.running or time.monotonic() > deadline:
-                self.stop()
-                cause = said.strip().rpartition("\n")[2] or "it wrote no log"
-                raise InputError(f"{self._log}: the embedded broker did not start: {cause}")
-            time.sleep(0.01)
+        assert self._warden.stderr is not None
+        self._output = output = _Output(self._warden.stderr)
+        if not output.started_or_ended.wait(START_TIMEOUT_S) or not output.listening:
+            self.stop()
+            raise InputError(f"{self.store}: the embedded broker did not start: {output.last_line}")
 
     def stop(self) -> None:
-        if self._warden is not None:
-            self._warden.communicate(b"\n")
+        if (warden := self._warden) is not None and warden.stdin is not None:
+            with contextlib.suppress(OSError), warden.stdin:
+                warden.stdin.write(b"\n")
+            warden.wait()
             self._warden = None
 
     async def keep_running(self) -> None:
-        """Start the broker again whenever it dies, until cancelled."""
+        """Start the broker again whenever it dies or fails to write, until cancelled."""
         while True:
             await asyncio.sleep(WATCH_INTERVAL_S)
-            if self.running:
+            if self.running and self._output is not None and not self._output.failed_to_write:
                 continue
             log.warning("embedded_broker_restarting")
             starting = asyncio.ensure_future(asyncio.to_thread(self.start))
@@ -156,9 +180,6 @@ class EmbeddedBroker:
             "host": HOST,
             "port": -1,
             "pid_file": str(self.store / "broker.pid"),
-            "log_file": str(self._log),
-            "logfile_size_limit": 1_000_000,
-            "logfile_max_num": 2,
             "max_payload": 64_000_000,
             "jetstream": {"store_dir": str(self.store), "sync_interval": "always"},
             # The server's own protocol cannot be turned off, so its one user may speak only MQTT.

@@ -8,7 +8,11 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from agent.clock import wall_ms
+from agent.core.inputs import Arrival
 from agent.mqtt.embedded import HOST, free_port
+from agent.service import Service
+from agent.settings import Settings
 from messages.plan import write_plan
 from tests.agent.days import FAR_DAY, PATIENT, PLACES, TAG, shuttle_plan, unsound
 from tests.agent.stage import AgentProcess, eventually, office
@@ -150,3 +154,16 @@ def test_bad_input_gets_exit_2_and_advice(arguments, advice, ridebound, plan_fil
     write_plan(unsound(shuttle_plan()), plan_file.with_name("unsound.json"))
     finished = ridebound("agent", *arguments)
     assert finished.code == 2 and advice in finished.err and "secret" not in finished.err
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
+async def test_an_embedded_broker_that_failed_to_write_is_started_again(tmp_path):
+    async with Service([shuttle_plan()], Settings(state=tmp_path, embedded_port=0)) as service:
+        runner, pid = service.runners["main"], int((tmp_path / "broker" / "broker.pid").read_text())
+        await eventually(lambda: runner.online.is_set() and not len(runner.session.outbox))
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (0, 0))
+        await runner.submit(Arrival("van-0", wall_ms(), "t0-0.pickup"))
+        await eventually(lambda: not runner.online.is_set())
+        await eventually(runner.online.is_set)
+        async with office(service.broker) as desk:
+            await desk.schedule_at("t0-0.pickup")

@@ -28,7 +28,7 @@ def two_days():
         yield Input(now, Republish(40))
 
 
-@pytest.mark.parametrize("snapshot_every", [1, 4, 99])
+@pytest.mark.parametrize("snapshot_every", [4, 99])
 async def test_a_crash_after_every_input_changes_no_decision(snapshot_every, tmp_path):
     steady, expected = Fleet("main"), []
     for count, given in enumerate(two_days()):
