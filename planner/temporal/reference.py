@@ -100,22 +100,21 @@ class _Propagation:
 
     def apply_rules(self) -> bool:
         """One round of every rule. Did it derive anything new?"""
-        ordinary, upper = self.ordinary.copy(), self.upper.copy()
+        ordinary, upper = self.ordinary, self.upper
+        known = ordinary.copy(), upper.copy()
         for middle in range(len(ordinary)):
             into = ordinary[:, middle, None]
-            _tighten(self.ordinary, into + ordinary[middle])  # no case: two ordinary edges
-            _tighten(
-                self.upper, into + upper[middle]
-            )  # upper case: an ordinary edge keeps the next one's label
+            _tighten(ordinary, into + ordinary[middle])  # no case: two ordinary edges
+            _tighten(upper, into + upper[middle])  # upper case: an ordinary edge and a labelled one
         for link, (activation, contingent, shortest) in enumerate(self.links):
             # Lower case and cross case: what must precede a link's end must allow for its earliest end.
             before = ordinary[contingent] < 0
-            _tighten(self.ordinary[activation], shortest + ordinary[contingent], where=before)
+            _tighten(ordinary[activation], shortest + ordinary[contingent], where=before)
             before = (upper[contingent] < 0) & (np.arange(len(self.links)) != link)
-            _tighten(self.upper[activation], shortest + upper[contingent], where=before)
+            _tighten(upper[activation], shortest + upper[contingent], where=before)
             # Label removal: a wait that is over before the link can end is unconditional.
-            _tighten(self.ordinary[:, activation], upper[:, link], where=upper[:, link] >= -shortest)
-        return not (np.array_equal(ordinary, self.ordinary) and np.array_equal(upper, self.upper))
+            _tighten(ordinary[:, activation], upper[:, link], where=upper[:, link] >= -shortest)
+        return not all(map(np.array_equal, known, (ordinary, upper)))
 
 
 def _shortest_paths(edges: Matrix) -> Matrix | None:

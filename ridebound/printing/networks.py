@@ -1,5 +1,6 @@
 """Temporal networks, their failing loops and the APSSRP table, as lines of text and as JSON."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,7 +9,9 @@ from planner.temporal.network import decimal_text
 
 
 def printable(text: str) -> str:
-    """Names from a file cannot move the terminal's cursor."""
+    """Names from a file cannot move a terminal's cursor, nor fail on one that lacks their letters."""
+    encoding = sys.stdout.encoding or "utf-8"
+    text = text.encode(encoding, "backslashreplace").decode(encoding)
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 

@@ -12,7 +12,7 @@ from planner.temporal.network import Network
 
 MAX_BYTES = 20 * MEGABYTE
 
-_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]{0,40}encoding=["']((?:iso|windows|latin|cp)[\w-]+)""", re.I)
+_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]{0,40}encoding=["'](?!utf|puny|idna)([\w-]+)""", re.I)
 
 
 def read_network(path: Path | str) -> Network:

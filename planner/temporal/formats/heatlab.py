@@ -57,5 +57,5 @@ def _text(draft: Draft, place: str, item: dict[str, Any], key: str) -> str:
 
 
 def _name(draft: Draft, place: str, item: dict[str, Any], key: str) -> str:
-    name = _text(draft, place, item, key)
+    name = _text(draft, place, item, key).removesuffix(".0")  # some tools write every number as a float
     return Z if name == "0" else name

@@ -68,9 +68,14 @@ def test_every_form_gives_the_same_network_however_it_is_saved(form, encoding, t
     assert (network.links, network.constraints) == ((Link("A", "C", 2, 5),), (Constraint("X", "C", None, 3),))
 
 
-def test_a_declared_code_page_is_used():
-    text = graphml(points="é").replace("UTF-8", "ISO-8859-1")
-    assert parse_network(text.encode("latin-1"), "net").points == (Z, "é")
+@pytest.mark.parametrize("encoding", ["ISO-8859-7", "Shift_JIS"])
+def test_a_declared_code_page_is_used(encoding):
+    text = graphml(points="Ω").replace("UTF-8", encoding)
+    assert parse_network(text.encode(encoding), "net").points == (Z, "Ω")
+
+
+def test_node_0_is_z_even_when_written_as_a_float():
+    assert parse(heatlab((0.0, 1.0, "stc", 1, 2), nodes=[1])).constraints == (Constraint(Z, "1", 1, 2),)
 
 
 @pytest.mark.parametrize(("limit", "controllable"), [("0.3", True), ("0.29999999999999999999", False)])
