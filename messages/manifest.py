@@ -29,7 +29,7 @@ class Mobility(Document):
 
 
 class ManifestSettings(Document):
-    columns: dict[Name, Name | None] = Field({}, max_length=500)
+    columns: dict[Name, Name | None] = Field(default={}, max_length=500)
     """Your heading, and the field that it holds. Null leaves a column unread."""
     sheets: tuple[Name, ...] = ()
     """The sheets of a workbook to read. Left out, all that hold trips."""
@@ -43,4 +43,4 @@ class ManifestSettings(Document):
     """How long after a will-call's single time the patient may become ready."""
     treatment_s: tuple[Seconds, Seconds] | None = None
     """For a will-call with no time: how soon and how late after the appointment the patient is ready."""
-    mobility: dict[Name, Mobility] = Field({}, max_length=500)
+    mobility: dict[Name, Mobility] = Field(default={}, max_length=500)

@@ -82,11 +82,11 @@ def _lines(scenario: Scenario, route: Route, typical: Mapping[int, int | None]) 
                 None if time is None else _clock(scenario, time)
                 for time in (typical.get(index), earliest, latest)
             ),
-            trip and trip.name,
+            trip.name if trip else None,
             place.address or stop.place,
-            trip and ", ".join(f"{kind}: {count}" for kind, count in trip.needs.items() if count),
+            ", ".join(f"{kind}: {count}" for kind, count in trip.needs.items() if count) if trip else None,
             kinds["pickup"] - kinds["dropoff"],
-            trip and "; ".join(_notes(scenario, stop, trip)),
+            "; ".join(_notes(scenario, stop, trip)) if trip else None,
             round(stop.leg.metres) if stop.leg else 0,
             place.position and f"({place.lat:.6f}, {place.lon:.6f})",
         )

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from planner.intake.cells import Cell, plain, shown
@@ -108,10 +109,8 @@ def day(cell: Cell, order: DateOrder | None = None) -> dt.date:
 def instant(cell: Cell, zone: dt.tzinfo | None = None, order: DateOrder | None = None) -> dt.datetime:
     """A date with a time. It keeps its own offset; `zone` is for one that has none."""
     if isinstance(cell, str) and cell[10:11] == "T":
-        try:
+        with suppress(ValueError):  # the quick way, for long recordings
             cell = dt.datetime.fromisoformat(cell)
-        except ValueError:
-            cell = cell.lower()
     found = when(cell, order)
     if found.day is None or found.time is None or not 1970 <= found.day.year <= 2200:
         raise ValueError(f"{shown(cell)} is not a date with a time; write it like 2027-01-31T08:30:00+01:00")

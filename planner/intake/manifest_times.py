@@ -79,11 +79,12 @@ class Timetable:
 
     def day(self, booking: Booking) -> dt.date | None:
         """The row's date, from a column of dates or else from its first time. None if it gives none."""
-        if name := booking.first_filled("date", "appointment_date"):
-            if re.match(r"(0?[1-9]|1[0-2])\.(0?[1-9]|1[0-2])\.", cells.plain(booking.row.cells[name])):
-                first = "month" if self._table.order(name) == "month_first" else "day"
+        if dated := booking.first_filled("date", "appointment_date"):
+            order = self._table.order(dated)
+            if re.match(r"(0?[1-9]|1[0-2])\.(0?[1-9]|1[0-2])\.", cells.plain(booking.row.cells[dated])):
+                first = "month" if order == "month_first" else "day"
                 booking.assume(f"dates with full stops are read with the {first} first")
-            return booking.read(name, lambda cell: self._day(cell, name))
+            return booking.read(dated, lambda cell: _day(cell, order))
         for name, cell in _time_cells(booking.row):
             try:
                 day, time, zone = dates.when(cell, self._table.order(name))
@@ -268,11 +269,12 @@ class Timetable:
         local = dt.datetime.combine(day, dt.time()) + time
         return to_ms(dates.instant(local, zone or self._scenario.zone))
 
-    def _day(self, cell: Cell, name: str) -> dt.date:
-        try:
-            return dates.day(cell, self._table.order(name))
-        except dates.AmbiguousDate as error:
-            raise ValueError(f"{error}, or set the scenario's manifest.date_order") from None
+
+def _day(cell: Cell, order: dates.DateOrder | None) -> dt.date:
+    try:
+        return dates.day(cell, order)
+    except dates.AmbiguousDate as error:
+        raise ValueError(f"{error}, or set the scenario's manifest.date_order") from None
 
 
 def _time_cells(row: Row) -> list[tuple[str, Cell]]:
