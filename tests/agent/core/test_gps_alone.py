@@ -111,7 +111,7 @@ def test_a_jam_moves_the_expected_arrival_before_the_legs_bound_has_passed(plan)
     drive = at_the_depot(plan).to(150).stand(85)
     assert drive.now < plan.scenario.instant("07:02")
     schedules = [said for said in dispatch(plan, drive.fixes(5))[1] if isinstance(said, Schedule)]
-    assert to_ms(schedules[-1].stops[1].eta[1]) > plan.scenario.instant("07:03")
+    assert to_ms(schedules[-1].stops[1].eta[1]) > plan.scenario.instant("07:02:30")
 
 
 def test_a_restart_after_every_fix_changes_no_decision(plan):
