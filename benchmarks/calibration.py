@@ -1,4 +1,4 @@
-"""Coverage and width of calibrated bounds on later days of real New York taxi trips, against a plain regression."""
+"""Calibrated bounds on later days of real New York taxi trips, against a plain regression's."""
 
 import argparse
 import sys
@@ -18,7 +18,7 @@ REPORTED_DAY = 14
 
 
 def plain_regression(earlier: Sequence[DrivenLeg], later: Sequence[DrivenLeg]) -> tuple[float, float]:
-    """Least squares on distance and on each hour of weekdays and weekends, with its errors' 5% and 95% points."""
+    """Least squares on distance and the hours of weekdays and weekends, with its errors' 5% and 95%."""
 
     def design(legs: Sequence[DrivenLeg]) -> np.ndarray:
         distance = np.log([leg.metres for leg in legs])
@@ -43,9 +43,7 @@ def main() -> int:
     legs = read_legs(parser.parse_args().data / "legs" / "new-york.csv")
 
     met = True
-    print(
-        "| Fitted on March | Legs tested | Coverage, 90% asked | Median ratio | Plain regression | Its ratio |"
-    )
+    print("| Fitted on March | Legs tested | Coverage of 90% | Median ratio | Plain regression | Its ratio |")
     print("| --- | --- | --- | --- | --- | --- |")
     for last_day in LAST_FITTED_DAYS:
         earlier, later = split(legs, last_day)

@@ -85,9 +85,7 @@ def main() -> int:
     first, second = map(median, zip(*rounds, strict=True))
     print("| On Malta | Measured | Target |\n| --- | --- | --- |")
     print(f"| First plan of three trips, whole process | {first:.2f} s | |")
-    print(
-        f"| Second plan, whole process | {second:.2f} s, {second / first:.2f} of the first | under {MAX_SHARE} |"
-    )
+    print(f"| Second plan | {second:.2f} s, {second / first:.2f} of the first | under {MAX_SHARE} |")
     print(f"| Matrix of {PLACES:,} places | {seconds:.1f} s, {megabytes:.0f} MB at its peak | |")
     return 0 if second < MAX_SHARE * first else 1
 

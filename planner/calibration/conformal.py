@@ -20,6 +20,7 @@ ASSUMED_LEG_SPREAD = 0.35
 ASSUMPTION_WORTH_LEGS = 4
 DRIFT_MARGIN = 1.28  # standard errors: the one-sided 90% point
 LEGS_IN_A_TAIL = 10
+LEAST_MARGIN = 0.005  # so that legs which never varied are not lost to rounding
 
 
 def folds_of(days: Indices) -> list[Indices]:
@@ -49,7 +50,7 @@ def bounds_of(scores: Floats, days: Indices, coverage: float, spread: float) -> 
         miss -= min(miss / 2, DRIFT_MARGIN * _standard_error(scores, days, miss))
         rank = max(1, int((count + 1) * miss / 2))
         low, high = ranked[rank - 1], ranked[-rank]
-    unseen = 0.0
+    unseen = LEAST_MARGIN / spread
     if len(np.unique(days)) < MIN_DAYS:
         unseen = NormalDist().inv_cdf((1 + coverage) / 2) * ASSUMED_DAY_SPREAD / spread
     return -float(np.hypot(min(low, 0), unseen)), float(np.hypot(max(high, 0), unseen))

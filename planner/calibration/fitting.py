@@ -95,7 +95,7 @@ def _shortfalls(legs: Sequence[DrivenLeg], coverage: float) -> Iterator[str]:
     if len(legs) < legs_needed(coverage):
         yield (
             f"too few legs to measure a coverage of {coverage * 100:g}% ({len(legs):,}, and "
-            f"{legs_needed(coverage):,} are needed): fell back to an assumed spread, so it is only an estimate"
+            f"{legs_needed(coverage):,} are needed): fell back to an assumed spread, so it is an estimate"
         )
     if (days := len({leg.departed_at.date() for leg in legs})) < MIN_DAYS:
         yield (

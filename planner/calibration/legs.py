@@ -9,6 +9,7 @@ from messages.errors import InputError
 from planner.intake import cells
 from planner.intake.cells import Cell
 from planner.intake.dates import DateOrder
+from planner.intake.headings import Required
 from planner.intake.tables import Row, Table, read_table
 
 MAX_METRES = 1e7
@@ -49,7 +50,7 @@ def read_legs(
 
     What the user should be told is added to `notes`.
     """
-    required = ["departed_at", tuple(METRES_IN), tuple(SECONDS_IN)]
+    required: Required = ["departed_at", tuple(METRES_IN), tuple(SECONDS_IN)]
     table = read_table(path, HEADINGS, required=required, date_order=date_order, encoding=encoding)
     legs = [leg for row in table.rows if (leg := _leg(table, row, zone))]
     table.raise_problems()
@@ -57,7 +58,7 @@ def read_legs(
         raise InputError(f"{path}: has headings but no legs; add a row for each drive")
     if zone is None and not any(leg.departed_at.utcoffset() for leg in legs):
         table.notes.append(
-            "its times are in UTC or have no offset, and were taken as local; if they are not, give --timezone"
+            "its times are in UTC or have no offset, and were taken as local; if not, give --timezone"
         )
     if notes is not None:
         notes += (f"{path}: {note}" for note in table.notes)

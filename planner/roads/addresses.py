@@ -9,6 +9,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import NamedTuple
 
 from planner.roads.sphere import metres_between
@@ -39,7 +40,7 @@ _SHORT = {
     "east": "e",
     "west": "w",
 }
-_FILLERS = frozenset({"the", "de", "da", "do", "das", "dos", "no", "nr"})
+_FILLERS = frozenset({"the", "de", "da", "do", "das", "dos", "nr"})
 
 Words = tuple[str, ...]
 
@@ -70,9 +71,13 @@ class AddressBook:
     def __init__(self, sites: Iterable[Site]) -> None:
         self._addresses: dict[Words, list[Site]] = defaultdict(list)
         self._names: dict[Words, list[Site]] = defaultdict(list)
-        self._localities: set[Words] = set()
+        self._towns: set[Words] = set()
+        self._districts: set[Words] = set()
+        postcodes = set()
         for site in sites:
-            self._localities.update(map(words_of, (site.town, site.district, site.postcode)))
+            self._towns.add(words_of(site.town))
+            self._districts.add(words_of(site.district))
+            postcodes.add(words_of(site.postcode))
             for name in {words_of(name) for name in site.names}:
                 self._names[name].append(site)
             if street := words_of(site.street):
@@ -80,6 +85,7 @@ class AddressBook:
                     if number:
                         self._addresses[street + number].append(site._replace(names=[]))
                         self._addresses[number + street].append(site._replace(names=[]))
+        self._localities = self._towns | self._districts | postcodes
 
     def find(self, text: str) -> list[Candidate]:
         parts = [words for part in re.split(r"[,;\n]", text[:500]) if (words := words_of(part))]
@@ -87,16 +93,20 @@ class AddressBook:
         if len(words) > MAX_WORDS:
             return []
         breaks = {sum(map(len, parts[:count])) for count in range(len(parts) + 1)}
-        for index in (self._addresses, self._names):
-            for start, end in _runs(len(words)):
-                # Words may run on from the address only if they name a locality: "Mill Rd 4" is not
-                # "Old Mill Rd 4", and "Mater Dei" is not "Mater Dei Pharmacy".
-                ends_cleanly = end in breaks or self._begins_with_locality(words[end:])
-                if start in breaks and ends_cleanly and (sites := index.get(words[start:end])):
-                    rest = [words[:start], words[end:]]
-                    if found := self._narrowed(sites, rest):
-                        return _distinct(found)
-        return self._find_door(parts)
+        # Words may run on only if they name a locality: "Mater Dei" is not "Mater Dei Pharmacy".
+        ends = breaks | {end for end in range(len(words)) if self._begins_with_locality(words[end:])}
+        runs = [(start, end) for start, end in _runs(len(words)) if start in breaks]
+        for start, end in runs:
+            sites = self._addresses.get(words[start:end])
+            if sites and (end in ends or _is_stair(words, end)):
+                return _distinct(self._narrowed(sites, [words[:start], words[end:]]))
+        for start, end in runs:
+            # A name must come first and be no locality, or any unknown address in Helsinki would be taken
+            # for the railway station of that name.
+            name = words[start:end]
+            if start == 0 and end in ends and name in self._names and name not in self._localities:
+                return _distinct(self._narrowed(self._names[name], [words[end:]]))
+        return []
 
     def similar(self, text: str) -> list[str]:
         words = words_of(text[:200])
@@ -111,39 +121,36 @@ class AddressBook:
         within = sorted(key for key in spellings if set(words) <= set(key.split()))
         return list(dict.fromkeys(spellings[key] for key in near + within))[:3]
 
-    def _find_door(self, parts: list[Words]) -> list[Candidate]:
-        """`Mill Road 4 B 12` is a stair and a flat of number 4, if the map does not hold it by itself."""
-        for number, part in enumerate(parts):
-            for end in range(len(part) - 1, 1, -1):
-                if not (part[end].isdigit() or len(part[end]) == 1):
-                    break
-                if part[end].isalpha() and (sites := self._addresses.get(part[:end])):
-                    return _distinct(self._narrowed(sites, parts[:number] + parts[number + 1 :]))
-        return []
-
     def _begins_with_locality(self, words: Words) -> bool:
         return any(words[:end] in self._localities for end in range(1, len(words) + 1))
 
     def _narrowed(self, sites: list[Site], rest: list[Words]) -> list[Site]:
-        """The sites that the other words fit best. One whose town is not the town named is left out."""
-        named = {part[start:end] for part in rest for start, end in _runs(len(part))} & self._localities
-        towns = {locality for locality in named if not any(word.isdigit() for word in locality)}
+        """The sites that the other words fit best, without those that are in another town or district."""
+        named = {part[start:end] for part in rest for start, end in _runs(len(part))}
 
         def fit(site: Site) -> int:
-            agreed = len(named & {words_of(text) for text in (site.town, site.district, site.postcode)})
-            return -1 if towns and site.town and not agreed else agreed
+            agreed = len(named & set(map(words_of, (site.town, site.district, site.postcode, site.street))))
+            contradicted = (site.town and named & self._towns) or (site.district and named & self._districts)
+            return -1 if contradicted and not agreed else agreed
 
         best = max(0, *map(fit, sites))
         return [site for site in sites if fit(site) == best]
 
 
+@lru_cache(maxsize=4_096)
 def words_of(text: str) -> Words:
     letters = unicodedata.normalize("NFKD", text.casefold().translate(_UNDECOMPOSED))
     plain = "".join(
         letter for letter in letters if not unicodedata.combining(letter) and letter not in "'\u2019"
     )
+    plain = re.sub(r"\bn\.? ?[o°](?=[. \d])", " ", plain)  # n.º 12
     plain = re.sub(r"\Bstr(?:asse|\.|\b)", " st", plain)  # Hauptstraße, Hauptstr. and Haupt Straße
     return tuple(_SHORT.get(word, word) for word in _WORD.findall(plain) if word not in _FILLERS)
+
+
+def _is_stair(words: Words, index: int) -> bool:
+    """`Kaivokatu 1 B 12` is a stair and a flat of number 1, unless the map holds it by itself."""
+    return words[index - 1].isdigit() and len(words[index]) == 1 and words[index].isalpha()
 
 
 def _runs(count: int) -> Iterator[tuple[int, int]]:

@@ -17,8 +17,8 @@ MARGIN_SHARE = 0.25
 class Layer(NamedTuple):
     lines: list[str]
     """Encoded polylines."""
-    middles: list[float]
-    """The latitude and longitude of each in turn."""
+    boxes: list[float]
+    """The south, west, north and east of each in turn."""
 
 
 class Drawing(NamedTuple):
@@ -35,9 +35,9 @@ def backdrop_around(drawing: Drawing, places: Floats) -> Backdrop:
 
     def nearest_lines(layer: Layer, characters: int) -> tuple[str, ...]:
         lines, flat = layer
-        middles = np.reshape(flat, (-1, 2))
-        shown = np.flatnonzero(((middles >= low) & (middles <= high)).all(axis=1))
-        shown = shown[np.argsort(nearest(middles[shown], places)[1], kind="stable")]
+        boxes = np.reshape(flat, (-1, 2, 2))
+        shown = np.flatnonzero(((boxes[:, 1] >= low) & (boxes[:, 0] <= high)).all(axis=1))
+        shown = shown[np.argsort(nearest(boxes[shown].mean(axis=1), places)[1], kind="stable")]
         fits = np.cumsum([len(lines[number]) for number in shown]) <= characters
         return tuple(lines[number] for number in np.sort(shown[fits]))
 

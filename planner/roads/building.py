@@ -101,9 +101,8 @@ def _drawing(streets: Sequence[Street], shape: Floats, districts: Sequence[Bound
 
 
 def _layer(lines: Any) -> Layer:
-    boxes = shapely.bounds(lines)
-    middles = (boxes[:, :2] + boxes[:, 2:])[:, ::-1] / 2
-    return Layer(_encoded(lines, STREET_TOLERANCE), middles.round(4).ravel().tolist())
+    boxes = shapely.bounds(lines)[:, [1, 0, 3, 2]]
+    return Layer(_encoded(lines, STREET_TOLERANCE), boxes.round(4).ravel().tolist())
 
 
 def _encoded(lines: Any, tolerance: float) -> list[str]:

@@ -13,7 +13,7 @@ from messages.files import write_whole
 from planner.roads.road_map import RoadMap, Roads
 
 # Raise it whenever the same file would give another RoadMap.
-FORMAT = 1
+FORMAT = 2
 MAX_MAPS_KEPT = 20
 
 

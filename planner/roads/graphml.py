@@ -51,8 +51,10 @@ def extract_of_graph(graph: Any, source: str) -> Extract:
             raise InputError(f"{source}: node {node}: has no x and y; save the graph with osmnx.save_graphml")
         lat, lon = to_degrees(np.array([[float(data["x"]), float(data["y"])]]))[0].tolist()
         extract.positions[node] = lat, lon
+    # Where some edges have a kind, those without one are walls and fences.
+    untagged = {} if any(kind for *_, kind in graph.edges(data="highway")) else {"highway": "road"}
     for tail, head, data in graph.edges(data=True):
-        road = _road(data)
+        road = _road(untagged | data)
         if road is None:
             continue
         ends = np.array([extract.positions[tail], extract.positions[head]])
@@ -89,7 +91,6 @@ def _stretch(line: Floats, stated_metres: float) -> float:
 def _road(data: dict[str, Any]) -> Road | None:
     """The edge as a one-way road. One that merges several ways is as closed and as slow as their worst."""
     values = {key: _values(data[key]) for key in ROAD_KEYS if key in data}
-    values.setdefault("highway", ["road"])
     usual = {key: options[0] for key, options in values.items()}
     variants = [usual] + [usual | {key: option} for key, options in values.items() for option in options[1:]]
     against_the_way = _values(data.get("reversed", False)) == ["True"]

@@ -110,7 +110,9 @@ def _read(path: Path, kind: Kind) -> Extract:
         from planner.roads.graphml import read_graphml
 
         return read_graphml(path)
-    except (ParseError, LookupError) as error:
+    except InputError:
+        raise
+    except (ParseError, LookupError, ValueError) as error:  # the last two are for unknown encodings
         raise InputError(
             f"{path}: is damaged or incomplete XML ({error}); export it again as UTF-8"
         ) from None

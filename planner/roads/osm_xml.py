@@ -26,7 +26,7 @@ def read_osm_xml(path: Path) -> Extract:
     for element in _elements(path):
         try:
             number = int(element.attrib["id"])
-            tags = {tag.attrib["k"]: tag.attrib["v"] for tag in element.iterfind("tag")}
+            tags: Tags = {tag.attrib["k"]: tag.attrib["v"] for tag in element.iterfind("tag")}
             if element.tag == "node":
                 lat, lon = float(element.attrib["lat"]), float(element.attrib["lon"])
                 extract.positions[number] = lat, lon
@@ -37,10 +37,10 @@ def read_osm_xml(path: Path) -> Extract:
                 if "highway" in tags or is_site(tags) or is_district(tags):
                     tagged_ways.append((tags, ways[number]))
             elif is_site(tags) or is_district(tags):
-                members = element.iterfind("member[@type='way']")
-                relations.append((tags, [int(member.attrib["ref"]) for member in members]))
+                listed = element.iterfind("member[@type='way']")
+                relations.append((tags, [int(member.attrib["ref"]) for member in listed]))
         except (KeyError, ValueError) as error:
-            cause = f"has no {error}" if isinstance(error, KeyError) else "has a number that is not one"
+            cause = f"has no {error}" if isinstance(error, KeyError) else "has a value that is not a number"
             raise InputError(
                 f"{path}: {element.tag} {element.get('id', '')[:20]}: {cause}; export the map again"
             ) from None
@@ -74,8 +74,8 @@ def _elements(path: Path) -> Iterator[Element]:
 
 def _shape(extract: Extract, ways: list[list[int]]) -> Any:
     """The area that the ways enclose, or else their lines. A way that is cut encloses nothing."""
-    whole: list[list[tuple[float, ...]]] = []
-    cut: list[list[tuple[float, ...]]] = []
+    whole: list[list[tuple[float, float]]] = []
+    cut: list[list[tuple[float, float]]] = []
     for nodes in ways:
         points = [extract.positions[node][::-1] for node in nodes if node in extract.positions]
         if len(points) > 1:

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ def read_pbf(path: Path) -> Extract:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it warns of every layer that is empty
-            reader = pyrosm.OSM(str(path), keep_metadata=False, progress=False)
+            reader = pyrosm.OSM(str(path), keep_metadata=False, keep_node_info=True, progress=False)
             nodes, segments = reader.get_network(
                 custom_filter={"highway": list(USUAL_KMH)},
                 filter_type="keep",
@@ -53,7 +54,10 @@ def _add_roads(extract: Extract, nodes: Any, segments: Any) -> None:
 
     positions = zip(nodes["lat"].tolist(), nodes["lon"].tolist(), strict=True)
     extract.positions.update(zip(nodes["id"].tolist(), positions, strict=True))
+    # Where a way leaves the extract and comes back, pyrosm joins the loose ends by a road that is not there.
+    ways = dict(zip(segments["id"].tolist(), segments["nodes"], strict=True))
+    consecutive = {pair for way in ways.values() for pair in pairwise(way)}
     columns = [segments[key].fillna("").tolist() for key in ("u", "v", *keys)]
     for tail, head, *values in zip(*columns, strict=True):
-        if road := road_with(*values):
+        if (tail, head) in consecutive and (road := road_with(*values)):
             extract.segments.append(Segment(tail, head, road))

@@ -6,6 +6,7 @@ sums are exact in a float, so one search gives the shortest distance and the tim
 
 from functools import cached_property, partial
 from heapq import heappop, heappush
+from itertools import pairwise
 from math import inf
 from typing import Any
 
@@ -18,6 +19,8 @@ TIME_RANGE = 2**23  # 23 hours, which leaves room for 10,000 km
 # Searching up to this many points in Python takes less time than importing SciPy.
 MAX_POINTS_IN_PYTHON = 400_000
 POINTS_AT_ONCE = 2_000_000
+SOURCES_WORTH_A_BYPASS = 250
+MAX_BYPASSED_NEIGHBOURS = 4
 
 
 def weight_of(metres: float, seconds: float) -> int:
@@ -55,9 +58,13 @@ class Graph:
                 if trees is not None:
                     trees[source] = previous
             return found
-        step = max(1, POINTS_AT_ONCE // self._count)
+        graph = self
+        if len(sources) >= SOURCES_WORTH_A_BYPASS:
+            graph, numbers = self._bypassing_all_but({*sources.tolist(), *targets.tolist()})
+            sources, targets = numbers[sources], numbers[targets]
+        step = max(1, POINTS_AT_ONCE // graph._count)
         for start in range(0, len(sources), step):
-            found[start : start + step] = self._compiled(indices=sources[start : start + step])[:, targets]
+            found[start : start + step] = graph._compiled(indices=sources[start : start + step])[:, targets]
         return found
 
     def tree(self, source: int, target: int, weight: float, *, small_job: bool) -> Any:
@@ -74,6 +81,40 @@ class Graph:
             edges.append(heads.index(target, first[previous], first[previous + 1]))
             target = previous
         return list(self._edges[edges[::-1]])
+
+    def _bypassing_all_but(self, kept: set[int]) -> tuple["Graph", Indices]:
+        """A smaller graph with the same distances between the kept points, and their numbers in it.
+
+        A point with few neighbours is replaced by edges that lead straight past it.
+        """
+        first, heads, weights = self._lists
+        onward = [dict(zip(heads[a:b], weights[a:b], strict=True)) for a, b in pairwise(first)]
+        inward: list[dict[int, float]] = [{} for _ in onward]
+        for tail, edges in enumerate(onward):
+            for head, weight in edges.items():
+                inward[head][tail] = weight
+        remains = np.ones(self._count, bool)
+        for limit in range(1, MAX_BYPASSED_NEIGHBOURS + 1):
+            waiting = np.flatnonzero(remains).tolist()
+            while waiting:
+                point = waiting.pop()
+                neighbours = inward[point].keys() | onward[point].keys()
+                if point in kept or len(neighbours) > limit:
+                    continue
+                for head in onward[point]:
+                    del inward[head][point]
+                for tail, before in inward[point].items():
+                    del onward[tail][point]
+                    for head, after in onward[point].items():
+                        if head != tail and before + after < onward[tail].get(head, inf):
+                            onward[tail][head] = inward[head][tail] = before + after
+                inward[point], onward[point], remains[point] = {}, {}, False
+                waiting += neighbours
+        numbers = np.cumsum(remains) - 1
+        pairs = np.array([(tail, head) for tail, edges in enumerate(onward) for head in edges], np.intp)
+        new_tails, new_heads = numbers[pairs.reshape(-1, 2)].astype(np.int32).T
+        new_weights = np.array([weight for edges in onward for weight in edges.values()], float)
+        return Graph(int(remains.sum()), new_tails, new_heads, new_weights), numbers
 
     def _search(self, source: int, targets: set[int]) -> tuple[list[float], list[int]]:
         first, heads, weights = self._lists

@@ -211,7 +211,7 @@ class Travel:
             stated = np.array([place.district is not None for place in self.scenario.places.values()])
             inside &= (stated[:, None] & stated) | self._survey.stays_in_district()
         np.fill_diagonal(inside, True)
-        return np.logical_not(inside)
+        return np.asarray(~inside)
 
 
 def _whole_ms(seconds: Floats, rounding: np.ufunc) -> NDArray[np.int64]:

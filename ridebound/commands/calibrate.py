@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo, available_timezones
@@ -13,15 +12,11 @@ from zoneinfo import ZoneInfo, available_timezones
 import typer
 
 from messages.errors import InputError, suggestion
+from planner.intake.dates import DateOrder
 from ridebound.printing.networks import printable
 
 if TYPE_CHECKING:
     from planner.calibration.legs import DrivenLeg
-
-
-class DateOrder(StrEnum):
-    DAY_FIRST = "day_first"
-    MONTH_FIRST = "month_first"
 
 
 def command(
@@ -60,8 +55,7 @@ def command(
     notes: list[str] = []
 
     def read(path: Path) -> list[DrivenLeg]:
-        order = None if date_order is None else date_order.value
-        return read_legs(path, zone, date_order=order, encoding=encoding, notes=notes)
+        return read_legs(path, zone, date_order=date_order, encoding=encoding, notes=notes)
 
     driven = read(legs)
     held_out = [] if test is None else read(test)

@@ -21,11 +21,11 @@ def calibration_lines(model: TravelModel, result: Score | None) -> Iterator[str]
     )
     yield f"They go by {', '.join(_inputs(model))}."
     yield ""
-    yield f"{'Leg':<22}{'Fastest':>14}{'Typical':>14}{'Slowest':>14}"
+    yield f"{'Leg':<22}{'Fastest':>17}{'Typical':>17}{'Slowest':>17}"
     for km in EXAMPLE_KM:
         for label, hour in EXAMPLE_HOURS.items():
             times = model.over_hours(km * 1_000, [[hour]], np.array(0), None, None, None)
-            cells = "".join(f"{duration(round(float(seconds)) * SECOND):>14}" for seconds in times)
+            cells = "".join(f"{duration(round(float(seconds)) * SECOND):>17}" for seconds in times)
             yield f"{f'{km} km, {label}':<22}{cells}"
     if result is None:
         return
