@@ -8,11 +8,14 @@ from agent.core.inputs import Desk
 from agent.core.run import Orders
 from messages.commands import Ready
 from messages.plan import Plan
-from messages.times import DAY, to_instant
+from messages.times import DAY, HOUR, to_instant
 from simulator.day import Day
 from simulator.driver import NEVER, Driver, Report
 from simulator.habits import Habits, Mishaps
 from simulator.traffic import Traffic
+
+# A day in which nobody has had anything to do or to wait for, for this long, is left unfinished.
+LONGEST_STANDSTILL = HOUR
 
 _DESK, _DRIVER = 0, 1
 
@@ -28,7 +31,7 @@ class Crew:
     def __init__(self, plan: Plan, traffic: Traffic, habits: Habits, seed: str) -> None:
         scenario = plan.scenario
         self.begins = min(scenario.origin(vehicle) for vehicle in scenario.vehicles)
-        self.gives_up = scenario.midnight + 3 * DAY
+        self._horizon = self.gives_up = scenario.midnight + 3 * DAY
         self._seed = seed
         self._numbers = count(1)
         self._zone = scenario.zone
@@ -51,6 +54,7 @@ class Crew:
             )
             for route in plan.routes
         }
+        self._last_ready = max(self._ready.values(), default=0)
         self._desk = Mishaps(habits, seed, self.begins)
         self._alarms = dict.fromkeys(self.drivers, NEVER)
         self.idle = dict.fromkeys(self.drivers)
@@ -79,15 +83,15 @@ class Crew:
         driver = self.drivers[vehicle]
         self._alarms[vehicle] = NEVER
         reports = driver.act(now)
-        self._review(driver)
+        self._review(driver, now)
         return Step(now, vehicle, reports)
 
     def obey(self, vehicle: str, now: int, orders: Orders) -> None:
         driver = self.drivers[vehicle]
         driver.obey(now, orders)
-        self._review(driver)
+        self._review(driver, now)
 
-    def _review(self, driver: Driver) -> None:
+    def _review(self, driver: Driver, now: int) -> None:
         vehicle, wakes_at = driver.vehicle, driver.wakes_at
         if wakes_at != self._alarms[vehicle]:
             self._alarms[vehicle] = wakes_at
@@ -95,7 +99,11 @@ class Crew:
                 heapq.heappush(self._agenda, (wakes_at, _DRIVER, vehicle, ""))
         if driver.idle:
             self.idle[vehicle] = None
-            return
-        self.idle.pop(vehicle, None)
-        if driver.finished:
-            self.working.discard(vehicle)
+        else:
+            self.idle.pop(vehicle, None)
+            if driver.finished:
+                self.working.discard(vehicle)
+        if len(self.idle) < len(self.working):
+            self.gives_up = self._horizon
+        else:
+            self.gives_up = min(self.gives_up, max(now, self._last_ready) + LONGEST_STANDSTILL)

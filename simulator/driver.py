@@ -107,8 +107,6 @@ class Driver:
             return
         serve_at, depart_at = orders.serve_at, orders.depart_at
         if orders.stop > self.index:  # the agent takes this stop as done, so there is no time to lose
-            if self._moves_at != NEVER:
-                return
             serve_at = depart_at = now
         if visit.stop.kind == "start":
             free = now

@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 from random import Random
-from typing import Literal
+from typing import Literal, get_args
 
 from messages.times import MINUTE, SECOND
 
 Reports = Literal["stops", "gps", "both"]
 Fault = Literal["slow-drivers", "gps-noise", "dropouts", "doubled"]
+
+FAULTS: tuple[Fault, ...] = get_args(Fault)
 
 MEAN_DAWDLE = 30 * SECOND
 SLOWEST_PACE = 1.15

@@ -3,10 +3,10 @@
 from random import Random
 
 import numpy as np
-from planner.calibration.model import TravelModel
 
 from messages.plan import Plan, Stop
 from messages.times import SECOND
+from planner.calibration.model import TravelModel
 from simulator.traffic import Traffic, Typical, WithinBounds
 from simulator.virtual import drive
 

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from planner.calibration.model import read_model
 from rich.console import Console
 from rich.progress import Progress
 
@@ -13,12 +12,13 @@ from agent.mqtt.access import Broker
 from messages.errors import InputError
 from messages.files import write_whole
 from messages.plan import Plan, read_plan
+from planner.calibration.model import read_model
 from planner.rides.verify import require_sound
 from ridebound.printing.simulation import print_report
 from simulator.conditions import Conditions
 from simulator.day import Day
 from simulator.forecast import forecast, report_on
-from simulator.habits import Fault, Habits, Reports
+from simulator.habits import FAULTS, Habits, Reports
 from simulator.page.document import render
 from simulator.rehearsal import PATIENCE_S, rehearse
 from simulator.traffic import Spread
@@ -38,7 +38,9 @@ def command(
     spread: Annotated[
         Spread | None, typer.Option(help="Where legs fall inside their bounds.", show_default="mixed")
     ] = None,
-    fault: Annotated[list[Fault] | None, typer.Option(help="Add a fault. May be repeated.")] = None,
+    fault: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help=f"One of {', '.join(FAULTS)}. May be repeated.")
+    ] = None,
     reports: Annotated[
         Reports | None,
         typer.Option(help="What drivers send.", show_default="both, or stops for many runs in virtual time"),
@@ -66,7 +68,9 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
 ) -> None:
     """Drive a plan with simulated drivers, and report which limits were kept."""
-    faults = frozenset(fault or ())
+    faults = frozenset(known for known in FAULTS if known in (fault or ()))
+    if unknown := [name for name in fault or () if name not in faults]:
+        raise InputError(f"--fault: {unknown[0]!r} is not a fault; use {', '.join(FAULTS)}")
     if model and spread:
         raise InputError("--spread places legs inside their bounds, and --model draws them; keep one")
     if speed is not None and (broker is None or not 0 < speed <= MAX_SPEED):

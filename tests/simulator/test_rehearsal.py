@@ -1,0 +1,93 @@
+"""The same drivers over a real broker, against the real agent."""
+
+import asyncio
+from contextlib import asynccontextmanager
+
+import pytest
+
+from agent.core.inputs import Arrival
+from agent.logs import configure_logs
+from agent.mqtt.embedded import free_port
+from agent.service import Service
+from agent.settings import Settings
+from messages.errors import InputError
+from messages.schedules import Alert
+from simulator.habits import Habits
+from simulator.rehearsal import rehearse
+from simulator.traffic import WithinBounds
+from simulator.verdict import Referee
+from simulator.virtual import drive
+from tests.simulator.plans import day_with_returns, reactive_ride
+
+# One real millisecond is over a minute here, and the plans have less than that to spare.
+FLAT_OUT = 100_000
+
+
+@asynccontextmanager
+async def agent_for(plan, broker, **settings):
+    configure_logs("off")
+    async with Service([plan], Settings(broker=broker.url, **settings)) as service:
+        await service.runners["main"].online.wait()
+        yield
+
+
+async def rehearsed(plan, broker, seed="1", reports="stops", **options):
+    traffic = WithinBounds(seed)
+    return await rehearse(plan, traffic, broker.url, speed=FLAT_OUT, habits=Habits(reports), **options)
+
+
+async def test_days_over_mqtt_equal_those_in_virtual_time_to_the_millisecond(broker):
+    plan, heard = day_with_returns(uncertain="between_districts"), []
+    async with agent_for(plan, broker):
+        for seed in "12":
+            day = await rehearsed(plan, broker, seed, watch=lambda now, message: heard.append(message))
+            assert day == drive(plan, WithinBounds(seed))
+            assert len(Referee(plan.scenario).judge(day).completed) == 5
+    assert {message.kind for message in heard if isinstance(message, Alert)} == {"rehearsal"}
+
+
+async def test_a_broker_that_dies_and_forgets_takes_no_time_out_of_the_day(mosquitto):
+    plan, restarts = day_with_returns(), []
+
+    def kill(now, message):
+        if isinstance(message, Arrival) and message.stop == "t2.pickup" and not restarts:
+            mosquitto.kill()
+            restarts.append(asyncio.create_task(asyncio.to_thread(mosquitto.start)))
+
+    async with agent_for(plan, mosquitto):
+        day = await rehearsed(plan, mosquitto, watch=kill)
+    await restarts[0]
+    assert day == drive(plan, WithinBounds("1"))
+
+
+async def test_the_agent_finds_every_arrival_from_gps_alone(mosquitto):
+    plan = reactive_ride()
+    async with agent_for(plan, mosquitto):
+        day = await rehearsed(plan, mosquitto, reports="gps")
+    assert Referee(plan.scenario).judge(day).completed == {"t1", "t2"}
+    assert not any(visit.unnoticed for visit in day.visits["van-1"])
+
+
+async def test_with_no_agent_the_error_says_how_to_start_one(mosquitto):
+    with pytest.raises(InputError, match=r"no agent for the fleet 'main' answered.*ridebound agent PLAN"):
+        await rehearsed(reactive_ride(), mosquitto, patience_s=1)
+
+
+async def test_with_no_broker_the_error_names_it_without_its_password():
+    address = f"127.0.0.1:{free_port()}"
+    with pytest.raises(InputError, match=f"^mqtt://{address}: no connection"):
+        await rehearse(
+            reactive_ride(), WithinBounds(""), f"mqtt://me:secret@{address}", speed=1, patience_s=0.3
+        )
+
+
+async def test_an_agent_on_the_wall_clock_is_left_alone(mosquitto):
+    async with agent_for(reactive_ride(), mosquitto, clock="wall"):
+        with pytest.raises(InputError, match=r"the agent refused.*--clock wall"):
+            await rehearsed(reactive_ride(), mosquitto)
+
+
+async def test_an_agent_with_another_plan_is_noticed(mosquitto):
+    async with agent_for(day_with_returns(), mosquitto):
+        with pytest.raises(InputError, match="give the agent and the simulator the same plan"):
+            await rehearsed(reactive_ride(), mosquitto)

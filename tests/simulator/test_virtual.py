@@ -1,0 +1,171 @@
+"""Inside the bounds the real core keeps every limit, as the independent referee sees it."""
+
+from collections import Counter
+from itertools import pairwise
+
+import pytest
+
+from agent.core.inputs import Arrival
+from agent.core.run import Orders
+from messages.schedules import Schedule
+from planner.rides.verify import require_sound
+from simulator.forecast import Conditions, forecast
+from simulator.habits import Habits
+from simulator.rehearsal import orders_in
+from simulator.traffic import WithinBounds
+from simulator.verdict import Referee
+from simulator.virtual import drive
+from tests.scenarios import planned, random_ride
+from tests.simulator.plans import day_with_returns, reactive_ride
+
+
+class LeaveAtOnce:
+    """Serves as soon as the window is open, and leaves as soon as that is done."""
+
+    def __init__(self, plan):
+        self.scenario, self.stops, self.reached = plan.scenario, plan.routes[0].stops, 0
+
+    def handle(self, given):
+        if isinstance(given.event, Arrival):
+            self.reached = [stop.id for stop in self.stops].index(given.event.stop)
+        return []
+
+    def next_timer(self):
+        return None
+
+    def orders(self, vehicle):
+        stop, scenario = self.stops[self.reached], self.scenario
+        window = (
+            getattr(scenario.trip_by_id[stop.trip], stop.kind) if stop.trip else scenario.vehicles[0].shift
+        )
+        opens = scenario.span(window)[0] or 0
+        return Orders(self.reached, opens, opens)
+
+
+class Timetable(LeaveAtOnce):
+    """Leaves the first pick-up and the second at fixed times."""
+
+    def __init__(self, plan, first, second):
+        super().__init__(plan)
+        self.times = {0: first - 300_000, 1: first, 2: second}
+
+    def orders(self, vehicle):
+        orders = super().orders(vehicle)
+        leaves = self.times.get(self.reached, 0)
+        return orders._replace(
+            serve_at=leaves - 60_000 if self.reached == 1 else orders.serve_at, depart_at=leaves
+        )
+
+
+def limits_broken(plan, traffic, dispatcher=None):
+    verdict = Referee(plan.scenario).judge(drive(plan, traffic, dispatcher=dispatcher))
+    return {check.limit for check in verdict.violations}
+
+
+def test_a_thousand_runs_of_a_ride_that_needs_reactions_break_no_limit():
+    plan = reactive_ride()
+    require_sound(plan, "the plan")
+    report = forecast(plan, Conditions(), runs=1000)
+    assert (report.violations, report.completed) == (0, 2)
+
+
+def test_leaving_at_once_breaks_that_ride():
+    plan = reactive_ride()
+    for seed in range(20):
+        assert "max_wait_s" in limits_broken(plan, WithinBounds(str(seed)), LeaveAtOnce(plan))
+
+
+def test_no_fixed_timetable_keeps_that_ride():
+    """With fixed departures, the stay at t2's door varies by as much as the leg to it does.
+
+    That is more than t1's waiting limit, so each timetable fails either in fast traffic or in slow.
+    """
+    plan = reactive_ride()
+    fastest, slowest = plan.routes[0].stops[2].leg.seconds
+    assert slowest - fastest > plan.scenario.trip_by_id["t1"].max_wait_s
+    first, kept = plan.scenario.instant("08:27"), Counter()
+    for gap_s in range(0, 900, 5):
+        second = first + gap_s * 1000
+        keeps = []
+        for spread in ("fastest", "slowest"):
+            day = drive(plan, WithinBounds("", spread), dispatcher=Timetable(plan, first, second))
+            on_the_dot = day.visits["van-1"][2].departed == second
+            keeps.append(on_the_dot and not Referee(plan.scenario).judge(day).violations)
+        kept[tuple(keeps)] += 1
+    assert kept[True, False] and kept[False, True] and not kept[True, True]
+
+
+@pytest.mark.parametrize("uncertain", ["all", "between_districts"])
+def test_returns_and_every_other_rule_are_kept_in_both_uncertainty_models(uncertain):
+    plan = day_with_returns(uncertain=uncertain)
+    require_sound(plan, "the plan")
+    told = [stop for route in plan.routes for stop in route.stops if stop.leg and not stop.leg.contingent]
+    assert bool(told) == (uncertain == "between_districts")
+    report = forecast(plan, Conditions(), runs=250)
+    assert (report.violations, report.completed) == (0, 5)
+
+
+def test_tight_random_plans_break_no_limit():
+    served = 0
+    for seed in range(60):
+        report = forecast(planned(random_ride(seed)), Conditions(seed), runs=12)
+        assert (seed, report.broken, report.completed) == (seed, [], report.trips)
+        served += report.trips
+    assert served > 90
+
+
+def test_legs_fall_at_both_bounds_and_between_them_and_nowhere_else():
+    plan, places = reactive_ride(), Counter()
+    for seed in range(60):
+        for before, visit in pairwise(drive(plan, WithinBounds(str(seed))).visits["van-1"]):
+            if leg := visit.stop.leg:
+                took = (visit.arrived - before.departed) / 1000
+                assert leg.seconds[0] <= took <= leg.seconds[1]
+                places[leg.seconds.index(took) if took in leg.seconds else "between"] += 1
+    assert len(places) == 3
+    assert min(places.values()) > 50
+
+
+@pytest.mark.parametrize("uncertain", ["all", "between_districts"])
+def test_gps_beside_the_reports_breaks_no_limit(uncertain):
+    report = forecast(day_with_returns(uncertain=uncertain), Conditions(habits=Habits("both")), runs=8)
+    assert report.broken == []
+
+
+def test_drivers_who_send_only_gps_finish_with_every_limit_kept():
+    sent = set()
+    plan = day_with_returns(slack_s=120)
+    drive(
+        plan,
+        WithinBounds("0"),
+        habits=Habits("gps"),
+        watch=lambda given, _: sent.add(type(given.event).__name__),
+    )
+    assert sent == {"Begin", "Fix", "Desk", "Tick"}
+    report = forecast(plan, Conditions(habits=Habits("gps")), runs=10)
+    assert (report.broken, report.completed, report.unnoticed_arrivals) == ([], 5, 0)
+
+
+def test_drivers_leave_when_the_published_schedule_says():
+    plan, told = day_with_returns(uncertain="between_districts"), {}
+
+    def note(_, decisions):
+        for schedule in decisions:
+            if isinstance(schedule, Schedule):
+                told[schedule.vehicle, schedule.stops[0].id] = orders_in(schedule, 0)
+
+    day = drive(plan, WithinBounds("3"), watch=note)
+    for vehicle, visits in day.visits.items():
+        for visit, following in pairwise(visits):
+            orders = told[vehicle, visit.stop.id]
+            assert visit.departed == orders.depart_at
+            assert visit.served == orders.serve_at or visit.stop.kind == "start"
+            assert orders.arrive_at in (None, following.arrived)
+    assert day == drive(plan, WithinBounds("3"))
+
+
+def test_a_dispatcher_who_never_answers_leaves_the_day_unfinished():
+    plan = reactive_ride()
+    deaf = LeaveAtOnce(plan)
+    deaf.handle = lambda given: []
+    assert limits_broken(plan, WithinBounds("0"), deaf) == {"unfinished"}
