@@ -1,6 +1,8 @@
 """The entry point: finds the commands, and turns bad input into exit 2."""
 
 import importlib
+import io
+import os
 import pkgutil
 import sys
 from importlib.metadata import version
@@ -40,6 +42,10 @@ def _application(arguments: list[str]) -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # No matrix here is large enough to gain from threads, and idle ones spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         _application(arguments)(arguments, prog_name="ridebound")

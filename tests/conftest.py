@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 from ridebound.cli import main
 from tests.brokers import broker, embedded, mosquitto  # noqa: F401
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -1,7 +1,8 @@
 """What goes into the core, and its form in journals. Times are milliseconds since the epoch."""
 
-import json
 from typing import Any, NamedTuple
+
+from pydantic_core import to_json
 
 from messages.commands import COMMAND, Command
 from messages.plan import Plan, plan_json
@@ -78,7 +79,7 @@ def encode(event: Event) -> tuple[str, str]:
         return kind, f'{{"command":{event.command.payload().decode()}}}'
     if isinstance(event, Begin):
         return kind, f'{{"plan":{plan_json(event.plan)}}}'
-    return kind, json.dumps(event._asdict())
+    return kind, to_json(event._asdict()).decode()
 
 
 def decode(kind: str, body: dict[str, Any]) -> Event:

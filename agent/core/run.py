@@ -90,13 +90,15 @@ class Run:
         for trip in self.course.ready:
             if (boarded := timeline.time(serving(self.course.pickups[trip]))) is not None:
                 timeline.ready.setdefault(trip, boarded)
-        if timeline.times[-1:] != before[-1:] or len(timeline.times) != len(before):
+        if timeline.times == before:
+            return
+        progress.stale = True
+        if len(timeline.times) != len(before):
+            progress.arrival, progress.share_left, progress.halted_until = None, None, 0
+        elif timeline.times[-1] != before[-1]:
             progress.arrival = None
-            if len(timeline.times) != len(before):
-                progress.share_left, progress.halted_until = None, 0
         if not timeline.driving:
             progress.orders = None
-        progress.stale |= timeline.times != before
 
     def note_ready(self, trip: str, time: int) -> None:
         self.timeline.ready[trip] = time
@@ -219,7 +221,7 @@ class Run:
     def _decide(self, now: int) -> None:
         progress, timeline = self.progress, self.timeline
         executor = self.proof.follow(timeline) if self._bounds_unchanged() else None
-        orders = executor and self._orders(executor, now)
+        orders = self._orders(executor, now) if executor else None
         if orders is None:
             orders = self._orders(self._check_again(now), now)
         if orders is None:

@@ -36,7 +36,7 @@ class Watch:
         self.run = run
         self.track = track
         self._scene: Scene | None = None
-        self._seen_from: tuple[int, bool, int | None] | None = None
+        self._seen_from: object = None
 
     def see(self, fix: Fix, now: int) -> None:
         orders = self.run.progress.orders
@@ -60,13 +60,8 @@ class Watch:
 
     def scene(self) -> Scene:
         timeline = self.run.timeline
-        first, ahead = self._group()
-        seen_from = (first, timeline.confirmed(departure(ahead - 1)), timeline.time(arrival(first)))
-        if self._scene is None or seen_from != self._seen_from:
-            self._scene, self._seen_from = (
-                self._describe(first, ahead, seen_from[1], seen_from[2] or 0),
-                seen_from,
-            )
+        if self._scene is None or (timeline.times, timeline.sources) != self._seen_from:
+            self._scene, self._seen_from = self._describe(), (timeline.times.copy(), timeline.sources.copy())
         return self._scene
 
     def _group(self) -> tuple[int, int]:
@@ -85,15 +80,16 @@ class Watch:
         placed = (stop for stop in driven if self._spots(stop) and course.stops[stop].trip is not None)
         return [stop for stop, _ in zip(placed, range(STOPS_WATCHED_BEYOND), strict=False)]
 
-    def _describe(self, first: int, ahead: int, left: bool, since: int) -> Scene:
-        course = self.run.course
+    def _describe(self) -> Scene:
+        course, timeline = self.run.course, self.run.timeline
+        first, ahead = self._group()
         leg = course.stops[ahead].leg if ahead < len(course.stops) else None
         path = leg.path if leg else None
         return Scene(
             key=first,
-            since=since,
+            since=timeline.time(arrival(first)) or 0,
             here=self._spots(first) + _ends(path)[:1],
-            left=left,
+            left=timeline.confirmed(departure(ahead - 1)),
             ahead=self._spots(ahead) + _ends(path)[1:] if leg else (),
             beyond=tuple(self._spots(stop)[0] for stop in self._beyond(ahead)),
             path=path,
