@@ -120,8 +120,8 @@ def require_plannable(scenario: Scenario, source: str) -> None:
 
 def _require_direct_drives(problem: Problem) -> None:
     lines = [
-        f"{problem.travel.source}: trips[{index}].max_ride_factor: multiplies the direct drive, but there is none "
-        f"from {trip.origin!r} to {trip.destination!r}; add that leg, or use max_ride_s"
+        f"{problem.travel.source}: trips[{index}].max_ride_factor: multiplies the direct drive, but there "
+        f"is none from {trip.origin!r} to {trip.destination!r}; add that leg, or use max_ride_s"
         for index, trip in enumerate(problem.scenario.trips)
         if trip.max_ride_factor is not None and problem.trips.direct[index] >= UNREACHABLE
     ]
@@ -156,8 +156,8 @@ class _Judge:
         vehicle = scenario.vehicles[number]
         if len(order) + 2 > MAX_STOPS:
             raise InputError(
-                f"{self.problem.travel.source}: vehicles[{number}]: would make {len(order) + 2:,} stops, and the "
-                f"limit is {MAX_STOPS:,}; give it a shift or a max_duration_s"
+                f"{self.problem.travel.source}: vehicles[{number}]: would make {len(order) + 2:,} stops, "
+                f"and the limit is {MAX_STOPS:,}; give it a shift or a max_duration_s"
             )
         try:
             stops = stops_of(self.problem, number, order, self.agreed)

@@ -1,6 +1,7 @@
 """Changes to a scenario's limits, and the search for a small one that makes a route controllable."""
 
 from collections.abc import Collection, Sequence
+from functools import reduce
 from typing import Any, Literal, NamedTuple
 
 from pydantic import ValidationError
@@ -40,10 +41,8 @@ class Remedy(NamedTuple):
     scenario: Scenario
     """With the limits loosened."""
     steps: tuple[Loosening, ...]
-
-    @property
-    def size(self) -> int:
-        return sum(step.amount for step in self.steps)
+    conflict: Conflict
+    """The worst loop met that holds only limits as they were."""
 
 
 def is_limit(term: Term) -> bool:
@@ -61,17 +60,34 @@ def find_remedy(
     prefer: Collection[str] = (),
 ) -> Remedy | None:
     """Loosen one limit of each failing loop, until the check passes. Limits of `prefer` trips go first."""
-    steps: list[Loosening] = []
+    steps: list[tuple[Loosening, Cure]] = []
+    cured = scenario
     failing: Conflict | None = conflict
     while failing is not None:
-        loosened = _loosen_one(scenario, vehicle, stops, failing, prefer, steps)
+        loosened = _loosen_one(cured, vehicle.id, stops, failing, prefer, [step for step, _ in steps])
         if loosened is None or len(steps) == MAX_CHANGES:
             return None
-        scenario, step = loosened
-        steps.append(step)
-        vehicle = scenario.vehicle_by_id[vehicle.id]
-        failing = check(route_network(scenario, vehicle, stops)).conflict
-    return Remedy(scenario, tuple(steps))
+        cured, step, change = loosened
+        steps.append((step, change))
+        failing = _conflict(cured, vehicle.id, stops)
+
+    # A later change may have made an earlier one needless.
+    limits = list(dict.fromkeys(step[:3] for step, _ in steps))
+    stated = set(route_network(scenario, vehicle, stops).constraints) if len(limits) > 1 else set()
+    loops = []
+    for limit in limits if len(limits) > 1 else ():
+        others = [(step, change) for step, change in steps if step[:3] != limit]
+        lighter = apply_cure(scenario, reduce(merged, (change for _, change in others), Cure()))
+        if (failing := _conflict(lighter, vehicle.id, stops)) is None:
+            cured, steps = lighter, others
+        elif all(term.bound in stated for term in filter(is_limit, failing.terms)):
+            loops.append(failing)
+    worst = max(loops, key=lambda loop: loop.shortfall, default=conflict)
+    return Remedy(cured, tuple(step for step, _ in steps), worst)
+
+
+def _conflict(scenario: Scenario, vehicle_id: str, stops: Sequence[Stop]) -> Conflict | None:
+    return check(route_network(scenario, scenario.vehicle_by_id[vehicle_id], stops)).conflict
 
 
 def difference(before: Scenario, after: Scenario) -> Cure:
@@ -114,12 +130,13 @@ def _changed_fields(
 
 def _loosen_one(
     scenario: Scenario,
-    vehicle: Vehicle,
+    vehicle_id: str,
     stops: Sequence[Stop],
     conflict: Conflict,
     prefer: Collection[str],
     earlier: Sequence[Loosening],
-) -> tuple[Scenario, Loosening] | None:
+) -> tuple[Scenario, Loosening, Cure] | None:
+    vehicle = scenario.vehicle_by_id[vehicle_id]
     uses: dict[tuple[str, str, str], int] = {}
     for term in filter(is_limit, conflict.terms):
         if term.bound.kind in _EASIEST_FIRST:
@@ -142,7 +159,7 @@ def _loosen_one(
             cure = Cure(vehicles={vehicle.id: _vehicle_fields(scenario, vehicle, step)})
         if any(cure.trips.values()) or any(cure.vehicles.values()):
             try:
-                return apply_cure(scenario, cure), step
+                return apply_cure(scenario, cure), step, cure
             except ValidationError:
                 continue  # the limit would pass what a scenario may hold
     return None

@@ -38,20 +38,19 @@ def explain(
     prefer: Collection[str] = (),
 ) -> Reason:
     """Why these stops are not controllable. The cure loosens limits of the `prefer` trips if it can."""
-    cause = cause_of(scenario, vehicle, stops, conflict)
     remedy = find_remedy(scenario, vehicle, stops, conflict, prefer)
     if remedy is None:
-        return Reason(cause, None)
+        return Reason(cause_of(scenario, vehicle, stops, conflict), None)
     cure = difference(scenario, remedy.scenario)
-    return Reason(f"{cause}; {advice(scenario, cure)}", cure)
+    return Reason(f"{cause_of(scenario, vehicle, stops, remedy.conflict)}; {advice(scenario, cure)}", cure)
 
 
 def cause_of(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], conflict: Conflict) -> str:
     story = _Story(scenario, vehicle, stops, conflict)
     limits = [term for term in conflict.terms if is_limit(term)]
     if len(limits) == 1 and limits[0].bound.kind in ("max_ride_s", "max_duration_s"):
-        allowed = story.allowed(limits[0])
-        return f"{story.limit(limits[0])}, but {story.way(limits[0])} can take {duration(allowed + conflict.shortfall)}"
+        needed = duration(story.allowed(limits[0]) + conflict.shortfall)
+        return f"{story.limit(limits[0])}, but {story.way(limits[0])} can take {needed}"
     ready = [term for term in conflict.terms if term.bound.kind == "ready"]
     asked = listed([story.limit(term) for term in sorted([*ready, *limits], key=story.position)])
     return f"{asked}, but {story.outcome(limits)}"
@@ -76,7 +75,8 @@ def _changes(scenario: Scenario, cure: Cure) -> Iterator[str]:
             if field in _DURATIONS:
                 yield f"allow {owner} {_DURATIONS[field]} {duration(ms_down(value))}"
             elif field == "max_ride_factor":
-                yield f"allow {owner} to ride {value:g} times the direct drive"
+                lead = "" if "max_ride_s" in fields else f"allow {owner} to ride "
+                yield f"{lead}{value:g} times the direct drive"
             elif field in _WINDOWS:
                 old = _old_span(scenario, owner, field)
                 new = scenario.span(value["window"] if field == "break" else value)
@@ -157,11 +157,11 @@ class _Story:
             both = {term.bound for term in fast} & {term.bound for term in slow} or {fast[0].bound}
             spread = duration(sum((bound.high or 0) - (bound.low or 0) for bound in both))
             ends = [self.stops[index] for index in sorted(self.index[bound[1]] for bound in both)]
-            return f"the way to {self._named(ends)} varies by {spread}, and the limits are {short} too tight for that"
+            return f"the way to {self._named(ends)} varies by {spread}, which leaves {short} too little"
         reached = sorted(self.index[term.bound[1]] for term in slow)
         limited = {self.index.get(term.bound[1]) for term in limits}
         through = [self.stops[index] for index in reached[:-1] if index not in limited]
-        way = f"the way through {self._named(through)}" if through else "the driving between them"
+        way = f"the way through {self._named(through)}" if through else "the drive between them"
         return f"{way} can take {short} too long"
 
     def _named(self, stops: Sequence[Stop]) -> str:

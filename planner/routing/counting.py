@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from planner.routing.course import Course
 from planner.routing.exact_bounds import Best, ends_of_routes
-from planner.routing.exact_order import within_reach
 from planner.routing.problem import Problem
 from planner.routing.tail import Tail
 
@@ -53,7 +52,7 @@ class _Counter:
         for best, tail in ways:
             for before, drive, rest, _ in best.steps:
                 longer, stop = tail.copy(), before.stage.stop
-                if not (self.course.back_along(longer, drive, rest) and within_reach(before, longer)):
+                if not (self.course.back_along(longer, drive, rest) and before.could_meet(longer)):
                     continue
                 if stop == self.course.start:
                     starts |= self.course.can_start(longer)

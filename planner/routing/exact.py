@@ -7,15 +7,13 @@ in a vehicle is at first only a lower bound, and its order is searched for when 
 from collections.abc import Mapping, Sequence
 
 from planner.routing.course import Course
-from planner.routing.exact_bounds import ends_of_routes
+from planner.routing.exact_bounds import TripSet, ends_of_routes
 from planner.routing.exact_order import best_order
 from planner.routing.problem import Problem
 from planner.routing.tables import NOBODY
 
 MAX_EXACT_TRIPS = 6
 MAX_EXACT_VEHICLES = 4
-
-TripSet = frozenset[int]
 
 
 def suits_exact(problem: Problem) -> bool:
@@ -32,21 +30,35 @@ def suits_exact(problem: Problem) -> bool:
 
 def best_orders(problem: Problem) -> list[list[int]]:
     """For each vehicle, its order in the plan that serves the most worth at the least cost."""
-    trips = range(len(problem.scenario.trips))
-    courses = [Course(problem, vehicle, trips) for vehicle in range(len(problem.scenario.vehicles))]
-    ends = [ends_of_routes(course) for course in courses]
-    costs = [{served: min(end.cost for end in stages) for served, stages in each.items()} for each in ends]
-    orders: list[dict[TripSet, tuple[int, ...]]] = [{frozenset(): ()} for _ in courses]
+    kinds: dict[str, _Offers] = {}
+    fleet = []
+    for number, vehicle in enumerate(problem.scenario.vehicles):
+        if (kind := vehicle.model_dump_json(exclude={"id"})) not in kinds:
+            kinds[kind] = _Offers(Course(problem, number, range(len(problem.scenario.trips))))
+        fleet.append(kinds[kind])
     while True:
-        sharing = list(enumerate(_best_sharing(problem, costs)))
-        unsearched = [(vehicle, served) for vehicle, served in sharing if served not in orders[vehicle]]
+        sharing = list(zip(fleet, _best_sharing(problem, [offers.costs for offers in fleet]), strict=True))
+        unsearched = [(offers, served) for offers, served in sharing if served not in offers.orders]
         if not unsearched:
-            return [list(orders[vehicle][served]) for vehicle, served in sharing]
-        vehicle, served = unsearched[0]
-        if found := best_order(courses[vehicle], ends[vehicle][served]):
-            costs[vehicle][served], orders[vehicle][served] = found
+            return [list(offers.orders[served]) for offers, served in sharing]
+        offers, served = min(unsearched, key=lambda pair: len(pair[1]))
+        offers.search(served)
+
+
+class _Offers:
+    """What vehicles of one kind would cost for each set of trips."""
+
+    def __init__(self, course: Course) -> None:
+        self._course = course
+        self._ends = ends_of_routes(course)
+        self.costs = {served: min(end.cost for end in ends) for served, ends in self._ends.items()}
+        self.orders: dict[TripSet, tuple[int, ...]] = {frozenset(): ()}
+
+    def search(self, served: TripSet) -> None:
+        if found := best_order(self._course, self._ends[served]):
+            self.costs[served], self.orders[served] = found
         else:
-            del costs[vehicle][served]
+            del self.costs[served]
 
 
 def _best_sharing(problem: Problem, costs: Sequence[Mapping[TripSet, float]]) -> tuple[TripSet, ...]:

@@ -59,15 +59,9 @@ def best_order(course: Course, ends: Sequence[Best]) -> Ordering | None:
         rivals.append(freedom)
         for before, drive, rest, step_cost in best.steps:
             longer = tail.copy()
-            if course.back_along(longer, drive, rest) and within_reach(before, longer):
+            if course.back_along(longer, drive, rest) and before.could_meet(longer):
                 total = cost + step_cost
                 stops = (rest, *order) if rest else order
                 bound = round(total + before.cost, 10)
                 heappush(frontier, _Branch(bound, next(turns), total, before, longer, stops))
     return None
-
-
-def within_reach(best: Best, tail: Tail) -> bool:
-    return best.leaves <= tail.latest and all(
-        time <= tail.budgets[rider] for rider, time in best.ridden.items()
-    )

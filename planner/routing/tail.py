@@ -51,7 +51,7 @@ class Tail:
         return twin
 
     def freedom(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """A kind and a measure. Of two tails of one kind, the one that is nowhere less allows all the other does."""
+        """A kind and a measure. Within a kind, a tail that is nowhere less allows all that another does."""
         measure = [-self.earliest, self.latest]
         for rider in sorted(self.budgets):
             measure += self.budgets[rider], -self.not_before[rider]

@@ -88,10 +88,10 @@ def try_trip(
         conflict = check(route_network(scenario, driver, stops)).conflict
         if conflict is None:
             break
-        causes.setdefault(trip, cause_of(scenario, driver, stops, conflict))
         remedy = find_remedy(scenario, driver, stops, conflict, group)
         if remedy is None:
             return None
+        causes.setdefault(trip, cause_of(scenario, driver, stops, remedy.conflict))
         scenario = remedy.scenario
         size += sum(step.amount + (0 if step.owner in group else NO_LIMIT) for step in remedy.steps)
         if problem.travel.model is None:

@@ -123,8 +123,8 @@ class _Inquiry:
 
     def unexamined(self, group: int) -> _Finding:
         return self._obstacle(group) or _Finding(
-            f"no vehicle was found with time for {self.names[group]}, and planning ended before a change could be "
-            "sought; add vehicles, or plan again with a longer --time-limit",
+            f"no vehicle was found with time for {self.names[group]}, and planning ended before a change "
+            "could be sought; add vehicles, or plan again with a longer --time-limit",
             group,
         )
 
@@ -187,9 +187,9 @@ class _Inquiry:
     def _no_opening(self, trip: int) -> str:
         name = self.names[trip]
         if next(self.gaps.openings(trip), None) is not None:
-            return f"no vehicle has time for {name}, and no change of its limits was found to help; add a vehicle"
+            return f"no vehicle has time for {name}, and no change was found to help; add a vehicle"
         return self._shut_out(trip, any_time=True) or (
-            f"no vehicle can drive to {name}'s pick-up, on to its drop-off and onward; add the missing legs, or a map"
+            f"no route leads through {name}'s pick-up and drop-off; add the missing legs, or a map"
         )
 
     def _shut_out(self, trip: int, *, any_time: bool = False) -> str | None:
@@ -215,4 +215,4 @@ class _Inquiry:
                 return f"{self.names[trip]} cannot ride with {self.names[other]}, as {why}"
         kinds = " or ".join(kind for kind, count in scenario.trips[trip].needs.items() if count)
         beside = listed([self.names[other] for other in others], 3)
-        return f"{scenario.vehicles[vehicle].id} has no {kinds} capacity left for {self.names[trip]} beside {beside}"
+        return f"{scenario.vehicles[vehicle].id} has no {kinds} left for {self.names[trip]} beside {beside}"

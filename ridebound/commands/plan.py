@@ -21,7 +21,7 @@ from planner.routing.counting import count_orders
 from planner.routing.exact import MAX_EXACT_TRIPS
 from planner.routing.problem import make_problem
 from ridebound.printing.networks import printable
-from ridebound.printing.plans import plan_lines
+from ridebound.printing.plans import TypicalTimes, plan_lines
 from ridebound.printing.progress import ProgressLine
 from simulator.traffic import Typical
 from simulator.virtual import drive
@@ -100,9 +100,10 @@ def command(
         progress.clear()
 
     write_plan(plan, output)
-    print("\n".join(map(printable, plan_lines(plan, drive(plan, Typical())))), flush=True)
+    typical = _typical_times(plan)
+    print("\n".join(map(printable, plan_lines(plan, typical))), flush=True)
     _note(f"Wrote {output}")
-    _export(plan, run_sheets, geojson)
+    _export(plan, typical, run_sheets, geojson)
     if count:
         counts = count_orders(make_problem(scenario, travel))
         print(f"Of {counts.orders:,} orders, {counts.valid:,} are valid and {counts.feasible:,} feasible.")
@@ -147,11 +148,19 @@ def _with_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None) -> 
     return scenario
 
 
-def _export(plan: Plan, run_sheets: Path | None, geojson: Path | None) -> None:
+def _typical_times(plan: Plan) -> TypicalTimes:
+    """When each stop is served if the agent dispatches the plan in typical traffic."""
+    return {
+        vehicle: [visit.served or visit.arrived or visit.departed for visit in visits]
+        for vehicle, visits in drive(plan, Typical()).visits.items()
+    }
+
+
+def _export(plan: Plan, typical: TypicalTimes, run_sheets: Path | None, geojson: Path | None) -> None:
     if run_sheets is not None:
         from planner.exports.run_sheets import write_run_sheets
 
-        write_run_sheets(plan, run_sheets)
+        write_run_sheets(plan, run_sheets, typical)
         _note(f"Wrote the run sheets in {run_sheets}")
     if geojson is not None:
         from planner.exports.geojson import write_geojson
@@ -173,7 +182,7 @@ def _require_writable(
             raise InputError(f"{path}: is a folder; give {option} the name of a file")
         if str(real) in taken:
             raise InputError(f"{path}: is also given as {taken[str(real)]}; give {option} another name")
-        if not os.access(path, os.F_OK) and not os.access(real.parent, os.W_OK):
+        if not os.access(path, os.F_OK) and not os.access(f"{real.parent}/.", os.W_OK):
             raise InputError(
                 f"{path}: cannot be written: its folder is missing or read-only; change {option}"
             )

@@ -1,7 +1,7 @@
 """A plan as lines of text: a timetable for each vehicle, the trips left out, and what the proof rests on."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from rich.cells import cell_len
 
@@ -10,7 +10,9 @@ from messages.scenario import Scenario, Span, Vehicle
 from messages.times import MINUTE, SECOND, clock_time
 from planner.rides.network import leg_bounds
 from ridebound.printing.networks import printable
-from simulator.day import Day, Visit
+
+TypicalTimes = Mapping[str, Sequence[int | None]]
+"""For each vehicle, a time for each stop."""
 
 _SOURCES: dict[BoundsSource, str] = {
     "legs": "the scenario's legs",
@@ -18,13 +20,14 @@ _SOURCES: dict[BoundsSource, str] = {
     "speeds": "speeds_kmh (uncalibrated)",
     "free_flow": "the map's free-flow time times 1 to 3 (uncalibrated)",
 }
+# The ids that a manifest gives to its addresses mean nothing to a reader.
+_MANIFEST_ENDINGS = ("-from", "-to")
 _HEADINGS = ("Typical", "Stop", "Place", "Allowed", "km", "Drive (min:s)")
 
 
-def plan_lines(plan: Plan, typical: Day) -> Iterator[str]:
-    """`typical` is the day as it would be dispatched in typical traffic."""
+def plan_lines(plan: Plan, typical: TypicalTimes) -> Iterator[str]:
     for route in plan.routes:
-        yield from _route_lines(plan, route, typical.visits[route.vehicle])
+        yield from _route_lines(plan, route, typical[route.vehicle])
         yield ""
     if plan.unserved:
         yield "Unserved"
@@ -37,12 +40,12 @@ def counted(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
-def _route_lines(plan: Plan, route: Route, visits: Sequence[Visit]) -> Iterator[str]:
+def _route_lines(plan: Plan, route: Route, times: Sequence[int | None]) -> Iterator[str]:
     scenario = plan.scenario
     vehicle = scenario.vehicle_by_id[route.vehicle]
     trips = [stop.trip for stop in route.stops if stop.trip and stop.kind == "pickup"]
     yield f"{route.vehicle}: {counted(len(trips), 'trip')}, {route.metres:,.0f} m, controllable"
-    rows = [_HEADINGS, *(_row(scenario, vehicle, visit) for visit in visits)]
+    rows = [_HEADINGS, *(_row(scenario, vehicle, *call) for call in zip(route.stops, times, strict=True))]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
@@ -52,15 +55,14 @@ def _route_lines(plan: Plan, route: Route, visits: Sequence[Visit]) -> Iterator[
         yield f"  Cost {sum(plan.cost_shares[trip] for trip in trips):,.2f}, shared as {shares}"
 
 
-def _row(scenario: Scenario, vehicle: Vehicle, visit: Visit) -> tuple[str, ...]:
-    stop = visit.stop
-    time = visit.served or visit.arrived or visit.departed
+def _row(scenario: Scenario, vehicle: Vehicle, stop: Stop, time: int | None) -> tuple[str, ...]:
+    address = scenario.places[stop.place].address
     what = {"pickup": "pick up", "dropoff": "drop off"}.get(stop.kind, stop.kind)
     name = scenario.trip_by_id[stop.trip].name if stop.trip else None
     return (
         "" if time is None else clock_time(time // MINUTE * MINUTE, scenario.zone),
         printable(" ".join(filter(None, [what, stop.trip, name and f"({name})"]))),
-        printable(stop.place),
+        printable(address if address and stop.place.endswith(_MANIFEST_ENDINGS) else stop.place),
         _allowed(scenario, vehicle, stop),
         f"{stop.leg.metres / 1_000:.2f}" if stop.leg else "",
         _drive(stop.leg) if stop.leg else "",

@@ -1,4 +1,4 @@
-"""The search's progress on standard error: one changing line in a terminal, and a line now and then in a log."""
+"""The search's progress on standard error: one changing line in a terminal, or ten lines in a log."""
 
 from __future__ import annotations
 

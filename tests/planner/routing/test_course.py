@@ -1,0 +1,63 @@
+import random
+from collections import Counter
+
+import pytest
+
+from messages.scenario import Scenario
+from planner.rides.network import route_network
+from planner.roads.travel import Travel
+from planner.routing.course import Course
+from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, make_problem, stops_of
+from planner.temporal import check
+from tests.scenarios import random_ride, town, trip
+
+
+def random_order(dice, course):
+    trips = dice.sample(range(3), dice.randint(1, 3)) * 2
+    dice.shuffle(trips)
+    order = [2 * each + (each in trips[:index]) for index, each in enumerate(trips)]
+    if course.rest and dice.random() < 0.7:
+        empty = [
+            index for index in range(len(order) + 1) if 2 * sum(stop % 2 for stop in order[:index]) == index
+        ]
+        order.insert(dice.choice(empty), dice.choice([BREAK_HERE, BREAK_AHEAD]))
+    return order
+
+
+@pytest.mark.parametrize("all_will_call", [False, True])
+def test_the_linear_check_agrees_with_the_general_one(all_will_call):
+    verdicts = Counter()
+    for seed in range(50):
+        dice, ride = random.Random(seed), random_ride(seed)
+        for each in ride["trips"] if all_will_call else ():
+            opens = dice.randint(0, 40)
+            each["ready"] = [f"08:{opens:02}", f"08:{opens + dice.randint(0, 15):02}"]
+            each |= {
+                "pickup_within_s": 60 * dice.randint(0, 45),
+                "pickup": [None, None],
+                "dropoff": [None, None],
+            }
+        scenario = Scenario.model_validate(ride)
+        problem = make_problem(scenario, Travel(scenario))
+        course = Course(problem, 0, range(3))
+        for order in (random_order(dice, course) for _ in range(8)):
+            try:
+                stops = stops_of(problem, 0, order)
+            except ValueError:
+                assert not course.controllable(order)
+                continue
+            verdict = check(route_network(scenario, scenario.vehicles[0], stops)).controllable
+            assert course.controllable(order) == verdict, (seed, order)
+            verdicts[verdict] += 1
+    assert min(verdicts[True], verdicts[False]) > 80
+
+
+@pytest.mark.parametrize(("within_s", "controllable"), [(480, True), (479, False)])
+def test_a_vehicle_with_a_patient_to_fetch_first_must_set_out_on_the_call(within_s, controllable):
+    # t1 cannot wait, so the van stays at t1's door until t2 calls, and then needs up to 8 minutes.
+    trips = [trip("t1", "a", "clinic", max_wait_s=240), trip("t2", "c", "clinic", ready=["08:00", "10:00"])]
+    trips[1]["pickup_within_s"] = within_s
+    scenario = Scenario.model_validate(town(trips))
+    assert (
+        Course(make_problem(scenario, Travel(scenario)), 0, [0, 1]).controllable([0, 2, 1, 3]) == controllable
+    )
