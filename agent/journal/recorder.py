@@ -12,9 +12,9 @@ from messages.plan import Plan, plan_json
 from messages.schedules import Decision
 from messages.topics import Topics
 
-MAX_REPLAY_S = 0.3
+MAX_REPLAY_S = 0.5
 """A snapshot is due when replaying the inputs since the last would take about this long."""
-SNAPSHOT_SHARE = 0.05
+SNAPSHOT_SHARE = 0.01
 """Where snapshots are slow, they are spaced to take no more than this share of the work."""
 
 
@@ -117,9 +117,9 @@ class Recorder:
         plan = self.fleet.plan
         if plan is None or self._sequence == self._snapshot_sequence:
             return
-        began = time.perf_counter()
         if plan is not self._stored_plan:
             self._new_facts["plan"] = "" if plan is self.day_plan else plan_json(plan)
+        began = time.perf_counter()
         self._new_facts |= {
             "snapshot": self.fleet.snapshot(),
             "snapshot_sequence": str(self._sequence),

@@ -1,12 +1,14 @@
 """Connecting to a broker. All use of aiomqtt's and paho's private parts is in this module."""
 
 import asyncio
+import io
 import logging
 import random
 import socket
+import sys
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import aiomqtt
@@ -17,7 +19,7 @@ from agent.mqtt.access import Broker
 KEEPALIVE_S = 30
 TIMEOUT_S = 10
 MAX_IN_FLIGHT = 32
-MAX_PACKETS_A_TURN = 256
+READ_BYTES = 65_536
 
 # The libraries' own logs repeat topics and warn of what the callers handle.
 _SILENT = logging.Logger("mqtt", logging.CRITICAL)
@@ -58,16 +60,20 @@ async def connect(
         prepare(client)
     try:
         async with client:
-            if (stream := paho.socket()) is not None:
-                # aiomqtt's own socket options do not reach a WebSocket's socket.
-                plain: Any = getattr(stream, "_socket", stream)
-                plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            _set_tcp_option(paho.socket(), socket.TCP_NODELAY, True)
             yield client
     finally:
         # aiomqtt leaves the socket open after a refusal, a timeout or a cancellation.
         paho._sock_close()
         if client._disconnected.done() and not client._disconnected.cancelled():
             client._disconnected.exception()
+
+
+def _set_tcp_option(stream: Any, option: int, value: bool) -> None:
+    """Unlike aiomqtt's socket options, this reaches the socket under a WebSocket."""
+    if stream is not None:
+        with suppress(OSError):  # the connection is already lost, which the next read reports
+            getattr(stream, "_socket", stream).setsockopt(socket.IPPROTO_TCP, option, value)
 
 
 def _fail_fast(client: aiomqtt.Client) -> None:
@@ -137,13 +143,15 @@ class Link:
         self._on_message, self._on_published = on_message, on_published
         self._loop = asyncio.get_running_loop()
         self._reading = True
-        self._packets = 0
+        self._unread = io.BytesIO()
+        self._unread_size = 0
 
     def attach(self, client: aiomqtt.Client) -> None:
         self._client, self._paho = client, client._client
         self._paho.manual_ack_set(True)
-        self._paho.on_message = self._received
-        self._paho.on_publish = self._published
+        self._paho.on_message = lambda _paho, _data, message: self._on_message(self, message)
+        self._paho.on_publish = lambda _paho, _data, number, *_: self._on_published(number)
+        self._receive_bytes = self._paho._sock_recv
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> int:
         """Queue a QoS 1 message. Its number goes to `on_published` once the broker has it."""
@@ -154,8 +162,13 @@ class Link:
 
     def flush(self) -> None:
         """Write now, not on the loop's next turn."""
+        several = len(self._paho._out_packet) > 1
+        if several:
+            self._cork(True)
         if self._paho.want_write():
             self._paho.loop_write()
+        if several:
+            self._cork(False)
 
     def set_reading(self, reading: bool) -> None:
         """While reading is off, what the broker sends waits on its side."""
@@ -163,6 +176,7 @@ class Link:
         if (stream := self._paho.socket()) is None:
             return
         if reading:
+            self._paho._sock_recv = self._take  # type: ignore[method-assign]
             self._loop.add_reader(stream.fileno(), self._read)
             self._loop.call_soon(self._read)
         else:
@@ -190,26 +204,29 @@ class Link:
             raise aiomqtt.MqttError("The connection was lost")
         return event.is_set()
 
+    def _cork(self, corked: bool) -> None:
+        """Paho writes each packet by itself, which would wake the broker for each."""
+        if sys.platform == "linux":
+            _set_tcp_option(self._paho.socket(), socket.TCP_CORK, corked)
+
     def _read(self) -> None:
-        """Drain the socket in one turn of the loop, where aiomqtt would take a turn for each packet."""
-        for _ in range(MAX_PACKETS_A_TURN):
-            stream, before = self._paho.socket(), self._packets
-            if stream is None or not self._reading:
-                return
+        """Handle all that one read brings, where aiomqtt would take a turn of the loop for each packet."""
+        while self._reading and (stream := self._paho.socket()) is not None:
             try:
                 self._paho.loop_read()
             except Exception:
                 self.sever()
                 raise
-            decrypted = self._paho.socket() is not None and hasattr(stream, "pending") and stream.pending()
-            if self._packets == before and not decrypted:
+            if self._unread.tell() == self._unread_size:
+                # TLS may hold decrypted bytes, of which the loop knows nothing.
+                if self._paho.socket() is not None and hasattr(stream, "pending") and stream.pending():
+                    self._loop.call_soon(self._read)
                 return
-        self._loop.call_soon(self._read)
 
-    def _received(self, _paho: object, _data: object, message: MQTTMessage) -> None:
-        self._packets += 1
-        self._on_message(self, message)
-
-    def _published(self, _paho: object, _data: object, number: int, *_: object) -> None:
-        self._packets += 1
-        self._on_published(number)
+    def _take(self, bufsize: int) -> bytes:
+        """Paho reads each packet in three or more pieces, which would each be a system call."""
+        if piece := self._unread.read(bufsize):
+            return piece
+        received = self._receive_bytes(READ_BYTES)
+        self._unread, self._unread_size = io.BytesIO(received), len(received)
+        return self._unread.read(bufsize)
