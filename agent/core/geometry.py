@@ -40,12 +40,13 @@ def metres_between(origin: Spot, spot: Spot) -> float:
 
 def metres_to_nearest(origin: Spot, spots: Iterable[Spot]) -> float:
     """Infinite if there are no spots."""
-    nearest = inf
-    for spot in spots:
-        metres = hypot(*offset(origin, spot))
-        if metres < nearest:
-            nearest = metres
-    return nearest
+    lat, lon = origin
+    narrowing, nearest = cos(radians(lat)), inf
+    for other_lat, other_lon in spots:
+        degrees = hypot(((other_lon - lon + 180.0) % 360.0 - 180.0) * narrowing, other_lat - lat)
+        if degrees < nearest:
+            nearest = degrees
+    return nearest * METRES_PER_DEGREE
 
 
 class Match(NamedTuple):
@@ -89,7 +90,8 @@ class Course:
             aside = hypot(x - start_x - run * east, y - start_y - run * north)
             if aside < best_cost:
                 along = self._starts[index] + run
-                cost = aside + min(SURPRISE_WEIGHT * abs(along - expected_m), most_surprise)
+                surprise = SURPRISE_WEIGHT * abs(along - expected_m)
+                cost = aside + (surprise if surprise < most_surprise else most_surprise)
                 if cost < best_cost:
                     best_cost, best_along, best_aside = cost, along, aside
         return Match(best_along, best_aside)

@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Literal
 
 Cell = str | int | float | bool | dt.datetime | dt.date | dt.time | dt.timedelta
@@ -34,6 +35,7 @@ def text(cell: Cell) -> str:
     return " ".join(str(cell).split())
 
 
+@lru_cache(maxsize=4_096, typed=True)
 def plain(cell: Cell) -> str:
     """The text in lower case, with wide digits and typographic signs made ordinary."""
     written = text(cell)
@@ -42,6 +44,7 @@ def plain(cell: Cell) -> str:
     return written.casefold()
 
 
+@lru_cache(maxsize=4_096, typed=True)
 def key(cell: Cell) -> str:
     """What is left of a heading or a code without case, spaces and punctuation."""
     return "".join(filter(str.isalnum, plain(cell).replace("#", "number")))
