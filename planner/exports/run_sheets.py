@@ -27,9 +27,7 @@ _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt).", re.IGNORECASE)
 Line = tuple[str | int | None, ...]
 
 
-def write_run_sheets(
-    plan: Plan, folder: Path, typical: Mapping[str, Sequence[int | None]] | None = None
-) -> list[Path]:
+def write_run_sheets(plan: Plan, folder: Path, typical: Mapping[str, Sequence[int | None]]) -> list[Path]:
     """One CSV file for each vehicle. An unused one gets a sheet too, so that an older one is not driven.
 
     `typical` gives, by vehicle, the time of each stop as it would be dispatched in typical traffic.
@@ -42,7 +40,7 @@ def write_run_sheets(
     routes = {route.vehicle: route for route in plan.routes}
     paths = []
     for vehicle, stem in _file_stems([vehicle.id for vehicle in scenario.vehicles]).items():
-        times = dict(enumerate((typical or {}).get(vehicle, ())))
+        times = dict(enumerate(typical.get(vehicle, ())))
         lines = _lines(scenario, routes[vehicle], times) if vehicle in routes else [(None, "No trips")]
         paths.append(folder / f"{stem}.csv")
         write_whole(paths[-1], csv_bytes([HEADER, *((str(scenario.date), vehicle, *line) for line in lines)]))

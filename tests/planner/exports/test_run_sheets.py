@@ -38,7 +38,7 @@ def idle_fleet(*vehicles):
 
 def test_each_vehicle_gets_its_own_file_inside_the_folder_whatever_its_id(tmp_path):
     ids = ["../up", "a/b", "a:b", "A_B", "CON", "..", "ä" * 120]
-    paths = write_run_sheets(idle_fleet(*ids), tmp_path)
+    paths = write_run_sheets(idle_fleet(*ids), tmp_path, {})
     assert [path.stem for path in paths] == [
         "up",
         "a_b",
@@ -57,4 +57,4 @@ def test_each_vehicle_gets_its_own_file_inside_the_folder_whatever_its_id(tmp_pa
 def test_a_file_in_the_folders_place_is_refused(tmp_path):
     (tmp_path / "sheets").touch()
     with pytest.raises(InputError, match="cannot be made a folder"):
-        write_run_sheets(idle_fleet("van"), tmp_path / "sheets")
+        write_run_sheets(idle_fleet("van"), tmp_path / "sheets", {})
