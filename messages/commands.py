@@ -1,12 +1,17 @@
 """What the desk asks of the agent. A command sent twice with one `id` is carried out once."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field, TypeAdapter, model_validator
 
-from messages.base import Message, Name
+from messages.base import Latitude, Longitude, Message, Name
 from messages.plan import Plan
+from messages.scenario import GivenLeg, Place, Trip
 from messages.times import Instant
+
+MAX_LINKED_TRIPS = 5
+MAX_NEW_PLACES = 12
+MAX_NEW_LEGS = 5_000
 
 
 class BaseCommand(Message):
@@ -21,13 +26,69 @@ class Ready(BaseCommand):
     trip: Name
 
 
+class Cancel(BaseCommand):
+    """Call off a trip that has not begun, with its return and those who travel `with` it."""
+
+    type: Literal["cancel"]
+    trip: Name
+    keep_return: bool = False
+    """The patient gets there another way, and still needs the ride back."""
+
+
+class NoShow(BaseCommand):
+    """The patient did not board. As `cancel`, but also once the agent has taken them to be aboard."""
+
+    type: Literal["no_show"]
+    trip: Name
+    keep_return: bool = False
+
+
+class Book(BaseCommand):
+    """Add a trip. The id of one that is unserved, cancelled or a no-show may be used again."""
+
+    type: Literal["book"]
+    trip: Trip
+    linked: tuple[Trip, ...] = Field((), max_length=MAX_LINKED_TRIPS)
+    """Its return, or companions. All are booked, or none."""
+    places: dict[Name, Place] = Field({}, max_length=MAX_NEW_PLACES)
+    """Those that the plan does not have. With a map, an `address` is enough."""
+    legs: tuple[GivenLeg, ...] = Field((), max_length=MAX_NEW_LEGS)
+    emergency: bool = False
+    """Collect as soon as possible, if need be in place of a trip of lower priority that has not begun."""
+
+
+class Breakdown(BaseCommand):
+    """The vehicle is out of service for the rest of the day."""
+
+    type: Literal["breakdown"]
+    vehicle: Name
+    lat: Latitude | None = None
+    """Where it stands, if between stops. Left out, its last position is used."""
+    lon: Longitude | None = None
+
+    @model_validator(mode="after")
+    def _both_coordinates(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("give both lat and lon, or neither")
+        return self
+
+
+class Accept(BaseCommand):
+    """Make the moves of an offer, if they still hold."""
+
+    type: Literal["accept"]
+    offer: Name
+
+
 class Load(BaseCommand):
     """Replace a finished day with the next one."""
 
     type: Literal["load"]
     plan: Plan
+    afresh: bool = False
+    """Abandon a day that is under way."""
 
 
-Command = Annotated[Ready | Load, Field(discriminator="type")]
+Command = Annotated[Ready | Cancel | NoShow | Book | Breakdown | Accept | Load, Field(discriminator="type")]
 
 COMMAND: TypeAdapter[Command] = TypeAdapter(Command)

@@ -13,7 +13,7 @@ from messages.times import Instant
 
 MAX_STOPS = 1_000
 
-StopKind = Literal["start", "pickup", "dropoff", "break", "end"]
+StopKind = Literal["start", "pickup", "dropoff", "break", "via", "end"]
 BoundsSource = Literal["legs", "model", "speeds", "free_flow"]
 Polyline = Annotated[str, Field(description="An encoded polyline, with five decimal places.")]
 
@@ -34,12 +34,15 @@ class Leg(Document):
     free_flow_s: Seconds | None = None
     districts: tuple[Name | None, Name | None] = (None, None)
     path: Polyline | None = None
+    through: tuple[Name, ...] | None = None
+    """After a live change with no direct road known: the places passed, whose legs this one adds up."""
 
 
 class Stop(Document):
     id: str
-    """`start`, `end`, `break`, `TRIP.pickup` or `TRIP.dropoff`."""
+    """`start`, `end`, `break`, `TRIP.pickup` or `TRIP.dropoff`. A live change adds `-2` to one in use."""
     kind: StopKind
+    """A `via` is a stop that a live change left with nothing to do. It keeps its id."""
     trip: Name | None = None
     place: Name
     leg: Leg | None = None
@@ -48,6 +51,8 @@ class Stop(Document):
     """A window for serving that the planner adds, such as one that keeps a return after its outward trip."""
     direct_s: Seconds | None = None
     """At a pick-up: the slowest direct drive, which `max_ride_factor` multiplies."""
+    service_s: Seconds | None = None
+    """At a via: the boarding or alighting time that it had, which still does not count as waiting."""
 
 
 class Bound(Document):
@@ -91,6 +96,8 @@ class Unserved(Document):
     """One sentence that a dispatcher can act on."""
     cure: Cure | None = None
     """With these changes alone, the trip was found to fit beside all that are served."""
+    state: Literal["unserved", "cancelled", "no_show"] | None = None
+    """Set by a live change, whose `reason` names no other trip."""
 
 
 class District(Document):

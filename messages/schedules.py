@@ -21,6 +21,9 @@ AlertKind = Literal[
     "refused",
     "storage",
     "rehearsal",
+    "offer",
+    "moved",
+    "unserved",
 ]
 
 Range = tuple[datetime, datetime]
@@ -75,12 +78,42 @@ class TripUpdate(Message):
     pickup: Range | None = None
     """The earliest and latest start of boarding."""
     dropoff: Range | None = None
+    reason: str | None = None
+    """Why the trip left its vehicle during the day."""
+
+
+class Move(Message):
+    """What a live change does with one trip."""
+
+    trip: str
+    state: TripState
+    vehicle: str | None = None
+    """The vehicle that has it afterwards."""
+    previous: str | None = None
+    """The vehicle that had it."""
+    pickup: Range | None = None
+    dropoff: Range | None = None
+
+
+class Offer(Message):
+    """Moves that would relieve a route at risk. The `accept` command makes them."""
+
+    id: str
+    vehicle: str
+    message: str
+    moves: tuple[Move, ...]
 
 
 class Reply(Message):
     id: str
     accepted: bool
     reason: str
+    moves: tuple[Move, ...] = ()
+    """Each trip that was booked, moved, called off or left without a vehicle."""
+    displaced: tuple[str, ...] = ()
+    """The trips that gave way to an emergency. `moves` says what became of them."""
+    at_risk: tuple[str, ...] = ()
+    """The trips on the changed routes whose limits are not guaranteed."""
 
 
 class Alert(Message):
@@ -94,6 +127,7 @@ class Alert(Message):
     """The limit at risk or broken, by its key in the scenario."""
     by_s: float | None = None
     """By how much."""
+    offer: Offer | None = None
 
 
 class Presence(Message):
