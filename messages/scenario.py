@@ -3,10 +3,10 @@
 import datetime as dt
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from messages.base import Amount, Count, Document, Latitude, Longitude, Metres, Name, Seconds, refuse
 from messages.consistency import problems_in
@@ -157,6 +157,15 @@ class Scenario(Document):
             cure = suggestion(name, available_timezones()) or "; use a name such as 'Europe/Rome'"
             raise ValueError(f"{name!r} is not a time zone{cure}") from None
         return name
+
+    @field_validator("objective", mode="wrap")
+    @classmethod
+    def _known_objective(cls, objective: object, validate: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return validate(objective)
+        except ValidationError:
+            goals = ", ".join(get_args(Goal))
+            raise ValueError(f"should be one of {goals}, or an object of weights for them") from None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

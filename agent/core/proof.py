@@ -1,6 +1,7 @@
 """The check of the rest of a route, and the executor that follows what happens after it."""
 
 from heapq import merge
+from itertools import accumulate
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -9,8 +10,8 @@ from agent.core.easing import Easing, eased, importance, least_harm
 from agent.core.pacing import Pace
 from agent.core.remainder import Basis, Remainder, remainder
 from agent.core.timeline import Timeline
-from planner.rides.network import ready_point
-from planner.temporal import Constraint, Executor, Network, NotControllable, UnsafeStep, dispatchable
+from planner.rides.network import LIMITS, ready_point
+from planner.temporal import Constraint, Executor, Network, NotControllable, UnsafeStep, Z, dispatchable
 
 
 class Harm(NamedTuple):
@@ -46,6 +47,8 @@ class Proof:
             self.form = dispatchable(eased(rest.constraints, rest.links, at_worst))
         self.eased = bool(at_worst)
         self.harms = _harms(course, rest, at_worst)
+        self.last_chance = _last_chance(course, rest, len(basis.times)) if at_worst else None
+        """If the next point comes after this, a limit that is only at risk must break."""
         self.pace = Pace(course, self.form, len(basis.times))
         self._steps: list[Step] = []
         self._executor = Executor(self.form)
@@ -107,3 +110,14 @@ def _harms(course: Course, rest: Remainder, at_worst: Easing) -> tuple[Harm, ...
         harm = Harm(limit.kind, limit.owner or None, by, certain, departure(last_stop))
         harms.setdefault((limit.kind, limit.owner), harm)
     return tuple(harms.values())
+
+
+def _last_chance(course: Course, rest: Remainder, upcoming: int) -> int | None:
+    ahead = [0, *accumulate(course.fastest[upcoming + 1 :])]
+    soonest = min((link.low for link in rest.links if link.contingent == course.names[upcoming]), default=0)
+    chances = (
+        limit.high - ahead[course.numbers[limit.target] - upcoming]
+        for limit in rest.constraints
+        if limit.source == Z and limit.kind in LIMITS and limit.high is not None
+    )
+    return min((chance + course.origin for chance in chances if chance >= soonest), default=None)

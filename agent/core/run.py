@@ -183,7 +183,10 @@ class Run:
         return max(PATIENCE, self.course.slowest[len(self.timeline.times)] // 4)
 
     def _overdue_at(self) -> int:
-        return max(self.arrival_bounds()[1] + PATIENCE, self.progress.halted_until)
+        due = self.arrival_bounds()[1]
+        if not self.progress.stale and self.proof.last_chance is not None:
+            due = min(due, self.proof.last_chance)
+        return max(due + PATIENCE, self.progress.halted_until)
 
     def _revise_arrival(self, earliest: int, latest: int) -> None:
         earliest = max(earliest, self.timeline.times[-1])
@@ -212,7 +215,8 @@ class Run:
             latest = now + max(self._allowance(), overrun // 2)
             if progress.share_left is not None and now - progress.seen_at <= self._allowance():
                 latest = self._from_last_sighting(now)[1]
-            self._revise_arrival(now, latest)
+            due = self.arrival_bounds()[1]
+            self._revise_arrival(now, due if due >= now else latest)
         for trip, (earliest, latest) in self.awaited().items():
             if now >= latest + PATIENCE:
                 progress.ready_by[trip] = now + max(PATIENCE, (now - earliest) // 4)

@@ -25,6 +25,8 @@ from messages.times import MINUTE, SECOND
 
 HALT_PATIENCE = 30 * SECOND
 STOPS_WATCHED_BEYOND = 3
+# GPS cannot date a departure more closely, so within this it agrees with the one that was ordered.
+DEPARTURE_ERROR = 15 * SECOND
 # Long before it is due out, a vehicle that leaves its depot is on an errand, and will be back.
 EARLIEST_START = 30 * MINUTE
 
@@ -93,8 +95,14 @@ class Watch:
             ahead=self._spots(ahead) + _ends(path)[1:] if leg else (),
             beyond=tuple(self._spots(stop)[0] for stop in self._beyond(ahead)),
             path=path,
-            dwell_ms=course.fastest[departure(ahead)] if departure(ahead) < len(course.names) else MINUTE,
+            dwell_ms=self._dwell(ahead),
         )
+
+    def _dwell(self, stop: int) -> int:
+        """The planned time at a stop and at those after it in the same place."""
+        course = self.run.course
+        onward = course.next_driven(stop)
+        return MINUTE if onward is None else sum(course.fastest[arrival(stop) + 1 : arrival(onward)])
 
     def _spots(self, stop: int) -> tuple[Spot, ...]:
         position = self.run.course.scenario.places[self.run.course.stops[stop].place].position
@@ -112,6 +120,9 @@ class Watch:
                     run.progress.halted_until = now + HALT_PATIENCE
                 case Left(at):
                     last_here = min(departure(self._group()[1] - 1), len(run.course.names) - 1)
+                    assumed = run.timeline.time(last_here)
+                    if assumed is not None and abs(at - assumed) <= DEPARTURE_ERROR:
+                        at = assumed
                     run.record(last_here, at, Source.GPS, now)
                 case Reached(at, skipped):
                     ahead = self._group()[1]

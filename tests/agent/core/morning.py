@@ -1,0 +1,61 @@
+"""Drives the core by hand, in clock times."""
+
+from agent.core.fleet import Fleet
+from agent.core.inputs import Arrival, Begin, Departure, Desk, Input, Tick
+from messages.commands import Ready
+from messages.schedules import Alert, Schedule, TripUpdate
+from messages.times import clock_time, to_instant, to_ms
+
+
+class Morning:
+    def __init__(self, plan, begins="06:00"):
+        self.plan = plan
+        self.fleet = Fleet("main")
+        self.said = []
+        self.tell(begins, Begin(plan))
+
+    def ms(self, time):
+        return self.plan.scenario.instant(time)
+
+    def clock(self, instant):
+        return instant and clock_time(to_ms(instant), self.plan.scenario.zone)
+
+    def until(self, time):
+        while (timer := self.fleet.next_timer()) is not None and timer <= self.ms(time):
+            self.said += self.fleet.handle(Input(timer, Tick()))
+        return self
+
+    def tell(self, time, event, *, backlog=False):
+        """What this event alone led to."""
+        if not backlog:
+            self.until(time)
+        decisions = self.fleet.handle(Input(self.ms(time), event, backlog))
+        self.said += decisions
+        return decisions
+
+    def arrived(self, stop, at, *, heard=None, vehicle="van-1", backlog=False):
+        return self.tell(heard or at, Arrival(vehicle, self.ms(at), stop), backlog=backlog)
+
+    def departed(self, stop, at, *, heard=None, backlog=False):
+        return self.tell(heard or at, Departure("van-1", self.ms(at), stop), backlog=backlog)
+
+    def ready(self, trip, at, command_id="c1"):
+        return self.tell(at, Desk(Ready(id=command_id, type="ready", at=to_instant(self.ms(at)), trip=trip)))
+
+    @property
+    def schedule(self):
+        return [each for each in self.said if isinstance(each, Schedule) and each.vehicle == "van-1"][-1]
+
+    @property
+    def here(self):
+        return self.schedule.stops[0]
+
+    @property
+    def window(self):
+        return self.clock(self.here.depart_at), self.clock(self.here.depart_by)
+
+    def trip(self, trip):
+        return [each for each in self.said if isinstance(each, TripUpdate) and each.trip == trip][-1]
+
+    def alerts(self, *kinds):
+        return [each for each in self.said if isinstance(each, Alert) and (not kinds or each.kind in kinds)]
