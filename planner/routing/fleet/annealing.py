@@ -16,13 +16,15 @@ from planner.routing.fleet.dice import below, uniform
 from planner.routing.fleet.model import Model, Records
 from planner.routing.fleet.recreate import recreate
 from planner.routing.fleet.routes import restore, save
-from planner.routing.fleet.ruin import clear_closed, ruin
+from planner.routing.fleet.ruin import ruin
 from planner.routing.fleet.state import State
 from planner.routing.fleet.tails import swap_tails
 from planner.routing.fleet.withdrawal import mend, withdraw
 from planner.routing.tables import NOBODY, Ints
 
-_TAIL_SWAP_CHANCE = 0.15
+_TAIL_SWAP_CHANCE = 0.4
+# Numba would compile `mend` once for each plain constant.
+_HALF_PAIRS, _WHOLE_PAIRS = np.False_, np.True_
 
 
 class Memory(NamedTuple):
@@ -34,35 +36,32 @@ class Memory(NamedTuple):
     by_worth: Ints
 
 
-class Round(NamedTuple):
+class Batch(NamedTuple):
     iterations: int
     temperature: float
     leg_cost: float
     """The cost of a usual leg."""
     squeezing: bool
-    newcomers: Ints
-    """If there are any, each iteration withdraws nothing, and offers a place to one of them."""
+    moved: Ints
+    """If there are any, these trips are withdrawn instead of strings, and the result is always kept."""
 
 
 @entry
-def iterate(model: Model, state: State, memory: Memory, batch: Round) -> None:
-    tally, kept = state.tally[0], memory.kept
-    for iteration in range(batch.iterations):
+def iterate(model: Model, state: State, memory: Memory, batch: Batch) -> None:
+    tally, kept, forced = state.tally[0], memory.kept, len(batch.moved) > 0
+    for _ in range(batch.iterations):
         tally.waiting = 0
-        clear_closed(model, state)
-        forced = tally.waiting > 0
-        if len(batch.newcomers):
-            withdraw(model, state, batch.newcomers[iteration])
-        elif not forced:
+        for trip in batch.moved:
+            withdraw(model, state, trip)
+        if not forced:
             ruin(model, state, memory.neighbours[_centre(state, batch.squeezing)])
-        for placed in range(2):
-            mend(model, state, placed > 0)
-            if placed:
-                break
-            vehicle = kept[2 * state.waiting[tally.waiting - 1].trip].vehicle
-            if vehicle != NOBODY and not forced and uniform(state.dice) < _TAIL_SWAP_CHANCE:
-                swap_tails(model, state, vehicle + 0, 2 * batch.leg_cost * uniform(state.dice))
-            recreate(model, state, kept)
+        mend(model, state, _HALF_PAIRS)
+        if not forced and uniform(state.dice) < _TAIL_SWAP_CHANCE:
+            ruined = kept[2 * state.waiting[tally.waiting - 1].trip].vehicle
+            if ruined != NOBODY:
+                swap_tails(model, state, ruined, 2 * batch.leg_cost * uniform(state.dice))
+        recreate(model, state, kept, memory.neighbours)
+        mend(model, state, _WHOLE_PAIRS)
 
         cost = 0.0
         for vehicle in range(len(state.routes)):
@@ -77,7 +76,7 @@ def iterate(model: Model, state: State, memory: Memory, batch: Round) -> None:
         if keep or forced:
             save(model, state, kept)
             tally.kept_cost = cost
-            gain, _ = _gain(model, state, memory, memory.best)
+            gain = _gain(model, state, memory, memory.best)[0]
             if gain > 0 or (gain == 0 and cost < tally.best_cost):
                 tally.best_cost = cost
                 for stop in range(len(kept)):

@@ -7,7 +7,7 @@ _GRACE = 0.05
 
 
 class Budget:
-    """`iterations` paces the search if it is given. Otherwise the clock does, or `enough` if it comes first."""
+    """`iterations` paces the search if it is given. Otherwise the clock does, or `enough` if sooner."""
 
     def __init__(self, time_limit: float | None, iterations: int | None, enough: int) -> None:
         self._began = time.monotonic()
@@ -36,3 +36,7 @@ class Budget:
             return 1.0
         timed = (elapsed / self._time_limit - _GRACE) / (1 - _GRACE) if self._paced_by_clock else 0.0
         return min(max(counted, timed), 1.0)
+
+    def after(self, share: float) -> float:
+        """What will have been spent after this much more."""
+        return min(self.spent + share, 1.0)

@@ -12,14 +12,14 @@ from planner.routing.fleet.dice import uniform
 from planner.routing.fleet.model import Model
 from planner.routing.fleet.routes import leg_cost
 from planner.routing.fleet.state import State
-from planner.routing.tables import NOBODY, Flags, Ints
+from planner.routing.tables import NOBODY, UNREACHABLE, Flags, Ints
 
 
 @entry
 def cheapest_place(
-    model: Model, state: State, trip: int, blink: float, shun: float
+    model: Model, state: State, trip: int, vehicles: Ints, blink: float, shun: float
 ) -> tuple[float, int, int, int]:
-    """The added cost, the vehicle (or NOBODY), and the positions that the pick-up and the drop-off follow.
+    """The added cost, one of the vehicles (or NOBODY), and the positions that the two stops would follow.
 
     Each place is overlooked with the chance `blink`, and each vehicle with the chance `shun`.
     """
@@ -29,7 +29,7 @@ def cheapest_place(
     driving, riding, trial = model.driving, model.riding, state.orders[len(state.routes)]
     best = math.inf, NOBODY, 0, 0
 
-    for vehicle in range(len(state.routes)):
+    for vehicle in vehicles:
         route, limits = state.routes[vehicle], model.vehicles[vehicle]
         first, last = route.settled, route.size - 1
         if host != NOBODY:
@@ -51,13 +51,19 @@ def cheapest_place(
             if visit.leave > pickup.arrive_by:
                 break
             leg = model.legs[order[boards_after], 2 * trip]
-            if visit.leave + leg.slow > pickup.arrive_by or _meets(clash, order, boards_after, visit.riders):
+            if visit.leave + leg.slow > pickup.arrive_by:
+                continue
+            added = leg_cost(rate, driving, riding, leg, visit.riders, pickup) - visit.cost
+            # The drop-off can only lengthen the way on, if there is one, as long as roads obey geometry.
+            onward = model.legs[2 * trip, order[boards_after + 1]]
+            if onward.slow < UNREACHABLE and added + rate * onward.metres >= best[0]:
+                continue
+            if _meets(clash, order, boards_after, visit.riders):
                 continue
             # These describe the moment of leaving `previous` with the patient aboard.
             previous, ride = 2 * trip, pickup.service
             leave = max(visit.leave + leg.slow, boards_from) + pickup.service
             detour = leg.slow + pickup.service - visit.slow
-            added = leg_cost(rate, driving, riding, leg, visit.riders + 0, pickup) - visit.cost
 
             for alights_after in range(boards_after, route.size - 1):
                 full = False
@@ -79,7 +85,7 @@ def cheapest_place(
                     and detour + leg.slow + dropoff.service + onward.slow <= visit.ride_room
                 ):
                     cost = added + leg_cost(rate, driving, riding, leg, visit.riders + 1, dropoff)
-                    cost += leg_cost(rate, driving, riding, onward, visit.riders + 0, following)
+                    cost += leg_cost(rate, driving, riding, onward, visit.riders, following)
                     if cost < best[0] and uniform(state.dice) >= blink:
                         splice(order, route.size, trip, boards_after, alights_after, trial)
                         if controllable(model, state.scratch, vehicle, trial, route.size + 2):

@@ -1,4 +1,4 @@
-"""The problem as the kernels read it: a few arrays of records, so that what is used together lies together."""
+"""The problem as the kernels read it: arrays of records, so that what is used together lies together."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from planner.routing.problem import Problem
-from planner.routing.tables import NO_LIMIT, NOBODY, UNREACHABLE, Flags, Ints
+from planner.routing.tables import NO_LIMIT, NOBODY, Flags, Ints
 
 Records = NDArray[Any]
 
@@ -20,8 +20,8 @@ def record(**fields: type) -> np.dtype[Any]:
 
 
 STOP = record(
-    trip=np.int32,
-    boards=np.int32,  # 1 at a pick-up, -1 at a drop-off, else 0
+    trip=np.int64,
+    boards=np.int64,  # 1 at a pick-up, -1 at a drop-off, else 0
     service=np.int64,
     opens=np.int64,  # the window for serving, with any handover time that is agreed
     closes=np.int64,
@@ -86,14 +86,6 @@ def make_model(problem: Problem) -> Model:
         driving=float(problem.weights.driving),
         riding=float(problem.weights.riding),
     )
-
-
-def bridged(model: Model) -> Model:
-    """The model in which a pair that cannot be driven takes no time, and is longer than any real route."""
-    legs = model.legs.copy()
-    closed = legs["slow"] >= UNREACHABLE
-    legs[closed] = 0, 0, 0, 100 * (legs["metres"][~closed].max() + 1)
-    return model._replace(legs=legs)
 
 
 def neighbours_of(model: Model) -> NDArray[np.int32]:

@@ -43,8 +43,8 @@ def placements(
 
     found = []
     for vehicle in range(len(orders)):
-        state.routes["closed"] = np.arange(len(orders)) != vehicle
-        cost, chosen, boards_after, alights_after = cheapest_place(model, state, trip, 0.0, 0.0)
+        only = np.array([vehicle], np.int64)
+        cost, chosen, boards_after, alights_after = cheapest_place(model, state, trip, only, 0.0, 0.0)
         if chosen != NOBODY:
             order = order_of(state, vehicle)
             order.insert(alights_after, 2 * trip + 1)

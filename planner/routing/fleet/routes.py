@@ -29,7 +29,7 @@ def refresh(model: Model, state: State, vehicle: int) -> bool:
         number, before, visit = order[position], visits[position - 1], visits[position]
         stop, leg = model.stops[number], model.legs[order[position - 1], number]
         before.slow, before.ride_room = leg.slow, NO_LIMIT
-        before.cost = leg_cost(rates.per_metre, model.driving, model.riding, leg, before.riders + 0, stop)
+        before.cost = leg_cost(rates.per_metre, model.driving, model.riding, leg, before.riders, stop)
         route.cost += before.cost
         visit.leave = max(before.leave + leg.slow, max(stop.opens, stop.ready_by)) + stop.service
         visit.riders = before.riders + stop.boards

@@ -15,7 +15,7 @@ from planner.routing.fleet.withdrawal import withdraw
 from planner.routing.tables import NOBODY
 
 _MOST_STRINGS = 4
-_LONGEST_STRING = 10
+_LONGEST_STRING = 6
 _SPLIT_CHANCE = 0.5
 _MOST_RETRIED = 6
 
@@ -48,12 +48,3 @@ def ruin(model: Model, state: State, neighbours: NDArray[np.int32]) -> None:
         strings -= 1
         if strings == 0:
             return
-
-
-@kernel
-def clear_closed(model: Model, state: State) -> None:
-    """Withdraw every trip of the vehicles that may not be used."""
-    for vehicle in range(len(state.routes)):
-        if state.routes[vehicle].closed:
-            for position in range(1, state.routes[vehicle].size - 1):
-                withdraw(model, state, state.orders[vehicle, position] >> 1)

@@ -15,8 +15,8 @@ VISIT = record(
     leave=np.int64,  # at the earliest
     arrive_by=np.int64,  # or a later stop is late
     ride_room=np.int64,  # the longest detour on the leg that the riders' limits allow
-    slow=np.int32,
-    riders=np.int32,
+    slow=np.int64,
+    riders=np.int64,
     cost=np.float64,
 )
 ROUTE = record(
@@ -25,6 +25,7 @@ ROUTE = record(
     first_closes=np.int64,
     last_opens=np.int64,
     settled=np.int64,  # nothing is put in front of this many stops after the start
+    slot=np.int64,  # its place in `State.asked`
     closed=np.bool_,  # the vehicle may not be used
     touched=np.bool_,  # it may differ from the snapshot
     holed=np.bool_,  # it still lists trips that were withdrawn
@@ -32,8 +33,12 @@ ROUTE = record(
 RIDER = record(trip=np.int64, deadline=np.int64, pressure=np.int64, max_wait=np.int64)
 WAITING = record(trip=np.int64, turn=np.float64)
 # A snapshot holds one of these for each stop.
-LINK = record(next=np.int32, vehicle=np.int32, opens=np.int64, closes=np.int64, arrive_by=np.int64)
-TALLY = record(waiting=np.int64, kept_cost=np.float64, best_cost=np.float64)
+LINK = record(next=np.int64, vehicle=np.int64, opens=np.int64, closes=np.int64, arrive_by=np.int64)
+TALLY = record(
+    waiting=np.int64,
+    kept_cost=np.float64,
+    best_cost=np.float64,
+)
 
 
 class Scratch(NamedTuple):
@@ -55,6 +60,8 @@ class State(NamedTuple):
     position_of: Ints
     waiting: Records
     """One trip of each party that is to be put back. The first `tally.waiting` count."""
+    asked: Ints
+    """The vehicles, in the order in which they are asked for a place."""
     tally: Records
     dice: NDArray[np.uint64]
     scratch: Scratch
@@ -65,7 +72,7 @@ def make_state(model: Model, seed: int = 0) -> State:
     trips, vehicles = len(model.trips), len(model.vehicles)
     width = min(2 * trips + 2, MAX_STOPS - 1)
     routes = np.zeros(vehicles, ROUTE)
-    routes["touched"] = True
+    routes["touched"], routes["slot"] = True, np.arange(vehicles)
     return State(
         orders=np.zeros((vehicles + 1, width), np.int64),
         routes=routes,
@@ -74,8 +81,9 @@ def make_state(model: Model, seed: int = 0) -> State:
         vehicle_of=np.full(trips, NOBODY, np.int64),
         position_of=np.zeros(len(model.stops), np.int64),
         waiting=np.zeros(trips, WAITING),
+        asked=np.arange(vehicles, dtype=np.int64),
         tally=np.zeros(1, TALLY),
-        dice=np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64),
+        dice=np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64).astype(np.uint64),
         scratch=Scratch(np.zeros(trips, RIDER), np.zeros(width + 1, np.int64)),
     )
 

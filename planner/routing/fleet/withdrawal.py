@@ -1,5 +1,7 @@
 """Taking trips out of their routes, with whatever cannot stay without them."""
 
+import numpy as np
+
 from planner.routing.fleet.compiling import kernel
 from planner.routing.fleet.dice import below
 from planner.routing.fleet.model import Model
@@ -23,7 +25,7 @@ def withdraw(model: Model, state: State, trip: int) -> None:
 
 
 @kernel
-def mend(model: Model, state: State, whole_pairs: bool) -> None:
+def mend(model: Model, state: State, whole_pairs: np.bool_) -> None:
     """Close the holes in the routes, withdrawing more trips until every rule is kept.
 
     Nobody stays without their host and, if `whole_pairs`, neither half of a return pair without the other.
