@@ -1,6 +1,7 @@
 """Driven legs, and the table that they are read from."""
 
 import datetime as dt
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,13 +57,20 @@ def read_legs(
     table.raise_problems()
     if not legs:
         raise InputError(f"{path}: has headings but no legs; add a row for each drive")
-    if zone is None and not any(leg.departed_at.utcoffset() for leg in legs):
-        table.notes.append(
-            "its times are in UTC or have no offset, and were taken as local; if not, give --timezone"
-        )
+    if zone is None and (doubt := _doubt_about_local_time(legs)):
+        table.notes.append(f"its times {doubt}, and were taken as local; if they are not, give --timezone")
     if notes is not None:
         notes += (f"{path}: {note}" for note in table.notes)
     return legs
+
+
+def _doubt_about_local_time(legs: list[DrivenLeg]) -> str | None:
+    offsets = {leg.departed_at.utcoffset() or dt.timedelta() for leg in legs}
+    if not any(offsets):
+        return "are in UTC or have no offset"
+    if max(offsets) - min(offsets) > dt.timedelta(hours=1):
+        return "have offsets that differ by more than daylight saving does"
+    return None
 
 
 def _leg(table: Table, row: Row, zone: dt.tzinfo | None) -> DrivenLeg | None:
@@ -101,6 +109,6 @@ def _within(value: float, limit: float, limit_in_words: str) -> float:
 
 def _district(cell: Cell) -> str:
     name = cells.text(cell)
-    if len(name) > MAX_NAME_LENGTH or not name.isprintable():
+    if len(name) > MAX_NAME_LENGTH or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
         raise ValueError(f"is not a district's name; use at most {MAX_NAME_LENGTH} printable characters")
     return name

@@ -4,8 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Hashable
 from itertools import pairwise
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import networkx
 import numpy as np
@@ -21,12 +20,12 @@ from planner.roads.tags import ROAD_KEYS, Road, implies_one_way, road_of
 _LISTED = re.compile(r"""'([^']*)'|"([^"]*)"|(\w+)""")
 
 
-def read_graphml(path: Path) -> Extract:
+def read_graphml(file: IO[Any], source: str) -> Extract:
     try:
-        with warnings.catch_warnings(), path.open("rb") as file:
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             graph = networkx.read_graphml(file, force_multigraph=True)
-        return extract_of_graph(graph, str(path))
+        return extract_of_graph(graph, source)
     except InputError:
         raise
     except (
@@ -37,7 +36,7 @@ def read_graphml(path: Path) -> Extract:
         ValueError,
     ) as error:
         raise InputError(
-            f"{path}: is not a street graph of osmnx's ({str(error)[:100]}); save one with osmnx.save_graphml"
+            f"{source}: is not a street graph of osmnx's ({str(error)[:100]}); use osmnx.save_graphml"
         ) from None
 
 

@@ -102,14 +102,18 @@ def _read(path: Path, kind: Kind) -> Extract:
         return read_pbf(path)
     from xml.etree.ElementTree import ParseError
 
+    with path.open("rb") as file:
+        encoding = unicode_encoding(file.read(4))
     try:
-        if kind == "osm":
-            from planner.roads.osm_xml import read_osm_xml
+        # An editor that saves as UTF-16 leaves the declaration saying UTF-8, which text overrules.
+        with path.open("rb") if encoding == "utf-8" else path.open(encoding=encoding) as xml:
+            if kind == "osm":
+                from planner.roads.osm_xml import read_osm_xml
 
-            return read_osm_xml(path)
-        from planner.roads.graphml import read_graphml
+                return read_osm_xml(xml, str(path))
+            from planner.roads.graphml import read_graphml
 
-        return read_graphml(path)
+            return read_graphml(xml, str(path))
     except InputError:
         raise
     except (ParseError, LookupError, ValueError) as error:  # the last two are for unknown encodings

@@ -6,8 +6,7 @@ the extract cuts.
 
 from collections.abc import Iterator
 from itertools import pairwise
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from xml.etree.ElementTree import Element
 
 import shapely
@@ -18,12 +17,12 @@ from planner.roads.extract import Extract, Segment, is_district, is_site
 from planner.roads.tags import Tags, road_of
 
 
-def read_osm_xml(path: Path) -> Extract:
+def read_osm_xml(file: IO[Any], source: str) -> Extract:
     extract = Extract()
     ways: dict[int, list[int]] = {}
     tagged_ways: list[tuple[Tags, list[int]]] = []
     relations: list[tuple[Tags, list[int]]] = []
-    for element in _elements(path):
+    for element in _elements(file):
         try:
             number = int(element.attrib["id"])
             tags: Tags = {tag.attrib["k"]: tag.attrib["v"] for tag in element.iterfind("tag")}
@@ -42,7 +41,7 @@ def read_osm_xml(path: Path) -> Extract:
         except (KeyError, ValueError) as error:
             cause = f"has no {error}" if isinstance(error, KeyError) else "has a value that is not a number"
             raise InputError(
-                f"{path}: {element.tag} {element.get('id', '')[:20]}: {cause}; export the map again"
+                f"{source}: {element.tag} {element.get('id', '')[:20]}: {cause}; export the map again"
             ) from None
 
     # Overpass may list ways before their nodes, so shapes are made last.
@@ -60,16 +59,15 @@ def read_osm_xml(path: Path) -> Extract:
     return extract
 
 
-def _elements(path: Path) -> Iterator[Element]:
+def _elements(file: IO[Any]) -> Iterator[Element]:
     """The nodes, ways and relations, without those that an editor has deleted."""
-    with path.open("rb") as file:
-        events = iterparse(file, events=("start", "end"))
-        _, root = next(events)
-        for event, element in events:
-            if event == "end" and element.tag in ("node", "way", "relation"):
-                if element.get("action") != "delete" and element.get("visible") != "false":
-                    yield element
-                root.clear()
+    events = iterparse(file, events=("start", "end"))
+    _, root = next(events)
+    for event, element in events:
+        if event == "end" and element.tag in ("node", "way", "relation"):
+            if element.get("action") != "delete" and element.get("visible") != "false":
+                yield element
+            root.clear()
 
 
 def _shape(extract: Extract, ways: list[list[int]]) -> Any:

@@ -43,6 +43,12 @@ def test_times_in_utc_get_a_note_unless_the_zone_is_given(tmp_path):
     assert "give --timezone" in notes[0]
 
 
+def test_offsets_of_several_zones_get_a_note(tmp_path):
+    notes = []
+    read(tmp_path, CLEAN + "2027-01-14T13:00:00+05:30,900,100\n", notes=notes)
+    assert "offsets that differ" in notes[0]
+
+
 def test_every_bad_row_is_listed(tmp_path):
     good = "2027-01-14T08:30:00+01:00"
     with pytest.raises(InputError) as refusal:

@@ -90,11 +90,11 @@ def test_a_way_deleted_in_an_editor_is_gone(tmp_path):
     assert there_and_back(load_map(path)) == (DETOUR_M, DETOUR_M)
 
 
+@pytest.mark.parametrize("kind", ["osm", "graphml"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_xml_saved_by_windows_is_read(tmp_path, encoding):
+def test_xml_saved_by_windows_is_read(tmp_path, kind, encoding):
     path = tmp_path / "MAP.XML"
-    text = town_with_shortcut().xml().replace("UTF-8", encoding.removesuffix("-sig"))
-    path.write_text(text, encoding=encoding, newline="\r\n")
+    path.write_text(town_with_shortcut().save(tmp_path, kind).read_text(), encoding=encoding, newline="\r\n")
     assert there_and_back(load_map(path)) == (200, 200)
 
 
