@@ -30,7 +30,7 @@ from messages.plan import write_plan
 from messages.times import to_instant
 from messages.topics import Topics
 from tests.agent.days import METRES, PLACES, shuttle_plan
-from tests.agent.stage import AgentProcess
+from tests.agent.stage import AgentProcess, eventually
 from tests.brokers import Mosquitto
 
 TRIPS_EACH = 5
@@ -182,7 +182,7 @@ async def echo_peer(plan, broker, _folder):
 
 @asynccontextmanager
 async def agent_peer(plan, broker, folder):
-    state, read_to = Path(tempfile.mkdtemp(dir=folder)), 0
+    state, read_to = folder / "state", 0
 
     async def finished(_traffic, began, _sent):
         nonlocal read_to
@@ -207,7 +207,7 @@ async def _idle(process):
             return
 
 
-async def measure(peer, plan, broker, folder, arrivals):
+async def measure(broker, folder, peer, plan, arrivals):
     async with connect(broker.url) as client, peer(plan, broker, folder) as (process, finished):
         traffic = Traffic(plan, client, broker.port)
         await client.subscribe([(traffic.topics.schedules, 0), (traffic.topics.presence, 0)])
@@ -223,14 +223,18 @@ async def measure(peer, plan, broker, folder, arrivals):
         rate = statistics.median([await traffic.burst(finished) for _ in range(BURSTS)])
         listening.cancel()
         traffic.transmitter.socket.close()
-        await client.publish(traffic.topics.presence, '{"online": false}', qos=1, retain=True)
     return Figures(statistics.median(latencies), statistics.quantiles(latencies, n=100)[-1], rate, resident)
 
 
 async def resident_mb_of_one_vehicle(broker, folder):
-    async with agent_peer(shuttle_plan(1, TRIPS_EACH, fleet="one"), broker, folder) as (process, _):
-        await _idle(process)
+    async with agent_peer(shuttle_plan(1, TRIPS_EACH), broker, folder) as (process, _):
+        await eventually(lambda: "connected" in (folder / "agent.log").read_text())
         return psutil.Process(process.pid).memory_info().rss / 1e6
+
+
+def on_a_new_broker(experiment, *arguments):
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder) / "broker") as broker:
+        return asyncio.run(experiment(broker, Path(folder), *arguments))
 
 
 def main():
@@ -242,32 +246,23 @@ def main():
     print("| Vehicles | Peer | Median ms | p99 ms | Fixes a second | Memory MB | kB a vehicle |")
     print("| ---: | --- | ---: | ---: | ---: | ---: | ---: |")
     met = True
-    with tempfile.TemporaryDirectory() as name, Mosquitto(Path(name) / "broker") as broker:
-        base_mb = asyncio.run(resident_mb_of_one_vehicle(broker, Path(name)))
-        for size in arguments.vehicles:
-            echo, agent = (
-                asyncio.run(
-                    measure(
-                        peer,
-                        shuttle_plan(size, TRIPS_EACH, fleet=f"{peer.__name__}-{size}", max_wait_s=300),
-                        broker,
-                        Path(name),
-                        arguments.arrivals,
-                    )
-                )
-                for peer in (echo_peer, agent_peer)
-            )
-            median, p99, intake, _ = (ours / theirs for ours, theirs in zip(agent, echo, strict=True))
-            each_kb = 1000 * (agent.resident_mb - base_mb) / size
-            row = "| {:,} | {} | {:.2f} | {:.2f} | {:,.0f} | {:,.0f} | {} |"
-            print(
-                row.format(size, "echo", *echo, ""),
-                row.format(size, "agent", *agent, f"{each_kb:.0f}"),
-                sep="\n",
-            )
-            print(f"| {size:,} | ratio | {median:.2f} | {p99:.2f} | {intake:.2f} | | |", flush=True)
-            if size == JUDGED_SIZE:
-                met = median <= MAX_MEDIAN_RATIO and p99 <= MAX_P99_RATIO and intake >= MIN_INTAKE_RATIO
+    base_mb = on_a_new_broker(resident_mb_of_one_vehicle)
+    for size in arguments.vehicles:
+        plan = shuttle_plan(size, TRIPS_EACH, max_wait_s=300)
+        echo, agent = (
+            on_a_new_broker(measure, peer, plan, arguments.arrivals) for peer in (echo_peer, agent_peer)
+        )
+        median, p99, intake, _ = (ours / theirs for ours, theirs in zip(agent, echo, strict=True))
+        each_kb = 1000 * (agent.resident_mb - base_mb) / size
+        row = "| {:,} | {} | {:.2f} | {:.2f} | {:,.0f} | {:,.0f} | {} |"
+        print(
+            row.format(size, "echo", *echo, ""),
+            row.format(size, "agent", *agent, f"{each_kb:.0f}"),
+            sep="\n",
+        )
+        print(f"| {size:,} | ratio | {median:.2f} | {p99:.2f} | {intake:.2f} | | |", flush=True)
+        if size == JUDGED_SIZE:
+            met = median <= MAX_MEDIAN_RATIO and p99 <= MAX_P99_RATIO and intake >= MIN_INTAKE_RATIO
     print(
         f"\nTargets at {JUDGED_SIZE:,} vehicles: ratios of at most {MAX_MEDIAN_RATIO} and {MAX_P99_RATIO}, "
         f"and at least {MIN_INTAKE_RATIO}."

@@ -44,14 +44,20 @@ def command(
     if afresh and not plans:
         raise InputError("--afresh: needs the plan to begin; give it too")
     configure_logs(chosen.log_level, chosen.log_format)
-    sources = [str(path) for path in plans or ()]
-    service = Service([read_plan(path) for path in plans or ()], chosen, sources=sources, afresh=afresh)
     if sys.platform == "win32":
         loop_factory = asyncio.SelectorEventLoop  # the default loop cannot watch aiomqtt's socket
     else:
         from uvloop import new_event_loop as loop_factory
-    with asyncio.Runner(loop_factory=loop_factory) as runner:
-        runner.run(_serve(service))
+    # The plans are most of the heap. Collections would walk them again and again: as they are read, which
+    # doubles the time to start, and later while drivers wait.
+    gc.disable()
+    try:
+        sources = [str(path) for path in plans or ()]
+        service = Service([read_plan(path) for path in plans or ()], chosen, sources=sources, afresh=afresh)
+        with asyncio.Runner(loop_factory=loop_factory) as runner:
+            runner.run(_serve(service))
+    finally:
+        gc.enable()
 
 
 async def _serve(service: Service) -> None:
@@ -59,8 +65,8 @@ async def _serve(service: Service) -> None:
         for stop_signal in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(stop_signal, service.stop)
     async with service:
-        # The plans are most of the heap, and each full collection would walk them while drivers wait.
         gc.collect()
         gc.freeze()
+        gc.enable()
         print(f"Dispatching {', '.join(service.runners)} through {service.broker.url}", flush=True)
         await service.wait()
