@@ -55,11 +55,11 @@ class Bulletin:
         self._zone = run.course.scenario.zone
         self._vehicle = run.course.vehicle.id
 
-    def news(self, now: int, *, everything: bool = False) -> list[Decision]:
+    def news(self, now: int, *, everything: bool = False, rerouted: bool = False) -> list[Decision]:
         run, said = self.run, self.said
         headline = self._headline()
         eta = run.expected_arrival() if run.timeline.driving else None
-        changed = everything or headline != said.headline or self._eta_moved(eta)
+        changed = everything or rerouted or headline != said.headline or self._eta_moved(eta)
         alerts = list(self._alerts(now, headline.status))
         if not changed and not self._trip_moved_on():
             return [*alerts]

@@ -1,49 +1,23 @@
 """The state machine of one fleet. An input goes in; decisions and the next timer come out."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from heapq import heappop, heappush
-from typing import Literal
+from typing import Any
 
 from pydantic import TypeAdapter
 
 from agent.core import desk
 from agent.core.bulletin import Bulletin, Said
+from agent.core.changes import Outcome
 from agent.core.course import Course
 from agent.core.inputs import Arrival, Begin, Departure, Desk, Fix, Input, Republish, Tick
-from agent.core.reports import Notice, note_fix, note_report
+from agent.core.reports import Notice, missed_trips, note_fix, note_report
 from agent.core.run import Orders, Progress, Run
-from agent.core.throttle import Throttle
-from agent.core.tracking import Track
+from agent.core.state import FleetState, VehicleState
 from agent.core.watch import Watch
-from messages.plan import Plan
-from messages.schedules import Alert, Decision, Reply, Schedule, TripUpdate
-from messages.times import MINUTE, to_instant
-
-
-@dataclass(slots=True)
-class VehicleState:
-    progress: Progress = field(default_factory=Progress)
-    track: Track = field(default_factory=Track)
-    said: Said = field(default_factory=Said)
-    timer: int | None = None
-
-
-@dataclass(slots=True)
-class FleetState:
-    """All that a snapshot holds. With the plan, the rest is derived from it."""
-
-    name: str
-    format: Literal[1] = 1
-    vehicles: dict[str, VehicleState] = field(default_factory=dict)
-    undecided: dict[str, None] = field(default_factory=dict)
-    """The vehicles with news from a backlog, in order."""
-    revision: int = 0
-    """Of the last trip update. A vehicle that is new to the fleet counts on from it too."""
-    heard: bool = False
-    replies: dict[str, Reply] = field(default_factory=dict)
-    notices: Throttle = field(default_factory=lambda: Throttle(MINUTE))
-
+from messages.plan import Plan, Unserved
+from messages.schedules import Alert, AlertKind, Decision, Schedule, TripUpdate
+from messages.times import to_instant
 
 _STATE = TypeAdapter(FleetState)
 
@@ -98,6 +72,9 @@ class Fleet:
         run = self.units[vehicle].run
         return run.progress.orders or Orders(run.timeline.stop)
 
+    def carries(self, vehicle: str, trip: str) -> bool:
+        return vehicle in self.units and trip in self.units[vehicle].run.course.pickups
+
     def schedule(self, vehicle: str) -> Schedule | None:
         """The last revision, with its expected times as they now stand."""
         if vehicle in self.units:
@@ -127,6 +104,8 @@ class Fleet:
                 decisions = self._tick(now)
             case Desk(command):
                 decisions = desk.carry_out(self, command, now, backlog)
+            case Outcome():
+                decisions = desk.conclude(self, event, now)
             case Begin(plan):
                 decisions = self.begin(plan, now, backlog)
             case Republish(above):
@@ -146,12 +125,53 @@ class Fleet:
         state.vehicles = dict(sorted(state.vehicles.items()))
         self.plan, self.units, self._timers = plan, {}, []
         state.heard, state.undecided = False, {}
+        state.days_begun += 1
+        state.edition, state.missed, state.offers, state.broken_down = f"day-{state.days_begun}", [], {}, []
         for run in runs:
             vehicle_state = state.vehicles[run.course.vehicle.id]
             vehicle_state.progress = run.progress
             self.units[run.course.vehicle.id] = Unit(self, run, vehicle_state)
         decisions = [decision for vehicle in self.units for decision in self.update(vehicle, now, backlog)]
-        return decisions + self._about_the_idle(now)
+        return decisions + self._about_the_idle(now) + desk.abandon_pending(self)
+
+    def reroute(self, vehicle: str, run: Run | None, now: int) -> list[Decision]:
+        """Give a vehicle its new run, which is settled, or none."""
+        state, before = self.state.vehicles[vehicle], self.units.get(vehicle)
+        if run is None:
+            self.units.pop(vehicle, None)
+            self.state.undecided.pop(vehicle, None)
+            self.state.vehicles[vehicle] = VehicleState(said=Said(state.said.revision))
+            return self._stand_down(vehicle, now)
+        if before is None or _next_place(before.run) != _next_place(run):
+            state.track.passage.key = None  # GPS must watch for another leg
+        known = before.run.course.pickups if before else {}
+        state.added = [trip for trip in run.course.pickups if trip in state.added or trip not in known]
+        state.said.trips = {
+            trip: told for trip, told in state.said.trips.items() if trip in run.course.pickups
+        }
+        state.progress = run.progress
+        unit = self.units[vehicle] = Unit(self, run, state)
+        self._set_timer(vehicle, unit)
+        return unit.bulletin.news(now, rerouted=True) if self._announce else []
+
+    def about_the_unserved(self, entries: Iterable[Unserved], now: int) -> list[Decision]:
+        if self.plan is None or not self._announce:
+            return []
+        return [
+            TripUpdate(
+                trip=entry.trip,
+                revision=self.next_trip_revision(),
+                at=to_instant(now, self.plan.scenario.zone),
+                state=entry.state or "unserved",
+                status=None,
+                reason=entry.reason if entry.state else None,  # the planner's may name other patients
+            )
+            for entry in entries
+        ]
+
+    def alert(self, now: int, kind: AlertKind, message: str, **details: Any) -> Alert:
+        at = to_instant(now, self.plan.scenario.zone) if self.plan else to_instant(now)
+        return Alert(at=at, kind=kind, message=message, **details)
 
     def update(self, vehicle: str, now: int, backlog: bool, *, everything: bool = False) -> list[Decision]:
         """Bring one vehicle's orders up to date, and say what is new."""
@@ -172,6 +192,9 @@ class Fleet:
                 return []
             cause = "has no route today" if known else "is not a vehicle of the plan"
             return self._tell(now, event.vehicle, [Notice("refused", f"{event.vehicle!r} {cause}; ignored")])
+        if event.vehicle in self.state.broken_down:
+            return []
+        last_stop = unit.run.timeline.stop if unit.state.added else None
         if isinstance(event, Fix):
             notices = note_fix(unit.watch, event, now)
             if not (unit.run.progress.stale or notices or backlog or unit.bulletin.has_news_of_progress()):
@@ -179,6 +202,9 @@ class Fleet:
                 return []
         else:
             notices = note_report(unit.run, event, now)
+        if last_stop is not None and unit.run.timeline.stop > last_stop:
+            self.state.missed += missed_trips(unit.run, last_stop, unit.state.added)
+            unit.state.added = []
         self.state.heard |= any(unit.run.timeline.sources)
         return self.update(event.vehicle, now, backlog) + self._tell(now, event.vehicle, notices)
 
@@ -214,22 +240,18 @@ class Fleet:
 
     def _about_the_idle(self, now: int) -> list[Decision]:
         """Vehicles with no route and trips with no vehicle are told so, in place of what is retained."""
-        if self.plan is None or not self._announce:
+        if self.plan is None:
             return []
-        decisions: list[Decision | None] = []
-        for vehicle in self.plan.scenario.vehicles:
-            if vehicle.id not in self.units:
-                said = self.state.vehicles[vehicle.id].said
-                said.revision, said.at = said.revision + 1, now
-                decisions.append(self.schedule(vehicle.id))
-        at = to_instant(now, self.plan.scenario.zone)
-        decisions += [
-            TripUpdate(
-                trip=unserved.trip, revision=self.next_trip_revision(), at=at, state="unserved", status=None
-            )
-            for unserved in self.plan.unserved
-        ]
-        return [decision for decision in decisions if decision]
+        idle = [vehicle.id for vehicle in self.plan.scenario.vehicles if vehicle.id not in self.units]
+        decisions = [decision for vehicle in idle for decision in self._stand_down(vehicle, now)]
+        return decisions + self.about_the_unserved(self.plan.unserved, now)
+
+    def _stand_down(self, vehicle: str, now: int) -> list[Decision]:
+        if not self._announce:
+            return []
+        said = self.state.vehicles[vehicle].said
+        said.revision, said.at = said.revision + 1, now
+        return [schedule] if (schedule := self.schedule(vehicle)) else []
 
     def _tell(self, now: int, vehicle: str, notices: Iterable[Notice]) -> list[Decision]:
         if not self._announce:
@@ -237,15 +259,15 @@ class Fleet:
         # Strangers share one key, so that a flood of made-up names is one alert.
         sender = vehicle if vehicle in self.state.vehicles else ""
         return [
-            Alert(
-                at=to_instant(now, self.plan.scenario.zone) if self.plan else to_instant(now),
-                kind=notice.kind,
-                message=notice.message,
-                vehicle=vehicle,
-            )
+            self.alert(now, notice.kind, notice.message, vehicle=vehicle)
             for notice in notices
             if self.state.notices.allow(f"{notice.kind} {sender}", now)
         ]
+
+
+def _next_place(run: Run) -> str | None:
+    ahead = run.course.next_driven(run.timeline.stop)
+    return None if ahead is None else run.course.stops[ahead].place
 
 
 def _courses(plan: Plan) -> list[Course]:

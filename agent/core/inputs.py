@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 
+from agent.core.changes import Outcome
 from messages.commands import COMMAND, Command
 from messages.plan import Plan, plan_json
 
@@ -50,7 +51,7 @@ class Republish(NamedTuple):
     """Revisions go on from here, if the broker retains higher ones than the journal knows."""
 
 
-Event = Fix | Arrival | Departure | Desk | Begin | Tick | Republish
+Event = Fix | Arrival | Departure | Desk | Outcome | Begin | Tick | Republish
 
 
 class Input(NamedTuple):
@@ -65,6 +66,7 @@ _KINDS: dict[type, str] = {
     Arrival: "arrived",
     Departure: "departed",
     Desk: "command",
+    Outcome: "outcome",
     Begin: "begin",
     Tick: "tick",
     Republish: "republish",
@@ -77,6 +79,8 @@ def encode(event: Event) -> tuple[str, str]:
     kind = _KINDS[type(event)]
     if isinstance(event, Desk):
         return kind, f'{{"command":{event.command.payload().decode()}}}'
+    if isinstance(event, Outcome):
+        return kind, event.payload().decode()
     if isinstance(event, Begin):
         return kind, f'{{"plan":{plan_json(event.plan)}}}'
     return kind, to_json(event._asdict()).decode()

@@ -21,6 +21,8 @@ class Basis:
     """Replaces the bounds of the leg being driven."""
     not_before: int | None = None
     """The next departure cannot be ordered for a time that has passed."""
+    next_from: int | None = None
+    """After a live change, nor can the serving or the arrival that comes next."""
 
 
 class Remainder(NamedTuple):
@@ -64,6 +66,8 @@ def remainder(course: Course, basis: Basis) -> Remainder:
     if basis.not_before is not None:
         leaving = course.names[len(basis.times) + -len(basis.times) % 3]
         rest.constraints.append(Constraint(Z, leaving, since_origin(basis.not_before), None, "now"))
+    if basis.next_from is not None and upcoming:
+        rest.constraints.append(Constraint(Z, upcoming, since_origin(basis.next_from), None, "now"))
     return rest
 
 

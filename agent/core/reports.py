@@ -58,6 +58,18 @@ def note_report(run: Run, report: Arrival | Departure, now: int) -> list[Notice]
     return notices + _skipped(run, reached, stop) + (_early(run, stop) if point == departure(stop) else [])
 
 
+def missed_trips(run: Run, last: int, added: list[str]) -> list[str]:
+    """The new pick-ups that a driver went past, on the way to a stop of the route as it was before."""
+    course, reached = run.course, run.timeline.stop
+    if course.stops[reached].trip in added:
+        return []
+    passed = (course.stops[stop] for stop in range(last + 1, reached) if course.is_driven(stop))
+    here = course.stops[reached].place
+    return [
+        stop.trip for stop in passed if stop.kind == "pickup" and stop.trip in added and stop.place != here
+    ]
+
+
 def _skewed(run: Run, by: int, direction: str) -> list[Notice]:
     if by < SKEW_WORTH_TELLING:
         return []

@@ -243,9 +243,9 @@ class Run:
             for trip, latest in self.progress.ready_by.items()
         )
 
-    def _check_again(self, now: int) -> Executor:
+    def basis_at(self, now: int) -> Basis:
         progress, timeline = self.progress, self.timeline
-        progress.basis = Basis(
+        return Basis(
             times=tuple(timeline.times),
             ready=dict(timeline.ready),
             ready_windows={
@@ -255,6 +255,9 @@ class Run:
             arrival=progress.arrival if timeline.driving else None,
             not_before=None if timeline.driving or self.done else now,
         )
+
+    def _check_again(self, now: int) -> Executor:
+        self.progress.basis = self.basis_at(now)
         self._proof = None
         return Executor(self.proof.form)
 

@@ -19,7 +19,14 @@ HEADER = (
     *("Date", "Vehicle", "Stop", "Action", "Typical", "Earliest", "Latest", "Patient", "Place", "Needs"),
     *("Trips aboard", "Notes", "Metres", "Coordinates"),
 )
-ACTIONS = {"start": "Leave", "pickup": "Pick up", "dropoff": "Drop off", "break": "Break", "end": "Finish"}
+ACTIONS = {
+    "start": "Leave",
+    "pickup": "Pick up",
+    "dropoff": "Drop off",
+    "break": "Break",
+    "via": "Drive on",
+    "end": "Finish",
+}
 MAX_STEM_BYTES = 100
 
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt).", re.IGNORECASE)

@@ -123,7 +123,9 @@ class _Builder:
         self.last_departure = points.depart
         for trip_id in self.aboard:
             if trip_id != stop.trip:
-                self._wait(trip_id, points.arrive, points.depart, service)
+                self._wait(trip_id, points.arrive, points.depart, service + ms_up(stop.service_s or 0))
+        if stop.kind == "via":
+            return
         if stop.trip is None:
             self._rest(points)
         elif stop.kind == "pickup":

@@ -1,7 +1,7 @@
 """Whether a plan can be trusted. Nothing here is shared with the searches that made it."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
 from messages.errors import MAX_PROBLEMS_SHOWN, InputError
@@ -41,9 +41,19 @@ def plan_problems(plan: Plan) -> list[str]:
     return problems or [*_coverage_problems(plan), *_return_problems(plan)]
 
 
-def route_problems(scenario: Scenario, route: Route) -> list[str]:
+def live_problems(plan: Plan, finished: Collection[str]) -> list[str]:
+    """As `plan_problems`, for a plan that live changes have amended, when these trips have ended.
+
+    It may have vias, numbered stop ids and legs `through` other places. An outward trip may lack its return.
+    """
+    given = _given_legs(plan.scenario)
+    problems = [each for route in plan.routes for each in _route_problems(plan.scenario, route, given, True)]
+    return problems or [*_coverage_problems(plan), *_return_problems(plan, finished)]
+
+
+def route_problems(scenario: Scenario, route: Route, *, live: bool = False) -> list[str]:
     """Each rule that this route breaks by itself, in a line. Controllability is not checked."""
-    return _route_problems(scenario, route, _given_legs(scenario))
+    return _route_problems(scenario, route, _given_legs(scenario), live)
 
 
 def _uncontrollable(plan: Plan) -> Iterator[str]:
@@ -58,20 +68,20 @@ def _given_legs(scenario: Scenario) -> GivenLegs:
     return {(leg.origin, leg.destination): leg for leg in scenario.legs}
 
 
-def _route_problems(scenario: Scenario, route: Route, given: GivenLegs) -> list[str]:
+def _route_problems(scenario: Scenario, route: Route, given: GivenLegs, live: bool = False) -> list[str]:
     vehicle = scenario.vehicle_by_id.get(route.vehicle)
     if vehicle is None:
         return [f"{route.vehicle}: is not one of the scenario's vehicles"]
     # Each stage relies on what the one before it has found to be in order.
     problems = (
-        list(_stop_problems(scenario, vehicle, route.stops))
+        list(_stop_problems(scenario, vehicle, route.stops, live))
         or [*_riding_problems(scenario, vehicle, route.stops), *_drive_problems(scenario, route.stops, given)]
         or list(_record_problems(scenario, vehicle, route))
     )
     return [f"{route.vehicle}: {problem}" for problem in problems]
 
 
-def _stop_problems(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop]) -> Iterator[str]:
+def _stop_problems(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], live: bool) -> Iterator[str]:
     for stop, kind, place in ((stops[0], "start", vehicle.start), (stops[-1], "end", vehicle.end_place)):
         if (stop.kind, stop.place) != (kind, place):
             yield f"should {kind} with the stop {kind!r} at the vehicle's {kind}"
@@ -81,7 +91,11 @@ def _stop_problems(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop]) 
     for stop in stops:
         trip = scenario.trip_by_id.get(stop.trip or "")
         for_a_trip = stop.kind in ("pickup", "dropoff")
-        if stop.id != stop_id(stop.kind, stop.trip) or for_a_trip != (stop.trip is not None):
+        name = stop.id.rstrip("0123456789").removesuffix("-") if live else stop.id
+        named = stop.kind == "via" or name == stop_id(stop.kind, stop.trip)
+        if not live and (stop.kind == "via" or stop.service_s is not None or (stop.leg and stop.leg.through)):
+            yield f"{stop.id} is as only a live change can make it"
+        elif not named or for_a_trip != (stop.trip is not None):
             yield f"{stop.id!r} is not the id of a stop of that kind and trip"
         elif for_a_trip and trip is None:
             yield f"{stop.id} is for a trip that the scenario does not have"
@@ -160,6 +174,8 @@ def _bounds_fault(scenario: Scenario, leg: Leg, given: GivenLeg | None) -> str |
     low, high = leg_bounds(leg)
     if leg.seconds[0] > leg.seconds[1]:
         return "has reversed bounds"
+    if leg.through:
+        return None  # it adds up other legs, and is not the scenario's leg between its ends
     if given and abs(given.metres - leg.metres) > _METRES_OF_ROUNDING:
         return f"is {leg.metres:g} m long, and the scenario says {given.metres:g}"
     if given and given.seconds:
@@ -207,10 +223,10 @@ def _coverage_problems(plan: Plan) -> Iterator[str]:
         yield "metres: is not the sum of the routes' metres"
 
 
-def _return_problems(plan: Plan) -> Iterator[str]:
+def _return_problems(plan: Plan, finished: Collection[str] | None = None) -> Iterator[str]:
     scenario = plan.scenario
     visits = {
-        stop.id: (scenario.vehicle_by_id[route.vehicle], stop)
+        stop_id(stop.kind, stop.trip): (scenario.vehicle_by_id[route.vehicle], stop)
         for route in plan.routes
         for stop in route.stops
     }
@@ -218,6 +234,8 @@ def _return_problems(plan: Plan) -> Iterator[str]:
         if trip.return_of is None:
             continue
         back, out = (visits.get(stop_id("pickup", each)) for each in (trip.id, trip.return_of))
+        if finished is not None and (back is None or trip.return_of in finished):
+            continue
         if (back is None) != (out is None):
             yield f"{trip.id} and its outward trip {trip.return_of} must both be served, or neither"
         elif back and out and back[0] is not out[0]:

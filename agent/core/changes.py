@@ -1,0 +1,87 @@
+"""What a search hands to the core. It is journalled whole, so that replay needs no search and no map."""
+
+from typing import TypeVar
+
+from pydantic import Field
+
+from messages.base import Message
+from messages.plan import Plan, Stop, Unserved
+from messages.scenario import GivenLeg, Place, Scenario, Trip, Vehicle
+from messages.schedules import Move
+from planner.rides.network import make_route
+
+Named = TypeVar("Named", Trip, Vehicle)
+
+
+class Rerouting(Message):
+    stops: tuple[Stop, ...]
+    """The whole route, with its past. Empty if the vehicle is no longer needed."""
+    proved: bool
+    """The core refuses the change unless it too finds the rest of this route controllable."""
+    kept: int | None = None
+    """How many points of the timeline are real. Any later ones were only assumed, and are undone."""
+
+
+class Change(Message):
+    edition: str
+    """Names the plan that this leads to."""
+    places: dict[str, Place] = Field({})
+    legs: tuple[GivenLeg, ...] = ()
+    trips: tuple[Trip, ...] = ()
+    """New ones, and new versions of others. So are `vehicles`."""
+    vehicles: tuple[Vehicle, ...] = ()
+    routes: dict[str, Rerouting] = Field({})
+    moved: dict[str, Unserved | None] = Field({})
+    """Each trip whose place in the plan changes, with None for one that is then on a route."""
+    broken_down: str | None = None
+
+
+class Outcome(Message):
+    """The answer to a command, or to one of the agent's own questions: a route at risk, or a missed stop."""
+
+    edition: str
+    """Of the plan that was searched."""
+    reason: str
+    command: str | None = None
+    vehicle: str | None = None
+    """The vehicle that is at risk."""
+    missed: str | None = None
+    change: Change | None = None
+    displaced: tuple[str, ...] = ()
+    offered: tuple[Move, ...] = ()
+    accepted: bool = True
+
+
+def amended(scenario: Scenario, change: Change) -> Scenario:
+    """It is not validated again, which would hold up the fleet. The search has done that."""
+    if not (change.places or change.legs or change.trips or change.vehicles):
+        return scenario
+    fields = {name: getattr(scenario, name) for name in scenario.model_fields_set} | {
+        "places": scenario.places | change.places,
+        "legs": scenario.legs + change.legs,
+        "trips": _replaced(scenario.trip_by_id, change.trips),
+        "vehicles": _replaced(scenario.vehicle_by_id, change.vehicles),
+    }
+    return Scenario.model_construct(**fields)
+
+
+def changed_plan(plan: Plan, scenario: Scenario, change: Change) -> Plan:
+    """`scenario` is the amended one. Costs are dropped, since they were for the day as planned."""
+    routes = {route.vehicle: route for route in plan.routes}
+    for vehicle, rerouting in change.routes.items():
+        if rerouting.stops:
+            routes[vehicle] = make_route(scenario, scenario.vehicle_by_id[vehicle], rerouting.stops)
+        else:
+            routes.pop(vehicle, None)
+    unserved = [entry for entry in plan.unserved if entry.trip not in change.moved]
+    return Plan.model_construct(
+        scenario=scenario,
+        metres=round(sum(route.metres for route in routes.values()), 3),
+        routes=tuple(routes.values()),
+        unserved=(*unserved, *filter(None, change.moved.values())),
+        backdrop=plan.backdrop,
+    )
+
+
+def _replaced(by_id: dict[str, Named], newer: tuple[Named, ...]) -> tuple[Named, ...]:
+    return tuple((by_id | {each.id: each for each in newer}).values())
