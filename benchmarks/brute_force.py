@@ -1,6 +1,6 @@
-"""The paper's planner, completed: every valid order gets the general check. It shares no code with the searches.
+"""The paper's planner, completed: every valid order gets the general check.
 
-It needs bounds that do not depend on the time of day.
+It shares no code with the searches, and needs bounds that do not depend on the time of day.
 """
 
 from collections.abc import Iterator, Sequence

@@ -27,8 +27,8 @@ MAX_PLANNED_TRIPS = 2_000
 MAX_PLANNED_VEHICLES = 500
 
 # What the search leaves of the time limit for judging the routes, and for seeking cures.
-_JUDGING_S_PER_TRIP = 0.002
-_CURES_S_PER_TRIP = 0.004
+_JUDGING_S_PER_TRIP = 0.003
+_CURES_S_PER_TRIP = 0.008
 _MOST_FOR_CURES = 0.15
 _LEAST_FOR_CURES_S = 0.5
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from functools import reduce
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -10,7 +10,7 @@ from messages.plan import Cure, Stop
 from messages.scenario import Scenario, Trip, Vehicle, Window
 from messages.times import DAY, MINUTE, SECOND, clock_time, ms_down, to_instant
 from planner.rides.network import LIMITS, ride_limit_ms, route_network
-from planner.temporal import Conflict, Constraint, Term, check
+from planner.temporal import Conflict, Constraint, Network, Term, check
 
 MAX_CHANGES = 12
 
@@ -30,11 +30,15 @@ _EASIEST_FIRST = (
 class Loosening(NamedTuple):
     """One limit, moved outward by `amount` milliseconds."""
 
-    section: Literal["trips", "vehicles"]
     owner: str
+    """A trip, or empty for the vehicle."""
     kind: str
     side: str
     amount: int
+
+    @property
+    def limit(self) -> tuple[str, str, str]:
+        return self.owner, self.kind, self.side
 
 
 class Remedy(NamedTuple):
@@ -42,7 +46,7 @@ class Remedy(NamedTuple):
     """With the limits loosened."""
     steps: tuple[Loosening, ...]
     conflict: Conflict
-    """The worst loop met that holds only limits as they were."""
+    """The worst of the failing loops that were met."""
 
 
 def is_limit(term: Term) -> bool:
@@ -61,6 +65,7 @@ def find_remedy(
 ) -> Remedy | None:
     """Loosen one limit of each failing loop, until the check passes. Limits of `prefer` trips go first."""
     steps: list[tuple[Loosening, Cure]] = []
+    loops: list[Conflict] = []
     cured = scenario
     failing: Conflict | None = conflict
     while failing is not None:
@@ -69,21 +74,32 @@ def find_remedy(
             return None
         cured, step, change = loosened
         steps.append((step, change))
+        loops.append(failing)
         failing = _conflict(cured, vehicle.id, stops)
 
     # A later change may have made an earlier one needless.
-    limits = list(dict.fromkeys(step[:3] for step, _ in steps))
-    stated = set(route_network(scenario, vehicle, stops).constraints) if len(limits) > 1 else set()
-    loops = []
-    for limit in limits if len(limits) > 1 else ():
-        others = [(step, change) for step, change in steps if step[:3] != limit]
+    limits = list(dict.fromkeys(step.limit for step, _ in steps))
+    for limit in limits[:-1]:
+        others = [(step, change) for step, change in steps if step.limit != limit]
         lighter = apply_cure(scenario, reduce(merged, (change for _, change in others), Cure()))
-        if (failing := _conflict(lighter, vehicle.id, stops)) is None:
+        if _conflict(lighter, vehicle.id, stops) is None:
             cured, steps = lighter, others
-        elif all(term.bound in stated for term in filter(is_limit, failing.terms)):
-            loops.append(failing)
-    worst = max(loops, key=lambda loop: loop.shortfall, default=conflict)
-    return Remedy(cured, tuple(step for step, _ in steps), worst)
+    if len(loops) > 1:
+        stated = route_network(scenario, vehicle, stops)
+        conflict = max((_restated(loop, stated) for loop in loops), key=lambda loop: loop.shortfall)
+    return Remedy(cured, tuple(step for step, _ in steps), conflict)
+
+
+def _restated(loop: Conflict, stated: Network) -> Conflict:
+    """A loop of a loosened network, with the limits as they were."""
+    limits = {bound._replace(low=None, high=None): bound for bound in stated.constraints}
+    terms = tuple(
+        term._replace(bound=limits.get(Constraint(*term.bound[:2], None, None, *term.bound[4:]), term.bound))
+        if is_limit(term)
+        else term
+        for term in loop.terms
+    )
+    return Conflict(-sum(term.weight * term.times for term in terms), terms)
 
 
 def _conflict(scenario: Scenario, vehicle_id: str, stops: Sequence[Stop]) -> Conflict | None:
@@ -142,7 +158,7 @@ def _loosen_one(
         if term.bound.kind in _EASIEST_FIRST:
             limit = term.bound.owner, term.bound.kind, term.side
             uses[limit] = uses.get(limit, 0) + term.times
-    touched = {(step.owner, step.kind, step.side) for step in earlier}
+    touched = {step.limit for step in earlier}
 
     def reluctance(limit: tuple[str, str, str]) -> tuple[bool, bool, int, bool]:
         owner, kind, side = limit
@@ -150,12 +166,10 @@ def _loosen_one(
 
     for limit in sorted(uses, key=reluctance):
         owner, kind, side = limit
-        amount = -(-conflict.shortfall // uses[limit])
+        step = Loosening(owner, kind, side, -(-conflict.shortfall // uses[limit]))
         if owner:
-            step = Loosening("trips", owner, kind, side, amount)
             cure = Cure(trips={owner: _trip_fields(scenario, stops, step)})
         else:
-            step = Loosening("vehicles", vehicle.id, kind, side, amount)
             cure = Cure(vehicles={vehicle.id: _vehicle_fields(scenario, vehicle, step)})
         if any(cure.trips.values()) or any(cure.vehicles.values()):
             try:

@@ -6,8 +6,6 @@ It serves the exact search and the reasons for unserved trips, which are too sma
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from messages.scenario import Span
 from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, Problem
 from planner.routing.tables import NO_LIMIT, NOBODY, UNREACHABLE
@@ -42,8 +40,16 @@ class Rider(NamedTuple):
 
 class Course:
     def __init__(
-        self, problem: Problem, vehicle: int, trips: Iterable[int], agreed: Mapping[int, Span] | None = None
+        self,
+        problem: Problem,
+        vehicle: int,
+        trips: Iterable[int],
+        agreed: Mapping[int, Span] | None = None,
+        *,
+        unlimited: Collection[int] = (),
     ) -> None:
+        """The `unlimited` trips keep none of their own time limits."""
+        self._unlimited = unlimited
         self.problem = problem
         self.vehicle = vehicle
         vehicles = problem.vehicles
@@ -171,20 +177,27 @@ class Course:
 
     def _rider(self, trip: int) -> Rider:
         trips = self.problem.trips
+        max_ride, max_wait, within = (
+            NO_LIMIT if trip in self._unlimited else limits.item(trip)
+            for limits in (trips.max_ride, trips.max_wait, trips.within)
+        )
         ready = None
         if trips.has_ready[trip]:
             # As in the network, nobody is ready before the vehicle's anchor.
             scenario = self.problem.scenario
             anchor = scenario.origin(scenario.vehicles[self.vehicle]) - self.problem.origin
-            low, high = np.maximum([trips.ready_low[trip], trips.ready_high[trip]], anchor).tolist()
-            ready = low, high, trips.within.item(trip)
-        return Rider(trips.max_ride.item(trip), trips.max_wait.item(trip), ready, trips.needs[trip].tolist())
+            low, high = trips.ready_low.item(trip), trips.ready_high.item(trip)
+            ready = max(low, anchor), max(high, anchor), within
+        return Rider(max_ride, max_wait, ready, trips.needs[trip].tolist())
 
     def _visit(self, stop: int, agreed: Span) -> Visit:
         stops = self.problem.stops
+        earliest, latest = stops.earliest.item(stop), stops.latest.item(stop)
+        if stop // 2 in self._unlimited:
+            earliest, latest = 0, NO_LIMIT
         opens, closes = agreed
         return Visit(
             stops.service.item(stop),
-            max(stops.earliest.item(stop), -NO_LIMIT if opens is None else int(opens)),
-            min(stops.latest.item(stop), NO_LIMIT if closes is None else int(closes)),
+            earliest if opens is None else max(earliest, opens),
+            latest if closes is None else min(latest, closes),
         )

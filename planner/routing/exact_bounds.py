@@ -4,8 +4,9 @@ This is Psaraftis's (1980) dynamic programme over who has been served and who is
 It keeps a route's rules that do not concern time, and prunes by what slow and fast traffic would do.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -38,7 +39,7 @@ class Step(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Best:
-    """The departure from a stage's stop. Each figure is the best of any way there, so no way need have all."""
+    """The departure from a stage's stop. Each figure is the best of any way there; none need have all."""
 
     stage: Stage
     cost: float
@@ -50,7 +51,7 @@ class Best:
     """The uncertainty that waiting cannot have absorbed."""
     ridden: dict[int, int]
     """For each rider with a limit, the time since boarding began, without waiting."""
-    steps: list[Step] = field(default_factory=list)
+    steps: list[Step]
 
     def could_meet(self, tail: Tail) -> bool:
         return (
@@ -61,23 +62,22 @@ class Best:
             and all(self.soonest <= call.deadline for call in tail.calls)
         )
 
-    def improve(self, other: "Best") -> None:
-        self.steps += other.steps
-        self.cost = min(self.cost, other.cost)
-        self.soonest = min(self.soonest, other.soonest)
-        self.lingers = max(self.lingers, other.lingers)
-        self.spread = min(self.spread, other.spread)
-        for rider, time in other.ridden.items():
-            if time < self.ridden[rider]:
-                self.ridden[rider] = time
+
+# A stage to come from, and the break to take on the way, if any.
+_Ways = list[tuple[Best, int]]
 
 
-class _Move(NamedTuple):
-    finished: TripSet
-    aboard: TripSet
-    stop: int
-    patience: int
-    """The least waiting limit of those who stay aboard through the stop."""
+class _Terms(NamedTuple):
+    """What a stop's limits come to, given who stays aboard through it."""
+
+    service: int
+    opens: int
+    closes: int
+    ready_by: int
+    closes_if_ready_early: int
+    wait_before: int
+    wait_after: int
+    wait_in_all: int
 
 
 def ends_of_routes(course: Course) -> dict[TripSet, list[Best]]:
@@ -85,18 +85,21 @@ def ends_of_routes(course: Course) -> dict[TripSet, list[Best]]:
     first = Stage(frozenset(), frozenset(), course.start, rested=False)
     fixed = float(course.problem.weights.fixed[course.vehicle])
     ridden = {DRIVER: 0} if course.max_duration < NO_LIMIT else {}
-    layer = [Best(first, fixed, course.visits[course.start].earliest, NO_LIMIT, 0, ridden)]
+    start = Best(first, fixed, course.visits[course.start].earliest, NO_LIMIT, 0, ridden, [])
     builder = _Builder(course)
+    layer = {(first.finished, first.aboard): [start]}
     ends: dict[TripSet, list[Best]] = {}
     while layer:
-        following: dict[Stage, Best] = {}
-        for before in layer:
-            for best in builder.extensions(before):
-                if (known := following.setdefault(best.stage, best)) is not best:
-                    known.improve(best)
-        layer = []
-        for stage, best in following.items():
-            (ends.setdefault(stage.finished, []) if stage.stop == course.end else layer).append(best)
+        following: dict[tuple[TripSet, TripSet], list[Best]] = {}
+        for (finished, aboard), befores in layer.items():
+            for stage, ways in builder.moves(finished, aboard, befores):
+                if (best := builder.best_at(stage, aboard, ways)) is None:
+                    continue
+                if stage.stop == course.end:
+                    ends.setdefault(finished, []).append(best)
+                else:
+                    following.setdefault(stage[:2], []).append(best)
+        layer = following
     return ends
 
 
@@ -106,80 +109,103 @@ class _Builder:
         weights = course.problem.weights
         self.per_metre = float(weights.per_metre[course.vehicle])
         self.driving, self.riding = weights.driving, weights.riding
-        self.moves = cache(lambda finished, aboard: list(self._moves(finished, aboard)))
+        self.outward: list[int] = course.problem.trips.outward.tolist()
         self.limits = {trip: rider.max_ride for trip, rider in course.riders.items()}
         self.limits[DRIVER] = course.max_duration
+        self.drive, self.may_board, self.terms = (
+            cache(course.drive),
+            cache(course.may_board),
+            cache(self._terms),
+        )
 
-    def extensions(self, before: Best) -> Iterator[Best]:
-        finished, aboard, here, rested = before.stage
-        may_rest = self.course.rest is not None and not rested and not aboard
-        for move in self.moves(finished, aboard):
-            if (drive := self.course.drive(here, move.stop)) is None:
-                continue
-            cost = self.per_metre * drive.metres + (self.driving + self.riding * len(aboard)) * drive.typical
-            cost += self.riding * min(len(aboard), len(move.aboard)) * self.course.visits[move.stop].service
-            for rest in (0, BREAK_HERE, BREAK_AHEAD) if may_rest else (0,):
-                if best := self._after(Step(before, drive, rest, cost + _BREAK_COST * bool(rest)), move):
-                    yield best
-
-    def _moves(self, finished: TripSet, aboard: TripSet) -> Iterator[_Move]:
-        riders, outward = self.course.riders, self.course.problem.trips.outward
+    def moves(self, finished: TripSet, aboard: TripSet, befores: list[Best]) -> Iterator[tuple[Stage, _Ways]]:
+        """Each stage that may follow, with the ways to it."""
         # An outward trip cannot follow its own return.
-        gone = finished | {outward.item(trip) for trip in finished | aboard}
-        for trip in riders:
-            patience = min((riders[other].max_wait for other in aboard if other != trip), default=NO_LIMIT)
+        gone = finished | {self.outward[trip] for trip in finished | aboard}
+        nexts = [(finished, aboard, self.course.end)] if finished and not aboard else []
+        for trip in self.course.riders:
             if trip in aboard:
-                yield _Move(finished | {trip}, aboard - {trip}, 2 * trip + 1, patience)
-            elif (
-                trip not in gone and outward.item(trip) not in aboard and self.course.may_board(trip, aboard)
-            ):
-                yield _Move(finished, aboard | {trip}, 2 * trip, patience)
-        if finished and not aboard:
-            yield _Move(finished, aboard, self.course.end, NO_LIMIT)
+                nexts.append((finished | {trip}, aboard - {trip}, 2 * trip + 1))
+            elif trip not in gone and self.outward[trip] not in aboard and self.may_board(trip, aboard):
+                nexts.append((finished, aboard | {trip}, 2 * trip))
+        unrested = [(before, 0) for before in befores if not before.stage.rested]
+        rested = [(before, 0) for before in befores if before.stage.rested]
+        if self.course.rest and not aboard:
+            rested += [(before, rest) for before, _ in unrested for rest in (BREAK_HERE, BREAK_AHEAD)]
+        for has_rested, ways in ((False, unrested), (True, rested)):
+            for move in nexts if ways else ():
+                yield Stage(*move, has_rested), ways
 
-    def _after(self, step: Step, move: _Move) -> Best | None:
-        before, drive, stop = step.before, step.drive, move.stop
-        service, opens, closes = self.course.visits[stop]
-        arrives, gap = before.soonest + drive.needed, drive.needed
-        if step.rest and (rest := self.course.rest):
-            onward = gap if step.rest == BREAK_HERE else 0
-            begins = max(arrives - onward, rest.earliest)
-            if begins > rest.latest:
-                return None
-            arrives, gap = begins + rest.service + onward, gap + rest.service
-
-        ridden = {}
-        for rider, time in before.ridden.items():
-            if time + gap > self.limits[rider]:
-                return None
-            if rider == DRIVER or rider in move.aboard:
-                ridden[rider] = time + gap + service
-
-        serves, closes_early = max(arrives, opens), closes
-        wait_before, wait_after = move.patience, NO_LIMIT
-        if patient := self.course.riders.get(stop // 2):
-            if stop % 2:
-                wait_before = min(wait_before, patient.max_wait)
-            else:
-                wait_after = patient.max_wait
-                if patient.max_ride < NO_LIMIT:
-                    ridden[stop // 2] = service
-                if patient.ready:
-                    closes_early = min(closes, patient.ready[0] + patient.ready[2])
-                    if serves > closes_early:
-                        return None
-                    serves = max(serves, patient.ready[1])
-
-        lingers = before.lingers + drive.possible
-        spread = max(0, before.spread + drive.needed - drive.possible)
-        if serves > closes or opens > lingers + wait_before or spread - wait_before > closes - opens:
+    def best_at(self, stage: Stage, carried: TripSet, ways: _Ways) -> Best | None:
+        stop = stage.stop
+        staying = carried if stop % 2 == 0 else stage.aboard
+        service, opens, closes, ready_by, closes_early, wait_before, wait_after, wait = self.terms(
+            stop, staying
+        )
+        per_ms, standing = self.driving + self.riding * len(carried), self.riding * len(staying) * service
+        steps, ridden = [], dict.fromkeys(ways[0][0].ridden, NO_LIMIT)
+        cost, arrives, lingers, spread = math.inf, NO_LIMIT, 0, NO_LIMIT
+        for before, rest in ways:
+            if (drive := self.drive(before.stage.stop, stop)) is None:
+                continue
+            slow, gap = (
+                self._with_break(before, drive, rest)
+                if rest
+                else (before.soonest + drive.needed, drive.needed)
+            )
+            fast, doubt = before.lingers + drive.possible, before.spread + drive.needed - drive.possible
+            if slow > closes_early or opens > fast + wait_before or doubt - wait_before > closes - opens:
+                continue
+            for rider, time in before.ridden.items():
+                ridden[rider] = min(ridden[rider], time + gap)
+            price = (
+                self.per_metre * drive.metres
+                + per_ms * drive.typical
+                + standing
+                + (_BREAK_COST if rest else 0)
+            )
+            steps.append(Step(before, drive, rest, price))
+            cost, arrives = min(cost, before.cost + price), min(arrives, slow)
+            lingers, spread = max(lingers, fast), min(spread, doubt)
+        if not steps or opens > closes_early or ready_by > closes:
             return None
+        onward = {}
+        for rider, time in ridden.items():
+            if time > self.limits[rider]:
+                return None
+            if rider == DRIVER or rider in staying:
+                onward[rider] = time + service
+        if stop // 2 in stage.aboard and self.limits[stop // 2] < NO_LIMIT:
+            onward[stop // 2] = service
+        lingers = min(lingers + wait, closes_early + wait_after, NO_LIMIT) + service
         return Best(
-            Stage(move.finished, move.aboard, stop, before.stage.rested or step.rest != 0),
-            before.cost + step.cost,
-            serves + service,
-            min(lingers + move.patience, closes_early + wait_after, NO_LIMIT) + service,
-            max(0, spread - move.patience),
-            ridden,
-            [step],
+            stage,
+            cost,
+            max(arrives, opens, ready_by) + service,
+            lingers,
+            max(0, spread - wait),
+            onward,
+            steps,
+        )
+
+    def _with_break(self, before: Best, drive: Drive, rest: int) -> tuple[int, int]:
+        """The arrival in slow traffic, and the time that it takes without waiting."""
+        assert self.course.rest is not None
+        length, opens, closes = self.course.rest
+        onward = drive.needed if rest == BREAK_HERE else 0
+        begins = max(before.soonest + drive.needed - onward, opens)
+        return begins + length + onward if begins <= closes else 2 * NO_LIMIT, drive.needed + length
+
+    def _terms(self, stop: int, staying: TripSet) -> _Terms:
+        riders = self.course.riders
+        service, opens, closes = self.course.visits[stop]
+        wait = min((riders[trip].max_wait for trip in staying), default=NO_LIMIT)
+        terms = _Terms(service, opens, closes, 0, closes, wait, NO_LIMIT, wait)
+        if (patient := riders.get(stop // 2)) is None:
+            return terms
+        if stop % 2:
+            return terms._replace(wait_before=min(wait, patient.max_wait))
+        early, late, within = patient.ready or (0, 0, NO_LIMIT)
+        return terms._replace(
+            ready_by=late, closes_if_ready_early=min(closes, early + within), wait_after=patient.max_wait
         )

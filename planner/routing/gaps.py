@@ -12,7 +12,7 @@ import numpy as np
 
 from messages.scenario import Span
 from messages.times import MINUTE
-from planner.routing.course import Course
+from planner.routing.course import Course, Visit
 from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, Problem
 from planner.routing.tables import NO_LIMIT, NOBODY, UNREACHABLE, Flags, Ints
 
@@ -31,6 +31,13 @@ class Opening(NamedTuple):
     first: int
     last: int
     estimate: int
+
+
+class Seat(NamedTuple):
+    """Where a trip was put, and when it is then over at the latest."""
+
+    opening: Opening
+    over: int | None
 
 
 class _Gaps(NamedTuple):
@@ -87,10 +94,12 @@ class Gaps:
         self.room = problem.vehicles.capacity[self.vehicle]
         np.subtract.at(self.room, self.rider_gap, problem.trips.needs[self.rider])
 
-    def openings(self, trip: int, not_before: int = 0, *, forbidden: bool = False) -> Iterator[Opening]:
+    def openings(
+        self, trip: int, outward: Seat | None = None, *, forbidden: bool = False
+    ) -> Iterator[Opening]:
         """The most promising first. `forbidden` asks for those that fellow passengers rule out instead."""
         welcome = self._welcome(trip)
-        rides = self._board(trip, not_before)
+        rides = self._board(trip, outward)
         found = []
         for passed in range(_MOST_STOPS_PASSED + 1):
             last = rides.first + passed
@@ -117,24 +126,32 @@ class Gaps:
         welcome[self.rider_gap[trips.clash[trip, self.rider]]] = False
         return welcome
 
-    def _board(self, trip: int, not_before: int) -> _Rides:
+    def _board(self, trip: int, outward: Seat | None) -> _Rides:
         gaps, stops, trips, pickup = self.gaps, self.problem.stops, self.problem.trips, 2 * trip
-        host = trips.host[trip]
-        first = np.arange(len(gaps.layout)) if host == NOBODY else self.rider_gap[self.rider == host]
-        inward = self._needed(gaps.before[first], pickup)
-        large_enough = np.all(self.problem.vehicles.capacity >= trips.needs[trip], axis=1)[
-            self.vehicle[first]
-        ]
-        first, inward = (column[large_enough & (inward < UNREACHABLE)] for column in (first, inward))
-        opens = max(
-            not_before, stops.earliest[pickup], trips.ready_high[trip] if trips.has_ready[trip] else 0
+        possible = np.all(self.problem.vehicles.capacity >= trips.needs[trip], axis=1)[self.vehicle]
+        if trips.host[trip] != NOBODY:
+            possible &= np.isin(np.arange(len(possible)), self.rider_gap[self.rider == trips.host[trip]])
+        not_before = np.full(len(possible), trips.ready_high[trip] if trips.has_ready[trip] else 0)
+        if outward is not None:
+            not_before = np.maximum(not_before, stops.earliest[pickup])
+            together = self.vehicle == outward.opening.vehicle
+            possible &= np.where(together, gaps.position >= outward.opening.last, outward.over is not None)
+            not_before = np.where(together, not_before, np.maximum(not_before, outward.over or 0))
+        inward = self._needed(gaps.before, pickup)
+        first = np.flatnonzero(possible & (inward < UNREACHABLE))
+        inward = inward[first]
+        boards = np.maximum(
+            np.maximum(gaps.leaves[first] + inward, not_before[first]), [[0], [stops.earliest[pickup]]]
         )
-        boards = np.maximum(gaps.leaves[first] + inward, [[not_before], [opens]])
+        closes = min(stops.latest[pickup], trips.ready_low[trip] + trips.within[trip])
         return _Rides(
             first=first,
             here=np.full(len(first), pickup),
             welcome=np.ones(len(first), np.bool_),
-            late=np.maximum(boards[0] - stops.latest[pickup], 0),
+            late=np.maximum(
+                np.where(boards[0] > not_before[first], boards[0] - closes, boards[0] - stops.latest[pickup]),
+                0,
+            ),
             ride=np.full(len(first), stops.service[pickup]),
             detour=inward + stops.service[pickup],
             leaves=boards + stops.service[pickup],
@@ -176,11 +193,20 @@ class Gaps:
         return bounds.astype(np.int64)
 
 
+def _at_worst(course: Course, stop: int) -> Visit:
+    """The stop's window, for a patient who is ready at the worst time for each of its ends."""
+    visit, rider = course.visits[stop], course.riders.get(stop // 2)
+    if stop % 2 or rider is None or rider.ready is None:
+        return visit
+    early, late, within = rider.ready
+    return Visit(visit.service, max(visit.earliest, late), min(visit.latest, early + within))
+
+
 def _rows(course: Course, order: Sequence[int]) -> Iterator[tuple[tuple[int, ...], set[int]]]:
     """The columns of `_Gaps` from `position` on, and who is aboard, for each gap of one route."""
     stops = [course.start, *order, course.end]
     sites = [stops[index + {BREAK_HERE: -1, BREAK_AHEAD: 1}.get(stop, 0)] for index, stop in enumerate(stops)]
-    visits = [course.rest if stop < 0 and course.rest else course.visits[stop] for stop in stops]
+    visits = [course.rest if stop < 0 and course.rest else _at_worst(course, stop) for stop in stops]
     needed = [drive.needed if (drive := course.drive(*pair)) else 0 for pair in pairwise(sites)]
     leaves, busy = [visits[0].earliest], [0]
     for time, visit in zip(needed, visits[1:], strict=True):

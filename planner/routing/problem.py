@@ -7,7 +7,7 @@ Times are milliseconds after `Problem.origin`, rounded exactly as `planner.rides
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -50,6 +50,8 @@ class Problem:
     vehicles: Vehicles
     legs: Legs
     weights: Weights
+    described: dict[tuple[int, int], Leg | None] = field(default_factory=dict, init=False, repr=False)
+    """The legs that `stops_of` has made, since routes that are tried differ in few of them."""
 
 
 def make_problem(scenario: Scenario, travel: Travel) -> Problem:
@@ -132,13 +134,17 @@ def _leaving(stops: Stops, source: Ints, target: Ints) -> tuple[Ints, Ints]:
 
 
 def _leg(problem: Problem, source: int, target: int, path: bool) -> Leg | None:
+    known = problem.described.get((source, target))
+    if known and (known.path or not path):
+        return known
     ends = [problem.travel.places[problem.stops.place[stop]] for stop in (source, target)]
     if problem.legs.high[source, target] >= UNREACHABLE:
         raise ValueError(f"the leg from stop {source} to stop {target} cannot be driven")
     earliest, latest = _leaving(problem.stops, np.array(source), np.array(target))
-    return problem.travel.leg(
+    leg = problem.described[source, target] = problem.travel.leg(
         ends[0], ends[1], problem.origin + int(earliest), problem.origin + int(latest), path=path
     )
+    return leg
 
 
 def _window(problem: Problem, span: Span) -> Window:

@@ -1,8 +1,7 @@
 """Trying an unserved trip in a route: what fails there, and which checked change would let it in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 from messages.plan import Cure, Stop, stop_id
 from messages.scenario import Scenario, Span
@@ -11,20 +10,13 @@ from planner.rides.network import route_network
 from planner.rides.reasons import cause_of
 from planner.rides.returns import alighted_by
 from planner.routing.course import Course
-from planner.routing.gaps import Opening
+from planner.routing.gaps import Opening, Seat
 from planner.routing.problem import Problem, make_problem, stops_of
 from planner.routing.tables import NO_LIMIT, NOBODY
 from planner.temporal import check
 
 # Wider windows can widen a model's bounds, which can call for wider windows.
 _MOST_ROUNDS = 3
-
-
-class Seat(NamedTuple):
-    """Where a trip was put, and when it is then over at the latest."""
-
-    opening: Opening
-    over: int | None
 
 
 @dataclass(frozen=True)
@@ -53,6 +45,17 @@ def inserted(order: Sequence[int], trip: int, opening: Opening) -> list[int]:
     return result
 
 
+def disturbs_nobody(
+    problem: Problem, agreed: Mapping[int, Span], trial: Trial, trip: int, opening: Opening
+) -> bool:
+    """Whether the trip would fit here if the trial's trips had no limits of their own. This is quick."""
+    order = inserted(trial.orders.get(opening.vehicle, opening.order), trip, opening)
+    riders, new = {stop // 2 for stop in order if stop >= 0}, {trip, *trial.seats}
+    separation = _separation(problem, trial, trip, opening.vehicle) or {}
+    windows = _pinned(problem, {**agreed, **trial.agreed, **separation}, riders, new)
+    return Course(problem, opening.vehicle, riders, windows, unlimited=new).controllable(order)
+
+
 def try_trip(
     problem: Problem, agreed: Mapping[int, Span], trial: Trial, trip: int, opening: Opening
 ) -> Trial | None:
@@ -64,14 +67,9 @@ def try_trip(
     if separation is None or not Course(problem, vehicle, riders).allows(order):
         return None
     windows = trial.agreed | separation
+    pinned = _pinned(problem, {**agreed, **windows}, riders, {trip, *trial.seats})
     try:
-        stops = stops_of(
-            problem,
-            vehicle,
-            order,
-            _pinned(problem, agreed, riders, {trip, *trial.seats}) | windows,
-            paths=False,
-        )
+        stops = stops_of(problem, vehicle, order, pinned, paths=False)
     except ValueError:
         return None
 
@@ -130,16 +128,20 @@ def _separation(problem: Problem, trial: Trial, trip: int, vehicle: int) -> dict
 
 
 def _pinned(
-    problem: Problem, agreed: Mapping[int, Span], riders: Sequence[int], new: set[int]
+    problem: Problem, agreed: Mapping[int, Span], riders: Collection[int], new: Collection[int]
 ) -> dict[int, Span]:
-    """The agreed windows, and those that no cure may widen because another vehicle relies on them."""
+    """The agreed windows, and the ends of windows that no cure may move.
+
+    A return cannot be earlier, since the treatment is not over. Nor can an outward trip be later, where
+    another vehicle relies on it.
+    """
     pinned = dict(agreed)
     outward = problem.trips.outward
-    for trip in set(riders) - new:
-        if outward[trip] != NOBODY and outward[trip] not in riders:
+    for trip in riders:
+        if outward[trip] != NOBODY:
             opens, closes = pinned.get(2 * trip, (None, None))
             pinned[2 * trip] = max(int(problem.stops.earliest[2 * trip]), opens or 0), closes
-        if any(back not in riders for back in (outward == trip).nonzero()[0]):
+        if trip not in new and any(back not in riders for back in (outward == trip).nonzero()[0]):
             opens, closes = pinned.get(2 * trip + 1, (None, None))
             latest = int(problem.stops.latest[2 * trip + 1])
             pinned[2 * trip + 1] = opens, latest if closes is None else min(latest, closes)

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,14 @@ from planner.routing.course import Course
 from planner.routing.gaps import Gaps, Opening
 from planner.routing.problem import Problem
 from planner.routing.tables import NOBODY
-from planner.routing.trials import Trial, inserted, try_trip
+from planner.routing.trials import Trial, disturbs_nobody, inserted, try_trip
 
 MAX_CURES = 500
 
 # The places tried for each trip: many when few trips are left out, and few when many are.
-_TRIALS_IN_ALL, _MOST_TRIALS, _FEWEST_TRIALS = 100, 12, 1
-_SPARE_TRIALS = 4
+_TRIALS_IN_ALL, _MOST_TRIALS, _FEWEST_TRIALS = 40, 10, 1
+_SPARE_TRIALS = 3
+_OPENINGS_SIFTED = 60
 
 
 class _Finding(NamedTuple):
@@ -174,15 +175,12 @@ class _Inquiry:
         return best
 
     def _openings(self, trial: Trial, trip: int) -> Iterator[Opening]:
-        seat = trial.seats.get(int(self.problem.trips.outward[trip]))
-        opens = int(self.problem.stops.earliest[2 * trip])
-        for opening in self.gaps.openings(trip, min(opens, seat.over or opens) if seat else 0):
-            if seat is None or (
-                opening.first >= seat.opening.last
-                if opening.vehicle == seat.opening.vehicle
-                else seat.over is not None
-            ):
-                yield opening
+        """Those that need no change to anyone else's limits or, if there are none, the others."""
+        outward = trial.seats.get(int(self.problem.trips.outward[trip]))
+        openings = list(islice(self.gaps.openings(trip, outward), _OPENINGS_SIFTED))
+        quiet = (each for each in openings if disturbs_nobody(self.problem, self.agreed, trial, trip, each))
+        first = next(quiet, None)
+        return iter(openings) if first is None else chain([first], quiet)
 
     def _no_opening(self, trip: int) -> str:
         name = self.names[trip]

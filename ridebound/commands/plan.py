@@ -29,7 +29,8 @@ from simulator.virtual import drive
 if TYPE_CHECKING:
     from planner.roads.road_map import RoadMap
 
-_WRITING_S_PER_TRIP = 0.001
+# What planning leaves of the time limit for writing the plan and working out its timetable.
+_WRITING_S_PER_TRIP = 0.002
 
 
 def command(

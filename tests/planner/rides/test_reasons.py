@@ -41,32 +41,34 @@ def test_a_ride_limit_names_the_way_and_the_time_to_allow():
         (
             {"pickup": ["08:00", None], "appointment": "08:10"},
             {},
-            "t1 cannot be picked up before 08:00 and t1 must be dropped off by 08:10, but the drive between them "
-            "can take 6 min too long; allow t1's pick-up from 07:54",
+            "t1 cannot be picked up before 08:00 and t1 must be dropped off by 08:10, but the drive "
+            "between them can take 6 min too long; allow t1's pick-up from 07:54",
         ),
         (
             {"appointment": "07:15"},
             {},
-            "van-1's shift begins at 07:00 and t1 must be dropped off by 07:15, but the way through t1's pick-up "
-            "can take 5 min too long; allow t1's drop-off until 07:20",
+            "van-1's shift begins at 07:00 and t1 must be dropped off by 07:15, but the way through t1's "
+            "pick-up can take 5 min too long; allow t1's drop-off until 07:20",
         ),
         (
             {"dropoff": ["09:00", "09:02"], "max_wait_s": 60},
             {},
-            "t1 cannot be dropped off before 09:00, t1 must be dropped off by 09:02 and t1 may wait 1 min at a stop, "
-            "but the way to t1's drop-off varies by 8 min, which leaves 5 min too little; allow t1 to wait 6 min",
+            "t1 cannot be dropped off before 09:00, t1 must be dropped off by 09:02 and t1 may wait 1 min"
+            " at a stop, but the way to t1's drop-off varies by 8 min, which leaves 5 min too little; "
+            "allow t1 to wait 6 min",
         ),
         (
             {"ready": ["06:50", "08:00"], "pickup_within_s": 300},
             {},
-            "t1 may be ready as early as 06:50, van-1's shift begins at 07:00 and t1 must be collected within 5 min "
-            "of being ready, but the drive between them can take 9 min too long; allow t1 to be collected within 14 min",
+            "t1 may be ready as early as 06:50, van-1's shift begins at 07:00 and t1 must be collected "
+            "within 5 min of being ready, but the drive between them can take 9 min too long; allow t1 to"
+            " be collected within 14 min",
         ),
         (
             {},
             {"shift": ["23:30", "24:00"]},
-            "van-1's shift begins at 23:30 and van-1's shift ends at 00:00, but the way through t1's pick-up and "
-            "t1's drop-off can take 10 min too long; allow van-1's shift from 23:20",
+            "van-1's shift begins at 23:30 and van-1's shift ends at 00:00, but the way through t1's "
+            "pick-up and t1's drop-off can take 10 min too long; allow van-1's shift from 23:20",
         ),
     ],
 )
