@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -22,7 +21,10 @@ if TYPE_CHECKING:
 def command(
     legs: Annotated[
         Path,
-        typer.Argument(metavar="LEGS", help="Driven legs, as CSV or xlsx: departed_at, metres, seconds."),
+        typer.Argument(
+            metavar="LEGS",
+            help="Driven legs, as CSV or xlsx (departed_at, metres, seconds), or a journal or its recording.",
+        ),
     ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="MODEL", help="Where to write the model.")
@@ -48,14 +50,21 @@ def command(
     from planner.calibration.model import write_model
     from planner.calibration.scoring import score
     from ridebound.printing.calibration import calibration_json, calibration_lines
+    from simulator.replay.legs import log_legs
+    from simulator.replay.sources import RECORDED, holds, kind_of
 
-    if os.path.realpath(output) in [os.path.realpath(path) for path in (legs, test) if path]:
+    if any(holds(path, output) for path in (legs, test) if path):
         raise InputError(f"{output}: holds the legs, and would be replaced; give -o another name")
     zone = _zone(timezone)
     notes: list[str] = []
 
     def read(path: Path) -> list[DrivenLeg]:
-        return read_legs(path, zone, date_order=date_order, encoding=encoding, notes=notes)
+        if kind_of(path) not in RECORDED:
+            return read_legs(path, zone, date_order=date_order, encoding=encoding, notes=notes)
+        log = log_legs(path)
+        log.require_legs()
+        notes.extend(log.account())
+        return [leg.driven for leg in log.legs]
 
     driven = read(legs)
     held_out = [] if test is None else read(test)

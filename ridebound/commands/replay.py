@@ -1,0 +1,110 @@
+"""`ridebound replay`: a recorded day or real drives, through the core again."""
+
+import datetime as dt
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from agent.mqtt.access import Broker
+from messages.errors import InputError
+from messages.plan import read_plan
+from planner.intake.dates import DateOrder
+from planner.rides.verify import require_sound
+from ridebound.commands.simulate import DEFAULT_SPEED, MAX_SPEED
+from ridebound.printing.networks import printable
+from ridebound.printing.replays import print_replay
+from simulator.rehearsal import PATIENCE_S
+from simulator.replay.footage import from_journals, from_tracks, read_tracks
+from simulator.replay.outcome import Drivers
+from simulator.replay.placing import Alignment
+from simulator.replay.replaying import OnAir, replay
+from simulator.replay.sources import RECORDED, kind_of
+
+
+def command(
+    plan_file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan from `ridebound plan`.")],
+    sources: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="RECORDING...",
+            help="Recordings, journals or state folders; or GPX and tables of positions.",
+        ),
+    ],
+    drivers: Annotated[
+        Drivers,
+        typer.Option(
+            help="Recorded ones ignore new decisions. Simulated ones obey, in the recorded leg times."
+        ),
+    ] = "recorded",
+    track: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VEHICLE=TRACK", help="Which track or file a vehicle is. May be repeated."),
+    ] = None,
+    align: Annotated[
+        Alignment | None,
+        typer.Option(
+            help="Keep a track's time of day, or have it set off when its route does.",
+            show_default="clock, if the track and the route then overlap",
+        ),
+    ] = None,
+    day: Annotated[
+        dt.datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Which day of a journal to judge."),
+    ] = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="Publish to the agent on this broker, as a rehearsal.")
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            help="With --broker: recorded seconds in a real one.", show_default=f"{DEFAULT_SPEED:g}"
+        ),
+    ] = None,
+    wait: Annotated[
+        int,
+        typer.Option(
+            min=1, max=86_400, metavar="SECONDS", help="With --broker: how long to await an answer."
+        ),
+    ] = int(PATIENCE_S),
+    date_order: Annotated[DateOrder | None, typer.Option(help="For dates such as 01/02/2027.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The code page of a CSV file that is not Unicode.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the outcome as JSON.")] = False,
+) -> None:
+    """Replay a recorded day, GPX tracks or a table of positions against a plan."""
+    if speed is not None and (broker is None or not 0 < speed <= MAX_SPEED):
+        raise InputError(f"--speed: needs --broker, and a number above 0 and at most {MAX_SPEED:,}")
+    on_air = None if broker is None else OnAir(Broker(broker), speed or DEFAULT_SPEED, wait)
+    plan = read_plan(plan_file)
+    require_sound(plan, str(plan_file))
+    sources = list(dict.fromkeys(sources))
+    journals = [source for source in sources if kind_of(source) in RECORDED]
+    notes: list[str] = []
+    try:
+        if not journals:
+            if day:
+                raise InputError("--day: chooses among a journal's days; choose a track with --track")
+            tracks = read_tracks(plan, sources, date_order, encoding, notes)
+            footage = from_tracks(plan, tracks, track or (), align, notes)
+        elif journals != sources or track or align:
+            raise InputError(
+                f"{journals[0]}: is a recorded day, with its own vehicles and times; "
+                "replay it without tracks, --track and --align"
+            )
+        else:
+            footage = from_journals(plan, journals, day and day.date(), notes)
+        outcome, report = replay(plan, footage, drivers, on_air, notes)
+    finally:
+        for note in notes:
+            print(printable(note), file=sys.stderr)
+
+    if as_json:
+        print(outcome.model_dump_json())
+    else:
+        print_replay(Console(), outcome, report)
+    if not outcome.succeeded:
+        raise typer.Exit(1)

@@ -1,0 +1,175 @@
+"""The line to a separate agent whose clock is stepped from here, and held still while an answer is owed."""
+
+import asyncio
+import secrets
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+
+from pydantic import ValidationError
+
+from agent.core.inputs import Arrival, Desk, Fix
+from agent.mqtt.access import Broker
+from messages.errors import InputError
+from messages.events import Position, RehearsalClock, StopReport
+from messages.plan import Plan
+from messages.schedules import Alert, Presence, Reply, Schedule
+from messages.times import SECOND, to_instant, to_ms
+from messages.topics import Topics
+from simulator.driver import Report
+from simulator.radio import Radio
+
+HEARTBEAT_S = 0.1
+RESEND_S = 1.0
+
+Letter = tuple[str, bytes, int]
+
+
+class AgentLine(ABC):
+    def __init__(self, plan: Plan, broker: Broker, speed: float, patience_s: float) -> None:
+        self.scenario = scenario = plan.scenario
+        self.broker = broker
+        self.speed = speed
+        self.patience_s = patience_s
+        self.topics = Topics(scenario.fleet)
+        self.radio = Radio(broker, f"{self.topics.prefix}/out/#", self._receive)
+        self.run = secrets.token_hex(6)
+        self.now = self.begins = min(map(scenario.origin, scenario.vehicles))
+        self.stop_ids = {route.vehicle: [stop.id for stop in route.stops] for route in plan.routes}
+        self.revisions: dict[str, int] = {}
+        self._vehicle_of = {self.topics.schedule(vehicle): vehicle for vehicle in self.stop_ids}
+        self._online = self._begun = False
+        self._refusal = ""
+        self._replied: set[str] = set()
+        self._news = asyncio.Event()
+        self._due = 0.0
+
+    @abstractmethod
+    async def drive(self) -> None:
+        """Send the day's messages. The agent has begun the day."""
+
+    @abstractmethod
+    def read_schedule(self, schedule: Schedule) -> None:
+        """Each is of this rehearsal, and newer than the last."""
+
+    @abstractmethod
+    def read_alert(self, alert: Alert) -> None: ...
+
+    async def carry_out(self) -> None:
+        tasks = [asyncio.create_task(self.radio.listen()), asyncio.create_task(self._begin_and_drive())]
+        try:
+            ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            ended.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+
+    async def reach(self, next_time: Callable[[], int]) -> bool:
+        """Wait in real time until the next thing is due. If it is far off, only move the clock by a beat."""
+        await self.hold(lambda: True)
+        beat = self.now + max(1, round(HEARTBEAT_S * self.speed * SECOND))
+        # After a hold the day goes on at its usual pace, and does not rush to catch up.
+        self._due = max(self._due, time.monotonic() - HEARTBEAT_S)
+        self._due += max(0, min(next_time(), beat) - self.now) / SECOND / self.speed
+        await asyncio.sleep(self._due - time.monotonic())
+        if next_time() <= beat:
+            return True
+        self.now = beat
+        await self.radio.send(*self.clock(qos=0))
+        return False
+
+    async def command(self, desk: Desk) -> None:
+        # The agent remembers the ids of earlier rehearsals.
+        command = desk.command.model_copy(update={"id": f"{self.run}-{desk.command.id[-100:]}"})
+        await self.hold(lambda: command.id in self._replied, (self.topics.command, command.payload(), 1))
+
+    def letter(self, report: Report) -> Letter:
+        at = to_instant(report.at, self.scenario.zone)
+        if isinstance(report, Fix):
+            _, _, lat, lon, accuracy, speed = report
+            fix = Position(at=at, lat=lat, lon=lon, accuracy_m=accuracy, speed_mps=speed)
+            return self.topics.event(report.vehicle, "gps"), fix.payload(), 0
+        topic = self.topics.event(report.vehicle, "arrived" if isinstance(report, Arrival) else "departed")
+        return topic, StopReport(at=at, stop=report.stop).payload(), 1
+
+    def clock(self, *, qos: int) -> Letter:
+        clock = RehearsalClock(at=to_instant(self.now, self.scenario.zone), speed=self.speed, run=self.run)
+        return self.topics.clock, clock.payload(), qos
+
+    async def hold(self, answered: Callable[[], bool], letter: Letter | None = None) -> None:
+        """Keep the day still, and resend the letter, until the agent is there and has answered."""
+        deadline = time.monotonic() + self.patience_s
+        while True:
+            if letter:
+                await self.radio.send(*letter)
+            pause = min(RESEND_S, deadline - time.monotonic())
+            if await self.within(pause, lambda: self.radio.connected and self._online and answered()):
+                return
+            if time.monotonic() >= deadline or (self._refusal and not self.revisions):
+                raise InputError(self._silence())
+
+    async def within(self, seconds: float, condition: Callable[[], bool]) -> bool:
+        if not condition():
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    while not condition():
+                        self._news.clear()
+                        await self._news.wait()
+        return condition()
+
+    def other_plan(self, vehicle: str) -> InputError:
+        return InputError(
+            f"{self.broker.url}: the agent's schedule for {vehicle!r} has other stops than this plan's "
+            "route; give the agent and the simulator the same plan"
+        )
+
+    async def _begin_and_drive(self) -> None:
+        await self.hold(lambda: True)
+        self._begun = True
+        await self.hold(lambda: len(self.revisions) == len(self.stop_ids), self.clock(qos=1))
+        self._due = time.monotonic()
+        await self.drive()
+
+    def _silence(self) -> str:
+        url, waited = self.broker.url, f"{self.patience_s:g} s"
+        if not self.radio.connected:
+            lost = "the broker went away and was not back" if self.radio.connections else "no connection"
+            return f"{url}: {lost} within {waited}: {self.radio.failure}; check the URL and the broker"
+        if not self._online:
+            return (
+                f"{url}: no agent for the fleet {self.scenario.fleet!r} answered within {waited}; "
+                f"start one with `ridebound agent PLAN --broker {url}`, or leave out --broker"
+            )
+        if self._refusal and not self.revisions:
+            return f"{url}: the agent refused the rehearsal: {self._refusal}"
+        if len(self.revisions) < len(self.stop_ids):
+            return (
+                f"{url}: the agent is online, but did not start the rehearsal within {waited}; "
+                "start it with this plan, and without `--clock wall`"
+            )
+        return f"{url}: the agent stopped answering for {waited}; see its log"
+
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        with suppress(ValidationError):  # an empty payload clears a past day's topic
+            if topic == self.topics.presence:
+                self._online = Presence.model_validate_json(payload).online
+            elif topic == self.topics.replies:
+                self._replied.add(Reply.model_validate_json(payload).id)
+            elif topic == self.topics.alerts:
+                alert = Alert.model_validate_json(payload)
+                if alert.kind == "refused" and self._begun and "rehearsal" in alert.message:
+                    self._refusal = alert.message
+                self.read_alert(alert)
+            elif topic in self._vehicle_of and self._begun and not (retained and self.radio.connections == 1):
+                self._take(self._vehicle_of[topic], Schedule.model_validate_json(payload))
+        self._news.set()
+
+    def _take(self, vehicle: str, schedule: Schedule) -> None:
+        # Schedules of an earlier rehearsal, or of the wall clock, may still be on their way.
+        if vehicle not in self.revisions and to_ms(schedule.at) != self.begins:
+            return
+        if schedule.vehicle == vehicle and schedule.revision > self.revisions.get(vehicle, -1):
+            self.revisions[vehicle] = schedule.revision
+            self.read_schedule(schedule)

@@ -1,0 +1,1 @@
+"""Recorded days and real drives, put through the core again."""

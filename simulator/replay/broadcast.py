@@ -1,0 +1,92 @@
+"""Recorded messages over MQTT, to a separate agent that takes them as a rehearsal."""
+
+from functools import partial
+
+from agent.core.inputs import Arrival, Departure, Desk, Fix
+from agent.mqtt.access import Broker
+from messages.plan import Plan
+from messages.schedules import Alert, Schedule
+from messages.times import MINUTE
+from simulator.agent_line import RESEND_S, AgentLine
+from simulator.replay.footage import Footage
+from simulator.replay.playback import Sent, is_from_outside
+
+# Long enough for the agent to take the silence after a track's last fix for an arrival.
+LAST_SILENCE = 5 * MINUTE
+LAST_ANSWER_S = 5.0
+
+
+class Broadcast(AgentLine):
+    def __init__(self, plan: Plan, footage: Footage, broker: Broker, speed: float, patience_s: float) -> None:
+        super().__init__(plan, broker, speed, patience_s)
+        self._footage = footage
+        self._ahead: dict[str, list[str]] = {}
+        self._schedules = self._alerts = 0
+
+    def account(self) -> list[str]:
+        """What was sent and heard. The verdict is from virtual time, so a lagging agent is pointed out."""
+        return [
+            f"{self.broker.url}: sent {len(self._footage.inputs):,} messages, "
+            f"and heard {self._schedules:,} schedules and {self._alerts:,} alerts",
+            *(
+                f"{self.broker.url}: the agent did not see {vehicle} reach {stop}, as the verdict does; "
+                "positions may have been lost, so try a lower --speed"
+                for vehicle, stop in self._unreached()
+            ),
+        ]
+
+    async def drive(self) -> None:
+        inputs = self._footage.inputs
+        if inputs:
+            self.now = max(self.now, inputs[0].now - MINUTE)
+        for given in inputs:
+            while not await self.reach(partial(int, given.now)):
+                pass
+            self.now = max(self.now, given.now)
+            if is_from_outside(given.event):
+                await self._send(given.event)
+        if not await self.within(RESEND_S, lambda: not self._unreached()):
+            self.now += LAST_SILENCE
+            await self.hold(lambda: True, self.clock(qos=1))
+            await self.within(LAST_ANSWER_S, lambda: not self._unreached())
+
+    def read_schedule(self, schedule: Schedule) -> None:
+        listed = [stop.id for stop in schedule.stops]
+        # Only the first is compared, since recorded commands may change the route.
+        if schedule.vehicle not in self._ahead and listed != self.stop_ids[schedule.vehicle][-len(listed) :]:
+            raise self.other_plan(schedule.vehicle)
+        self._ahead[schedule.vehicle] = listed[1:]
+        self._schedules += 1
+
+    def read_alert(self, alert: Alert) -> None:
+        self._alerts += 1
+
+    async def _send(self, event: Sent) -> None:
+        if isinstance(event, Desk) or event.at < self.now:
+            await self.radio.send(*self.clock(qos=0))  # it comes as late as it came on the day
+        if isinstance(event, Desk):
+            await self.command(event)
+        elif isinstance(event, Fix):
+            await self.radio.send(*self.letter(event))
+        else:
+            await self._report(event)
+
+    async def _report(self, report: Arrival | Departure) -> None:
+        """Sent again if the connection was lost meanwhile."""
+        connection = None
+        while connection != self.radio.connections:
+            connection = self.radio.connections
+            await self.radio.send(*self.letter(report))
+            if isinstance(report, Arrival):
+                # The core may refuse a recorded arrival, so its answer is not waited for without end.
+                await self.within(RESEND_S, lambda: report.stop not in self._ahead.get(report.vehicle, ()))
+            await self.hold(lambda: True)
+
+    def _unreached(self) -> list[tuple[str, str]]:
+        reached = {
+            vehicle: visit.stop.id
+            for vehicle, visits in self._footage.evidence.day.visits.items()
+            for visit in visits
+            if visit.arrived is not None and visit.stop.leg is not None
+        }
+        return [(vehicle, stop) for vehicle, stop in reached.items() if stop in self._ahead.get(vehicle, ())]

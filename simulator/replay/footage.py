@@ -1,0 +1,137 @@
+"""The day to be replayed, whether it comes from journals or from tracks."""
+
+import datetime as dt
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from agent.core.inputs import Input
+from messages.errors import InputError
+from messages.plan import Plan
+from messages.schedules import Alert
+from planner.intake.dates import DateOrder
+from simulator.replay.days import listed, no_such_day
+from simulator.replay.differences import unlike_plans
+from simulator.replay.gpx import read_gpx
+from simulator.replay.outcome import Comparison
+from simulator.replay.placing import Alignment, place_tracks
+from simulator.replay.playback import play, shift_to_day, shifted
+from simulator.replay.positions import read_positions
+from simulator.replay.rerun import RecordedDay, Rerun
+from simulator.replay.sources import kind_of
+from simulator.replay.tracks import MAX_POINTS, RecordedTrack
+from simulator.replay.traffic import RecordedTraffic
+from simulator.replay.witness import Evidence
+
+PLAN_DIFFERENCES_SHOWN = 5
+
+
+class Footage(NamedTuple):
+    inputs: list[Input]
+    """What vehicles and the desk sent, on the plan's day."""
+    vehicles: list[str]
+    """Those that it covers."""
+    evidence: Evidence
+    """What the core made of the inputs, with the plan."""
+    alerts: list[Alert]
+    traffic: RecordedTraffic
+    comparison: Comparison | None
+
+
+def from_journals(plan: Plan, sources: Sequence[Path], date: dt.date | None, notes: list[str]) -> Footage:
+    """Every day is compared with its own decisions, and the one that goes with `plan` is kept."""
+    rerun = Rerun(plan.scenario.fleet, notes)
+    day, own = _day_for(plan, rerun, sources, date)
+    recorded = day.plan.scenario
+    if rerun.counts["days"] > 1 or day.rehearsal:
+        kind = "a rehearsal" if day.rehearsal else "the day"
+        notes.append(
+            f"{day.source}: the limits are judged on {kind} of {recorded.date}, from record {day.sequence}"
+        )
+    inputs, evidence, alerts, by = day.inputs, day.evidence, day.alerts, 0
+    if not own:
+        notes.append(
+            f"{day.source}: was recorded with another plan, so its decisions cannot come out the same; "
+            "its messages were put to this plan instead"
+        )
+        rerun.differ(
+            day.source, day.sequence, "begin", islice(unlike_plans(day.plan, plan), PLAN_DIFFERENCES_SHOWN)
+        )
+        by = shift_to_day(
+            inputs[len(inputs) // 2].now if inputs else recorded.midnight, recorded.date, plan.scenario
+        )
+        inputs = shifted(inputs, by)
+        evidence, alerts = play(plan, inputs)
+    comparison = Comparison(
+        **{name: rerun.counts[name] for name in ("days", "inputs", "decisions", "differences")},
+        first_differences=rerun.differences,
+    )
+    traffic = RecordedTraffic(plan, day.evidence, [route.vehicle for route in plan.routes], by)
+    vehicles = [route.vehicle for route in evidence.plan.routes]
+    return Footage(inputs, vehicles, evidence, alerts, traffic, comparison)
+
+
+def read_tracks(
+    plan: Plan, sources: Sequence[Path], date_order: DateOrder | None, encoding: str | None, notes: list[str]
+) -> list[RecordedTrack]:
+    tracks: list[RecordedTrack] = []
+    for source in sources:
+        if kind_of(source) == "gpx":
+            tracks += read_gpx(source, notes)
+        else:
+            tracks += read_positions(
+                source, plan.scenario.zone, notes, date_order=date_order, encoding=encoding
+            )
+        if sum(len(track.points) for track in tracks) > MAX_POINTS:
+            raise InputError(
+                f"{source}: passes the limit of {MAX_POINTS:,} positions in all; give fewer files"
+            )
+    return tracks
+
+
+def from_tracks(
+    plan: Plan,
+    tracks: Sequence[RecordedTrack],
+    choices: Sequence[str],
+    alignment: Alignment | None,
+    notes: list[str],
+) -> Footage:
+    inputs, vehicles = place_tracks(plan, tracks, choices, alignment, notes)
+    evidence, alerts = play(plan, inputs)
+    if untracked := len(plan.routes) - len(vehicles):
+        notes.append(
+            f"{untracked:,} of the plan's {len(plan.routes):,} vehicles have no track, and are not judged"
+        )
+    if evidence.day.ready:
+        notes.append(
+            "a track does not show when a patient was ready, so that is taken to be when they boarded"
+        )
+    alerts = [alert for alert in alerts if alert.vehicle in vehicles]
+    return Footage(inputs, vehicles, evidence, alerts, RecordedTraffic(plan, evidence, vehicles, 0), None)
+
+
+def _day_for(
+    plan: Plan, rerun: Rerun, sources: Sequence[Path], date: dt.date | None
+) -> tuple[RecordedDay, bool]:
+    """The best match, and whether it has this very plan. The last one that was really driven comes first."""
+    best: tuple[tuple[bool, ...], RecordedDay] | None = None
+    dates, driven = set(), set()
+    for day in (day for source in sources for day in rerun.days(source)):
+        when, heard = day.plan.scenario.date, day.evidence.heard
+        dates.add(when)
+        driven |= {when} if heard else set()
+        same_date = when == plan.scenario.date
+        own = same_date and next(unlike_plans(day.plan, plan), None) is None
+        rank = (own, same_date, heard, not day.rehearsal)
+        if date in (None, when) and (best is None or rank >= best[0]):
+            best = rank, day
+    if best is None:
+        raise no_such_day(date or plan.scenario.date, dates, str(sources[0]))
+    (own, same_date, *_), day = best
+    if date is None and not same_date and len(driven) > 1:
+        raise InputError(
+            f"{sources[0]}: has no day {plan.scenario.date}, which the plan is for; "
+            f"choose one of {listed(driven)} with --day"
+        )
+    return day, own

@@ -1,0 +1,96 @@
+"""The legs that a journal saw driven, for calibration."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from messages.errors import InputError
+from messages.times import SECOND, to_instant
+from planner.calibration.legs import DrivenLeg
+from planner.exports.spreadsheets import csv_bytes
+from simulator.replay.days import no_such_day
+from simulator.replay.rerun import RecordedDay, Rerun
+from simulator.replay.witness import ARRIVAL_ASSUMED, DEPARTURE_ASSUMED
+
+REHEARSED = "driven in a rehearsal"
+PACED = "the driver was told when to arrive, so it does not measure the traffic"
+NO_LENGTH = "its two places are at one junction"
+
+
+class LoggedLeg(NamedTuple):
+    driven: DrivenLeg
+    vehicle: str
+    rehearsal: bool
+
+
+@dataclass
+class LegLog:
+    source: str
+    legs: list[LoggedLeg] = field(default_factory=list)
+    left_out: Counter[str] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+
+    def account(self) -> list[str]:
+        """What was kept, and what was left out and why."""
+        rehearsed = sum(leg.rehearsal for leg in self.legs)
+        kept = f"{len(self.legs):,} of {len(self.legs) + self.left_out.total():,} legs kept"
+        lines = [kept + (f", {rehearsed:,} of them from rehearsals and not real" if rehearsed else "")]
+        lines += (f"{count:,} left out: {reason}" for reason, count in self.left_out.most_common())
+        return [*self.notes, *(f"{self.source}: {line}" for line in lines)]
+
+    def require_legs(self) -> None:
+        if self.legs:
+            return
+        cures = []
+        if self.left_out[REHEARSED]:
+            cures.append("`ridebound export --legs --rehearsals` writes simulated legs all the same")
+        if self.left_out[DEPARTURE_ASSUMED] or self.left_out[ARRIVAL_ASSUMED]:
+            cures.append("drivers must send GPS, or `departed` as well as `arrived`")
+        verdict = "; ".join([f"{self.source}: has no leg that was really observed", *cures])
+        raise InputError("\n".join([*self.account(), verdict]))
+
+    def table(self) -> bytes:
+        rows = (
+            (driven.departed_at.isoformat(timespec="milliseconds"), *driven[1:], vehicle, _word(rehearsal))
+            for driven, vehicle, rehearsal in self.legs
+        )
+        return csv_bytes([(*DrivenLeg._fields, "vehicle", "rehearsal"), *rows])
+
+
+def log_legs(
+    source: Path, fleet: str | None = None, *, date: dt.date | None = None, rehearsals: bool = False
+) -> LegLog:
+    """From a state folder, a journal or a recording, in the order in which they were driven."""
+    rerun, log, dates = Rerun(fleet), LegLog(str(source)), set()
+    for day in rerun.days(source):
+        dates.add(day.plan.scenario.date)
+        # A day that was begun and never heard of again has no legs to account for.
+        if day.evidence.heard and date in (None, day.plan.scenario.date):
+            log.left_out += day.evidence.left_out
+            log.legs += _legs_of(day, log.left_out, rehearsals)
+    if date is not None and date not in dates:
+        raise no_such_day(date, dates, str(source))
+    log.legs.sort(key=lambda leg: leg.driven.departed_at.timestamp())
+    log.notes = rerun.notes
+    if rerun.differences:
+        log.notes.append(f"{source}: does not replay to its own decisions; `ridebound replay` shows where")
+    return log
+
+
+def _legs_of(day: RecordedDay, left_out: Counter[str], rehearsals: bool) -> Iterator[LoggedLeg]:
+    for vehicle, _, _, leg, departed, arrived in day.evidence.legs:
+        if day.rehearsal and not rehearsals:
+            left_out[REHEARSED] += 1
+        elif leg.metres == 0 or not leg.contingent:
+            left_out[PACED if leg.metres else NO_LENGTH] += 1
+        else:
+            at, seconds = to_instant(departed, day.plan.scenario.zone), (arrived - departed) / SECOND
+            driven = DrivenLeg(at, leg.metres, seconds, *leg.districts, leg.free_flow_s)
+            yield LoggedLeg(driven, vehicle, day.rehearsal)
+
+
+def _word(rehearsal: bool) -> str:
+    return "yes" if rehearsal else "no"

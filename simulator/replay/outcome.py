@@ -1,0 +1,99 @@
+"""What `replay` reports."""
+
+import datetime as dt
+from collections.abc import Collection
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from messages.plan import Plan
+from messages.schedules import Alert
+from messages.times import SECOND, to_instant
+from simulator.conditions import Conditions
+from simulator.day import Day
+from simulator.forecast import report_on
+from simulator.replay.differences import Difference
+from simulator.replay.witness import Evidence
+from simulator.report import Broken, Patient, Report
+
+Drivers = Literal["recorded", "simulated"]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Comparison(_Part):
+    """Of every day in the journals, and not only the one that is judged."""
+
+    days: int
+    inputs: int
+    decisions: int
+    differences: int
+    first_differences: list[Difference]
+
+
+class ObservedLeg(_Part):
+    vehicle: str
+    stop: str
+    """The stop that it leads to."""
+    departed_at: dt.datetime
+    seconds: float
+    bounds_s: tuple[float, float]
+
+
+class Outcome(_Part):
+    format: Literal[1] = 1
+    fleet: str
+    date: dt.date
+    drivers: Drivers
+    vehicles: list[str]
+    """Those that are judged."""
+    trips: int
+    completed: int
+    violations: int
+    comparison: Comparison | None
+    """Null for tracks and for simulated drivers, which have no recorded decisions to agree with."""
+    patients: list[Patient]
+    broken: list[Broken]
+    legs: list[ObservedLeg]
+    alerts: list[Alert]
+    notes: list[str]
+
+    @property
+    def succeeded(self) -> bool:
+        """A recorded day passes by its decisions, even if its traffic broke a limit."""
+        if self.comparison is not None:
+            return not self.comparison.differences
+        return not self.violations and self.completed == self.trips
+
+
+def judge(plan: Plan, day: Day, vehicles: Collection[str]) -> Report:
+    """The referee's report on these vehicles alone."""
+    routes = tuple(route for route in plan.routes if route.vehicle in vehicles)
+    unseen = {stop.trip for route in plan.routes if route.vehicle not in vehicles for stop in route.stops}
+    scenario = plan.scenario
+    if unseen:
+        # Nothing is known of an outward trip in another vehicle, so its return cannot be faulted for it.
+        scenario = scenario.replace(
+            trips=[
+                trip.model_copy(update={"return_of": None}) if trip.return_of in unseen else trip
+                for trip in scenario.trips
+            ]
+        )
+    judged = Day({route.vehicle: day.visits[route.vehicle] for route in routes}, day.ready)
+    plan = plan.model_copy(update={"scenario": scenario, "routes": routes})
+    return report_on(plan, [judged], Conditions())
+
+
+def observed_legs(evidence: Evidence) -> list[ObservedLeg]:
+    return [
+        ObservedLeg(
+            vehicle=seen.vehicle,
+            stop=seen.stop.id,
+            departed_at=to_instant(seen.departed, evidence.plan.scenario.zone),
+            seconds=(seen.arrived - seen.departed) / SECOND,
+            bounds_s=seen.leg.seconds,
+        )
+        for seen in evidence.legs
+    ]

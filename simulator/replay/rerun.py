@@ -1,0 +1,140 @@
+"""A journal's inputs through a new core, exactly as they were given, timers included."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from agent.core.fleet import Fleet
+from agent.core.inputs import Begin, Input, encode
+from agent.journal.reader import Record
+from messages.errors import InputError
+from messages.plan import Plan
+from messages.schedules import Alert, Decision
+from planner.rides.verify import require_sound
+from simulator.replay.days import plan_begun, rehearsing_after
+from simulator.replay.differences import Difference, Mismatch, mismatches
+from simulator.replay.playback import is_from_outside
+from simulator.replay.sources import records_in
+from simulator.replay.witness import Evidence, Witness
+
+MAX_DIFFERENCES_KEPT = 100
+MAX_INPUTS_A_DAY = 5_000_000
+
+
+@dataclass
+class RecordedDay:
+    source: str
+    sequence: int
+    """Of the record that opened it."""
+    plan: Plan
+    """As the day began."""
+    witness: Witness
+    rehearsal: bool = False
+    inputs: list[Input] = field(default_factory=list)
+    """What vehicles and the desk sent."""
+    alerts: list[Alert] = field(default_factory=list)
+    evidence: Evidence = field(init=False)
+
+
+@dataclass
+class Rerun:
+    """Reads days one at a time, so that a long journal needs the memory of one."""
+
+    fleet: str | None = None
+    """Which one to read, of a state folder that has several."""
+    notes: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+    """Of `days`, `inputs`, `decisions` and `differences`."""
+    differences: list[Difference] = field(default_factory=list)
+    """The first few."""
+
+    def days(self, source: Path) -> Iterator[RecordedDay]:
+        for day in self._days(records_in(source, self.fleet, self.notes), str(source)):
+            day.evidence = day.witness.evidence()
+            self.counts["days"] += 1
+            yield day
+
+    def differ(self, source: str, sequence: int, kind: str, found: Iterable[Mismatch]) -> None:
+        for about, name, recorded, replayed in found:
+            self.counts["differences"] += 1
+            if len(self.differences) < MAX_DIFFERENCES_KEPT:
+                self.differences.append(
+                    Difference(
+                        file=source,
+                        sequence=sequence,
+                        input=kind,
+                        about=about,
+                        field=name,
+                        recorded=recorded,
+                        replayed=replayed,
+                    )
+                )
+
+    def _days(self, records: Iterable[Record], source: str) -> Iterator[RecordedDay]:
+        fleet: Fleet | None = None
+        day: RecordedDay | None = None
+        last = skipped = 0
+        rehearsing, whole = False, True
+        for record in records:
+            plan, given = plan_begun(record), record.input
+            rehearsing = rehearsing_after(record, rehearsing)
+            if plan is not None:
+                require_sound(plan, f"{source}: the plan in record {record.sequence}")
+                fleet = fleet or Fleet(plan.scenario.fleet)
+            if fleet is None:
+                skipped += given is not None
+                continue
+            if record.sequence > last + 1 and (plan is not None or (given is None and rehearsing)):
+                whole = False  # whole days may be left out, by retention or by `export --day`
+            elif record.sequence != last + 1:
+                self.differ(source, record.sequence, _kind(given), [_gap(last, record.sequence)])
+            last = record.sequence
+            decisions = [] if given is None else self._decide(fleet, record, given, source, whole)
+            if plan is not None and fleet.plan is plan:
+                if day is not None:
+                    yield day
+                day = RecordedDay(source, record.sequence, plan, Witness(fleet))
+            if day is not None:
+                day.rehearsal = rehearsing
+                _add(day, given, decisions)
+        if day is None:
+            raise InputError(f"{source}: holds no beginning of a day, so there is nothing to replay")
+        if skipped:
+            self.notes.append(f"{source}: {skipped:,} records of a day whose beginning is gone were skipped")
+        if not whole:
+            self.notes.append(f"{source}: earlier days are left out, so revision numbers were not compared")
+        yield day
+
+    def _decide(self, fleet: Fleet, record: Record, given: Input, source: str, whole: bool) -> list[Decision]:
+        try:
+            decisions = fleet.handle(given)
+        except (ArithmeticError, LookupError, OSError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{source}: record {record.sequence}: the core cannot take this {_kind(given)} "
+                f"({type(error).__name__}); if the record was not edited, report this as a bug"
+            ) from None
+        self.counts["inputs"] += 1
+        self.counts["decisions"] += len(record.decisions)
+        if found := list(mismatches(record.decisions, decisions, revisions=whole)):
+            self.differ(source, record.sequence, _kind(given), found)
+        return decisions
+
+
+def _add(day: RecordedDay, given: Input | None, decisions: list[Decision]) -> None:
+    day.alerts += (decision for decision in decisions if isinstance(decision, Alert))
+    if given is None or isinstance(given.event, Begin):
+        return
+    day.witness.see(given.event)
+    if is_from_outside(given.event):
+        day.inputs.append(given)
+        if len(day.inputs) > MAX_INPUTS_A_DAY:
+            raise InputError(f"{day.source}: has more than the limit of {MAX_INPUTS_A_DAY:,} inputs in a day")
+
+
+def _kind(given: Input | None) -> str:
+    return "notice" if given is None else encode(given.event)[0]
+
+
+def _gap(last: int, sequence: int) -> Mismatch:
+    return "order of the records", "sequence", sequence, last + 1

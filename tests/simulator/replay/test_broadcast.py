@@ -1,0 +1,90 @@
+"""Replays over a real broker, and the journals that a real agent writes."""
+
+import asyncio
+import json
+
+from agent.core.inputs import Arrival
+from agent.logs import configure_logs
+from agent.mqtt.access import Broker
+from simulator.habits import Habits
+from simulator.rehearsal import rehearse
+from simulator.replay.broadcast import Broadcast
+from simulator.replay.footage import from_journals
+from simulator.replay.legs import log_legs
+from simulator.traffic import WithinBounds
+from tests.agent.stage import AgentProcess, serving
+from tests.scenarios import saved, town, trip
+from tests.simulator.plans import in_order, reactive_ride
+from tests.simulator.replay.journals import lines_of, write_lines
+from tests.simulator.replay.test_legs import as_times, true_legs
+from tests.simulator.replay.test_rerun import first, replayed
+from tests.simulator.replay.test_tracks import LONG_AGO, gps_day, write_gpx
+from tests.simulator.test_rehearsal import FLAT_OUT, agent_for
+
+
+def test_a_journal_of_an_agent_that_was_killed_replays_to_the_same_decisions(
+    ridebound, driven, mosquitto, tmp_path
+):
+    state, recording = tmp_path / "state", tmp_path / "day.jsonl"
+    fatal = {"t2.pickup", "r1.dropoff"}
+    with AgentProcess(tmp_path, driven.plan_file, "--broker", mosquitto.url, "--state", state) as agent:
+
+        def kill(now, message):
+            if isinstance(message, Arrival) and message.stop in fatal:
+                fatal.remove(message.stop)
+                agent.kill()
+                agent.start()
+
+        habits, traffic = Habits("both"), WithinBounds("1")
+        asyncio.run(rehearse(driven.plan, traffic, mosquitto.url, speed=FLAT_OUT, habits=habits, watch=kill))
+        agent.kill()
+    ridebound("export", state, "-o", recording)
+    lines = lines_of(recording)
+    assert [line.get("kind") for line in lines].count("republish") >= 3
+    for source in (state, recording):
+        code, outcome = replayed(ridebound, driven.plan_file, source)
+        assert (code, outcome["completed"], outcome["comparison"]["first_differences"]) == (0, 5, [])
+    first(lines, "arrived")["decisions"][0][1]["status"] = "late"
+    assert replayed(ridebound, driven.plan_file, write_lines(recording, lines))[0] == 1
+    assert "driven in a rehearsal" in ridebound("calibrate", state, "-o", tmp_path / "model.json").err
+
+
+async def test_a_recorded_day_reaches_the_agent_whole_though_the_broker_dies(driven, mosquitto, tmp_path):
+    footage = from_journals(driven.plan, [driven.state], None, [])
+    broadcast = Broadcast(driven.plan, footage, Broker(mosquitto.url), FLAT_OUT, 30)
+    async with serving(mosquitto, driven.plan, state=str(tmp_path / "state")) as runner:
+
+        def kill(step):
+            if step.input and isinstance(step.input.event, Arrival) and step.input.event.stop == "t3.dropoff":
+                runner.listeners.clear()
+                mosquitto.kill()
+                mosquitto.start()
+
+        runner.listeners.append(kill)
+        await broadcast.carry_out()
+        assert runner.fleet.done
+        assert not runner.listeners
+    legs = log_legs(tmp_path / "state", rehearsals=True).legs
+    assert as_times(leg.driven for leg in legs) == true_legs(driven.day)
+
+
+async def test_an_old_track_drives_the_agent_through_the_plans_day(ridebound, embedded, tmp_path):
+    timing = {"pickup": ["08:00", "08:30"], "boarding_s": 60, "alighting_s": 60}
+    plan = in_order(town([trip("t1", "a", "b", **timing)]), "t1.pickup t1.dropoff")
+    track = write_gpx(tmp_path / "drive.gpx", gps_day(plan)[1], LONG_AGO)
+    arguments = ("replay", saved(plan, tmp_path / "plan.json"), track, "--broker", embedded.url, "--json")
+    configure_logs("off")
+    async with serving(embedded, plan) as runner:
+        for drivers in ("recorded", "simulated"):
+            finished = await asyncio.to_thread(ridebound, *arguments, "--speed", 5_000, "--drivers", drivers)
+            assert json.loads(finished.out)["completed"] == 1
+            assert "did not see" not in finished.err
+            assert runner.fleet.done
+
+
+async def test_an_agent_with_another_plan_is_noticed(ridebound, driven, mosquitto):
+    async with agent_for(reactive_ride(), mosquitto):
+        arguments = ("replay", driven.plan_file, driven.state, "--broker", mosquitto.url)
+        finished = await asyncio.to_thread(ridebound, *arguments)
+    assert finished.code == 2
+    assert "the same plan" in finished.err
