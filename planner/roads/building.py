@@ -7,7 +7,6 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-import polyline
 import shapely
 from numpy.typing import NDArray
 
@@ -15,6 +14,7 @@ from messages.base import MAX_NAME_LENGTH
 from planner.roads.backdrop import Drawing, Layer
 from planner.roads.districts import NO_DISTRICT, choose_districts, locate
 from planner.roads.extract import Boundary, Extract
+from planner.roads.polylines import encode
 from planner.roads.road_map import RoadMap, Roads
 from planner.roads.shortest import weight_of
 from planner.roads.sphere import Floats, Indices
@@ -106,10 +106,7 @@ def _layer(lines: Any) -> Layer:
 
 
 def _encoded(lines: Any, tolerance: float) -> list[str]:
-    return [
-        polyline.encode(shapely.get_coordinates(line).tolist(), geojson=True)
-        for line in shapely.simplify(lines, tolerance)
-    ]
+    return [encode(shapely.get_coordinates(line)[:, ::-1]) for line in shapely.simplify(lines, tolerance)]
 
 
 def _tidy(name: str) -> str:

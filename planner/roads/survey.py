@@ -3,13 +3,13 @@
 from typing import TypeVar
 
 import numpy as np
-import polyline
 from numpy.typing import NDArray
 
 from messages.errors import MAX_PROBLEMS_SHOWN, InputError
 from messages.plan import Backdrop
 from messages.scenario import Scenario
 from planner.roads.backdrop import backdrop_around
+from planner.roads.polylines import encode
 from planner.roads.road_map import RoadMap
 from planner.roads.shortest import metres_and_seconds
 from planner.roads.snapping import snap
@@ -61,14 +61,14 @@ class Survey:
         pair = self._rows[origin], self._rows[destination]
         source, target = (int(self._points[row]) for row in pair)
         if source == target:
-            return str(polyline.encode([roads.positions[source].tolist()] * 2))
+            return encode(roads.positions[[source, source]])
         tree = self._trees.get(source)
         if tree is None:
             small_job = graph.is_small_job(len(self._points))
             tree = graph.tree(source, target, self._weights[pair], small_job=small_job)
         spans = roads.spans[graph.edges_along(tree, source, target)].tolist()
         rows = [row for first, last in spans for row in range(first, last, 1 if last > first else -1)]
-        return str(polyline.encode(roads.shape[[*rows, spans[-1][1]]].tolist()))
+        return encode(roads.shape[[*rows, spans[-1][1]]])
 
     def backdrop(self) -> Backdrop | None:
         if not len(self._points):
