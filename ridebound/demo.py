@@ -26,7 +26,7 @@ def plan_morning() -> Plan:
 
 
 async def drive_morning(
-    plan: Plan, service: Service, watch: Callable[[int, Heard], None], speed: float = SPEED
+    plan: Plan, service: Service, watch: Callable[[int, Heard], None], speed: float
 ) -> Report:
     """The caller runs the agent, so that it can serve pages before, during and after the drive."""
     seed = CONDITIONS.seed_of(0)

@@ -41,6 +41,7 @@ class Patient(_Part):
     all_kept: Chance
     """On time, with the ride and waiting limits and every other rule kept too."""
     ready: Timing | None
+    pickup_within_s: float | None
     pickup: Timing
     dropoff: Timing
     max_ride_s: float | None

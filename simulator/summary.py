@@ -100,6 +100,7 @@ class _Summary:
                 on_time=chance(self.tally.on_time[trip.id], self.runs),
                 all_kept=chance(self.tally.all_kept[trip.id], self.runs),
                 ready=ready,
+                pickup_within_s=trip.pickup_within_s,
                 pickup=self._timing((opens, closes), boarded),
                 dropoff=self._timing(self.referee.dropoff_window(trip), alighted),
                 max_ride_s=round(longest / SECOND, 3) if longest < math.inf else None,

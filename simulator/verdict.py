@@ -126,6 +126,10 @@ class Referee:
             stop, arrived, served, departed = visit.stop, visit.arrived, visit.served, visit.departed
             if arrived is None or served is None or departed is None:
                 continue
+            if stop.kind == "via":
+                stood = departed - arrived - math.ceil((stop.service_s or 0) * 1000)
+                yield from _waiting(vehicle.id, index, [rider.trip for rider in aboard.values()], stood)
+                continue
             if stop.trip is None:
                 if aboard:
                     yield Check("break", vehicle.id, index, None, None)
@@ -139,10 +143,8 @@ class Referee:
             )
             service = seconds * 1000
             yield from _inside(key, *here, departed, served + service, math.inf)
-            for other, _, _ in aboard.values():
-                if other is not trip and other.max_wait_s is not None:
-                    spare = other.max_wait_s * 1000 - (departed - arrived - math.ceil(service))
-                    yield Check("max_wait_s", vehicle.id, index, other.id, spare)
+            others = [rider.trip for rider in aboard.values() if rider.trip is not trip]
+            yield from _waiting(vehicle.id, index, others, departed - arrived - math.ceil(service))
             if stop.kind == "pickup":
                 waited = departed - served - math.ceil(service)
                 yield from _inside("pickup", *here, served, *self.pickup_window(trip))
@@ -184,6 +186,12 @@ class Referee:
         while trip.with_ is not None:
             trip = self.scenario.trip_by_id[trip.with_]
         return trip.id
+
+
+def _waiting(vehicle: str, stop: int, riders: list[Trip], stood: int) -> Iterator[Check]:
+    for rider in riders:
+        if rider.max_wait_s is not None:
+            yield Check("max_wait_s", vehicle, stop, rider.id, rider.max_wait_s * 1000 - stood)
 
 
 def _after_ready(here: tuple[str, int, str], trip: Trip, served: int, ready: int | None) -> Iterator[Check]:

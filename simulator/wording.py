@@ -1,7 +1,6 @@
 """A report's facts in a dispatcher's words, for the terminal and the page alike. All of it is plain text."""
 
 import math
-from datetime import datetime
 
 from messages.times import SECOND, duration
 from simulator.report import Broken, Chance, Patient, Report, Timing, WeakLeg
@@ -78,8 +77,8 @@ def outcome(report: Report) -> str:
     if not report.violations:
         return f"{trips} in every run. No limit broken in {report.runs:,} runs."
     return (
-        f"{trips} in every run. {report.violations / report.runs:,.3g} broken limits in an average run; "
-        f"none in {percent(report.clean.share)} of runs."
+        f"{trips} in every run. A limit broke in {percent(1 - report.clean.share)} of runs, "
+        f"{counted(report.violations, 'time')} in all."
     )
 
 
@@ -105,8 +104,16 @@ def who(patient: Patient) -> str:
     return f"{patient.name} ({patient.trip})" if patient.name else patient.trip
 
 
-def minute(moment: datetime) -> str:
-    return f"{moment:%H:%M}"
+def promises(patient: Patient) -> list[tuple[str, str, str]]:
+    """The pick-up and the drop-off: each with what was promised, and what happened."""
+    pickup = promised(patient.pickup)
+    # Over many runs, a patient with a `ready` window has no one deadline.
+    if patient.ready and len(set(patient.ready.actual or ())) > 1 and patient.pickup_within_s is not None:
+        pickup = f"within {minutes(patient.pickup_within_s)} of ready"
+    return [
+        ("pick-up", pickup, happened(patient.pickup)),
+        ("drop-off", promised(patient.dropoff), happened(patient.dropoff)),
+    ]
 
 
 def promised(timing: Timing) -> str:
@@ -120,24 +127,23 @@ def happened(timing: Timing) -> str:
     """The time, or the range that nine runs in ten fell in."""
     if timing.actual is None:
         return "never"
-    low, middle, high = timing.actual
-    return f"{middle:%H:%M:%S}" if minute(low) == minute(high) else f"{minute(low)}-{minute(high)}"
+    low, _, high = timing.actual
+    return f"{low:%H:%M:%S}" if low == high else "-".join(dict.fromkeys((f"{low:%H:%M}", f"{high:%H:%M}")))
 
 
-def length(seconds: float) -> str:
-    return duration(seconds * SECOND)
-
-
-def stopwatch(seconds: float) -> str:
-    """Minutes and seconds, as `12:05`, for narrow columns."""
-    minutes, rest = divmod(math.ceil(round(seconds, 3)), 60)
-    return f"{minutes}:{rest:02}"
+def minutes(*seconds: float) -> str:
+    """One duration or a range, short enough for a column and unlike a time of day: `45 s`, `3.2-9.7 min`."""
+    if max(seconds) < 60:
+        return (
+            "-".join(dict.fromkeys(f"{round(each, 1 if each < 10 else None):g}" for each in seconds)) + " s"
+        )
+    return "-".join(dict.fromkeys(f"{round(each / 60, 1):g}" for each in seconds)) + " min"
 
 
 def spare(seconds: float | None) -> str:
     if seconds is None:
         return "no limit"
-    return f"{stopwatch(-seconds)} over" if seconds < 0 else stopwatch(math.floor(seconds))
+    return f"{minutes(max(-seconds, 0.1))} over" if seconds < 0 else minutes(seconds)
 
 
 def leg_name(leg: WeakLeg) -> str:
@@ -151,7 +157,7 @@ def breach(broken: Broken, runs: int) -> str:
     if broken.worst_s is None:
         return f"{subject}: {_RULES[broken.limit]}{where}{often} ({broken.limit})"
     what = (_TOO_EARLY if broken.early else _TOO_LATE)[broken.limit]
-    by = f"by {'up to ' if runs > 1 else ''}{length(broken.worst_s)}"
+    by = f"by {'up to ' if runs > 1 else ''}{duration(broken.worst_s * SECOND)}"
     return f"{subject}: {what}{where}{often}, {by} ({broken.limit})"
 
 
@@ -172,15 +178,11 @@ def weakest_legs(report: Report) -> list[WeakLeg]:
 
 def ride(patient: Patient) -> tuple[str, str]:
     """What happened, and what was promised."""
-    limit = "any length" if patient.max_ride_s is None else f"at most {stopwatch(patient.max_ride_s)}"
-    return "never" if patient.ride_s is None else _between(patient.ride_s[0], patient.ride_s[2]), limit
+    limit = "any length" if patient.max_ride_s is None else f"at most {minutes(patient.max_ride_s)}"
+    return "never" if patient.ride_s is None else minutes(patient.ride_s[0], patient.ride_s[2]), limit
 
 
 def leg_figures(leg: WeakLeg) -> tuple[str, ...]:
     """In the order of LEG_HEADINGS."""
-    took = _between(leg.seconds[0], leg.seconds[2])
-    return _between(*leg.bounds_s), took, percent(leg.too_slow), percent(leg.blamed), spare(leg.least_spare_s)
-
-
-def _between(low_s: float, high_s: float) -> str:
-    return "-".join(dict.fromkeys((stopwatch(low_s), stopwatch(high_s))))
+    took = minutes(leg.seconds[0], leg.seconds[2])
+    return minutes(*leg.bounds_s), took, percent(leg.too_slow), percent(leg.blamed), spare(leg.least_spare_s)

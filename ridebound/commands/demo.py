@@ -37,4 +37,4 @@ async def _dispatch(plan: Plan, commentary: Commentary) -> Report:
     settings = Settings.model_construct(embedded_port=0)
     async with Service([plan], settings) as service:
         commentary.begin(service.broker.url, demo.SPEED)
-        return await demo.drive_morning(plan, service, commentary.hear)
+        return await demo.drive_morning(plan, service, commentary.hear, demo.SPEED)

@@ -24,14 +24,15 @@ from simulator.rehearsal import PATIENCE_S, rehearse
 from simulator.traffic import Spread
 
 MAX_RUNS = 100_000
+MAX_SEED = 2**64
 DEFAULT_SPEED = 600.0
 MAX_SPEED = 100_000
 
 
 def command(
     plan_file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan from `ridebound plan`.")],
-    runs: Annotated[int, typer.Option(min=1, max=MAX_RUNS, help="How many days to drive.")] = 1,
-    seed: Annotated[int, typer.Option(min=0, max=2**63 - 1, help="The same seed gives the same days.")] = 0,
+    runs: Annotated[int, typer.Option(min=1, max=MAX_RUNS, metavar="N", help="How many days to drive.")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same days.")] = 0,
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw leg times from this model, tails included.")
     ] = None,
@@ -62,12 +63,16 @@ def command(
     ] = int(PATIENCE_S),
     processes: Annotated[
         int | None,
-        typer.Option(min=1, max=256, help="How many cores to use.", show_default="as many as help"),
+        typer.Option(
+            min=1, max=256, metavar="N", help="How many cores to use.", show_default="as many as help"
+        ),
     ] = None,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the report as a page too.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
 ) -> None:
     """Drive a plan with simulated drivers, and report which limits were kept."""
+    if abs(seed) > MAX_SEED:
+        raise InputError(f"--seed: is too large; use one of at most {MAX_SEED:,}")
     faults = frozenset(known for known in FAULTS if known in (fault or ()))
     if unknown := [name for name in fault or () if name not in faults]:
         raise InputError(f"--fault: {unknown[0]!r} is not a fault; use {', '.join(FAULTS)}")

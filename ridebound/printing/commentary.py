@@ -14,7 +14,7 @@ from messages.times import SECOND, to_instant, to_ms
 from ridebound.printing.simulation import print_outcome, print_promises
 from simulator.rehearsal import Heard
 from simulator.report import Report
-from simulator.wording import counted, stopwatch
+from simulator.wording import counted, minutes
 
 COLOURS = ("cyan", "magenta", "blue", "yellow")
 
@@ -40,7 +40,7 @@ def print_routes(console: Console, plan: Plan) -> None:
         grid.add_row(_vehicle(plan, route.vehicle), Text(", ".join(steps)))
     console.print(grid)
     console.print(
-        Text("Proved: every limit can be kept, however traffic falls inside each leg's bounds.", "dim")
+        Text("Proved: every limit can be kept, however traffic falls within each leg's bounds.", "dim")
     )
 
 
@@ -89,12 +89,10 @@ class Commentary:
     def _arrival(self, vehicle: str, stop: Stop, at: int | None) -> Text:
         if stop.leg is None or at is None:
             return Text(f"{'starts from' if stop.kind == 'start' else 'stays at'} {stop.place}")
-        took = stopwatch((at - self._left.get(vehicle, at)) / SECOND)
-        bounds = "-".join(map(stopwatch, stop.leg.seconds))
+        took = minutes((at - self._left.get(vehicle, at)) / SECOND)
+        bounds = minutes(*stop.leg.seconds)
         verb = "is back at" if stop.kind == "end" else "arrives at"
-        return Text.assemble(
-            f"{verb} ", (stop.place, "bold"), f" after {took}", (f" (bounds {bounds})", "dim")
-        )
+        return Text.assemble(f"{verb} ", (stop.place, "bold"), f" after {took}", (f" ({bounds})", "dim"))
 
     def _decision(self, here: ScheduledStop) -> str:
         if here.waiting_for:

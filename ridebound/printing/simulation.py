@@ -24,7 +24,7 @@ def print_report(console: Console, report: Report) -> None:
     if patients:
         (_print_chances if report.runs > 1 else print_promises)(console, patients)
     if hidden := len(report.patients) - len(patients):
-        console.print(Text(f"and {hidden:,} safer trips, which --json and --html list", "dim"))
+        console.print(Text(f"and {hidden:,} more trips, which --json and --html list", "dim"))
     if report.runs > 1:
         _print_weakest_legs(console, report)
     print_outcome(console, report)
@@ -37,15 +37,9 @@ def print_promises(console: Console, patients: Sequence[Patient]) -> None:
     )
     for patient in patients:
         ride, limit = wording.ride(patient)
-        rows = [
-            (name, wording.promised(timing), wording.happened(timing))
-            for name, timing in (
-                ("ready", patient.ready),
-                ("pick-up", patient.pickup),
-                ("drop-off", patient.dropoff),
-            )
-            if timing
-        ]
+        rows = wording.promises(patient)
+        if patient.ready:
+            rows.insert(0, ("ready", wording.promised(patient.ready), wording.happened(patient.ready)))
         columns = ["\n".join(column) for column in zip(*rows, ("ride", limit, ride), strict=True)]
         verdict = Text("all kept", "green") if patient.all_kept.share else Text("broken", "bold red")
         if patient.least_spare_s is not None:
@@ -92,7 +86,7 @@ def _print_chances(console: Console, patients: Sequence[Patient]) -> None:
 
 def _print_weakest_legs(console: Console, report: Report) -> None:
     if legs := wording.weakest_legs(report)[:LEGS_SHOWN]:
-        table = _table(console, "Weakest legs (min:s)", "Leg", *wording.LEG_HEADINGS)
+        table = _table(console, "Weakest legs", "Leg", *wording.LEG_HEADINGS)
         for leg in legs:
             name = Text.assemble(wording.leg_name(leg), (f" ({leg.vehicle})", "dim"))
             table.add_row(name, *map(Text, wording.leg_figures(leg)))

@@ -67,7 +67,7 @@ class _Page:
             (f"{report.trips:,}", f"trips on {vehicles}, {self.plan.metres / 1000:,.1f} km"),
             (wording.percent(on_time), "of trips are on time"),
             (wording.percent(all_kept), "of trips keep every limit"),
-            (f"{worrying:,}", "break a limit in over 10% of runs")
+            (f"{worrying:,}", "trips break a limit in over 10% of runs")
             if report.runs > 1
             else (f"{report.violations:,}", "limits broken"),
         ]
@@ -104,7 +104,7 @@ class _Page:
                 ("", "Leg", *wording.LEG_HEADINGS),
                 (self._leg(rank, leg) for rank, leg in enumerate(self.weakest, 1)),
             ),
-            tag("p", f"Times are min:s.{self._ranges()}", class_="hint"),
+            tag("p", self._ranges(), class_="hint"),
             id="legs",
         )
         return tag("div", routes, legs, class_="columns")
@@ -184,8 +184,8 @@ class _Page:
             tag("td", self._vehicle(patient.vehicle)),
             (chance_cell("td", chance, self.report.runs) for chance in (patient.on_time, patient.all_kept)),
             (
-                tag("td", wording.happened(timing), tag("small", f"promised {wording.promised(timing)}"))
-                for timing in (patient.pickup, patient.dropoff)
+                tag("td", happened, tag("small", f"promised {promised}"))
+                for _, promised, happened in wording.promises(patient)
             ),
             tag("td", ride, tag("small", limit)),
             tag("td", wording.spare(patient.least_spare_s)),

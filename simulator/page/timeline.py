@@ -65,8 +65,8 @@ class _Axis:
         if patient.pickup.actual and patient.dropoff.actual:
             marks.insert(0, self._bar("ride", patient.pickup.actual[1], patient.dropoff.actual[1]))
         story = "\n".join(
-            f"{name}: promised {wording.promised(timing)}, happened {wording.happened(timing)}"
-            for name, timing in (("Pick-up", patient.pickup), ("Drop-off", patient.dropoff))
+            f"{name}: promised {promised}, happened {happened}"
+            for name, promised, happened in wording.promises(patient)
         )
         return tag(
             "div",
