@@ -194,6 +194,9 @@ class Link:
 
     async def wait_for(self, event: asyncio.Event, timeout: float | None) -> bool:
         """Whether the event was set in time. Raises `aiomqtt.MqttError` if the connection ends first."""
+        if (task := asyncio.current_task()) is not None and task.cancelling():
+            # aiomqtt waits with `asyncio.wait_for`, which in Python 3.11 can swallow a cancellation.
+            raise asyncio.CancelledError
         waiting = asyncio.ensure_future(event.wait())
         either: list[asyncio.Future[Any]] = [waiting, self._client._disconnected]
         try:

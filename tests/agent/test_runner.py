@@ -264,3 +264,12 @@ async def test_owntracks_and_traccar_positions_reach_their_vehicles(broker, tmp_
             }
 
         await eventually(lambda: fixes() == {"van-0": 45.4, "van-1": 45.41})
+
+
+async def test_the_agent_stops_at_any_moment_of_connecting(mosquitto):
+    plan = shuttle_plan()
+    for turns in range(0, 120, 3):
+        async with asyncio.timeout(20), Service([plan], Settings(broker=mosquitto.url)) as service:
+            for _ in range(turns):
+                await asyncio.sleep(0)
+        assert not service.runners["main"].session.connected
