@@ -43,7 +43,6 @@ LAST_FITTED_DAY = 10
 COVERAGES = (0.8, 0.9, 0.98)
 TRIPS, VEHICLES = 60, 6
 DAYS = 4
-RUNS_A_DATE = 2
 ITERATIONS = 3_000
 NEIGHBOURS = 8
 # Twice the distance is as unlike as a departure this many hours away.
@@ -205,10 +204,9 @@ def try_out(
         plan = make_plan(scenario, Travel(scenario, road_map, policy.model), iterations=ITERATIONS)
         planned, agent = drive(plan, Typical()), Fleet(scenario.fleet, announce=False)
         for date, trips in dates.items():
-            for run in range(RUNS_A_DATE):
-                traffic = BorrowedTraffic(plan, trips, f"{number}/{date}/{run}")
-                dispatcher = Timetable(plan, planned) if policy.timetable else agent
-                result.add(number, plan, drive(plan, traffic, dispatcher=dispatcher))
+            traffic = BorrowedTraffic(plan, trips, f"{number}/{date}")
+            dispatcher = Timetable(plan, planned) if policy.timetable else agent
+            result.add(number, plan, drive(plan, traffic, dispatcher=dispatcher))
     return result
 
 
@@ -230,7 +228,7 @@ def main() -> int:
     common = sorted(set.intersection(*(set(result.rides_s) for result in results.values())))
     print(
         f"{DAYS} days of {TRIPS} trips and {VEHICLES} vehicles in {options.map.title()}, each driven "
-        f"{RUNS_A_DATE * len(dates)} times. Rides are of the {len(common)} trips that every policy serves.\n"
+        f"{len(dates)} times. Rides are of the {len(common)} trips that every policy serves.\n"
     )
     print(
         "| Policy | Trips served | Limits kept | Served trips late | Trips served with every limit kept "

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from rich.console import Console
 from rich.text import Text
 
+from messages.times import SECOND, duration
 from ridebound.printing.networks import printable
 from ridebound.printing.simulation import PATIENTS_SHOWN, print_outcome, print_promises
 from simulator import wording
@@ -30,7 +31,7 @@ def print_replay(console: Console, outcome: Outcome, report: Report) -> None:
     if patients:
         print_promises(console, patients)
     if hidden := len(report.patients) - len(patients):
-        console.print(Text(f"and {hidden:,} safer trips, which --json lists", "dim"))
+        console.print(Text(f"and {hidden:,} more trips, which --json lists", "dim"))
     outside = [leg for leg in outcome.legs if not leg.bounds_s[0] <= leg.seconds <= leg.bounds_s[1]]
     title = (
         f"Observed legs inside their bounds: {len(outcome.legs) - len(outside):,} of {len(outcome.legs):,}"
@@ -64,8 +65,8 @@ def _print_list(console: Console, title: str, lines: Sequence[str], total: int) 
 
 
 def _leg(leg: ObservedLeg) -> str:
-    fastest, slowest = map(wording.length, leg.bounds_s)
-    return f"{leg.vehicle} to {leg.stop}: took {wording.length(leg.seconds)}, outside {fastest} to {slowest}"
+    took, fastest, slowest = (duration(seconds * SECOND) for seconds in (leg.seconds, *leg.bounds_s))
+    return f"{leg.vehicle} to {leg.stop}: took {took}, outside {fastest} to {slowest}"
 
 
 def _difference(difference: Difference) -> str:

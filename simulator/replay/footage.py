@@ -37,6 +37,8 @@ class Footage(NamedTuple):
     alerts: list[Alert]
     traffic: RecordedTraffic
     comparison: Comparison | None
+    changed: bool = False
+    """The recorded day had live changes."""
 
 
 def from_journals(plan: Plan, sources: Sequence[Path], date: dt.date | None, notes: list[str]) -> Footage:
@@ -63,13 +65,18 @@ def from_journals(plan: Plan, sources: Sequence[Path], date: dt.date | None, not
         )
         inputs = shifted(inputs, by)
         evidence, alerts = play(plan, inputs)
+        if evidence.unanswered:
+            notes.append(
+                f"commands that would change the routes were not carried out: {evidence.unanswered:,}; "
+                "they need a search, which an agent makes if you add --broker"
+            )
     comparison = Comparison(
         **{name: rerun.counts[name] for name in ("days", "inputs", "decisions", "differences")},
         first_differences=rerun.differences,
     )
     traffic = RecordedTraffic(plan, day.evidence, [route.vehicle for route in plan.routes], by)
     vehicles = [route.vehicle for route in evidence.plan.routes]
-    return Footage(inputs, vehicles, evidence, alerts, traffic, comparison)
+    return Footage(inputs, vehicles, evidence, alerts, traffic, comparison, day.evidence.plan is not day.plan)
 
 
 def read_tracks(

@@ -17,6 +17,7 @@ from simulator.replay.witness import ARRIVAL_ASSUMED, DEPARTURE_ASSUMED
 
 REHEARSED = "driven in a rehearsal"
 PACED = "the driver was told when to arrive, so it does not measure the traffic"
+ESTIMATED = "a live change could only estimate its length"
 NO_LENGTH = "its two places are at one junction"
 
 
@@ -81,11 +82,15 @@ def log_legs(
 
 
 def _legs_of(day: RecordedDay, left_out: Counter[str], rehearsals: bool) -> Iterator[LoggedLeg]:
-    for vehicle, _, _, leg, departed, arrived in day.evidence.legs:
+    for vehicle, origin, stop, leg, departed, arrived in day.evidence.legs:
+        # With no map, the way to and from a breakdown is put at half a leg, of any time down to none.
+        roadside = leg.seconds[0] == 0 and not day.plan.scenario.places.keys() >= {origin.place, stop.place}
         if day.rehearsal and not rehearsals:
             left_out[REHEARSED] += 1
         elif leg.metres == 0 or not leg.contingent:
             left_out[PACED if leg.metres else NO_LENGTH] += 1
+        elif leg.through or roadside:
+            left_out[ESTIMATED] += 1
         else:
             at, seconds = to_instant(departed, day.plan.scenario.zone), (arrived - departed) / SECOND
             driven = DrivenLeg(at, leg.metres, seconds, *leg.districts, leg.free_flow_s)

@@ -52,6 +52,8 @@ class Outcome(_Part):
     trips: int
     completed: int
     violations: int
+    unserved: list[str]
+    """Trips with no vehicle, cancelled ones and no-shows included. They do not count in `trips`."""
     comparison: Comparison | None
     """Null for tracks and for simulated drivers, which have no recorded decisions to agree with."""
     patients: list[Patient]

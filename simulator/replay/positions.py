@@ -46,7 +46,8 @@ def read_positions(
     )
     drives = not (table.has("lat") and table.has("lon"))
     # A taxi has many drives, while a vehicle's fixes are one track whatever trips they were on.
-    naming = next(filter(table.has, ("track", "vehicle") if drives else ("vehicle", "track")), None)
+    columns = ("track", "vehicle") if drives else ("vehicle", "track")
+    naming = next((name for name in columns if any(name in row.cells for row in table.rows)), None)
     tracks: dict[str, list[Point]] = {}
     count = 0
     for row in table.rows:

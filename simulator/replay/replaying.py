@@ -38,12 +38,14 @@ def replay(
         report = judge(evidence.plan, evidence.day, vehicles)
         if assumed := sum(evidence.assumed[vehicle] for vehicle in vehicles):
             notes.append(f"departures and arrivals that nobody observed are taken as ordered: {assumed:,}")
+        if dropped := [entry.trip for entry in evidence.plan.unserved if entry.state == "unserved"]:
+            notes.append(f"trips that lost their vehicle during the day: {', '.join(dropped)}")
         if on_air:
             broadcast = Broadcast(plan, footage, *on_air)
             asyncio.run(broadcast.carry_out())
             notes += broadcast.account()
     outcome = Outcome(
-        **report.model_dump(include={"fleet", "date", "trips", "completed", "violations"}),
+        **report.model_dump(include={"fleet", "date", "trips", "completed", "violations", "unserved"}),
         drivers=drivers,
         vehicles=vehicles,
         comparison=comparison,
@@ -70,7 +72,7 @@ def _simulate(
         f"{recorded:,} of {recorded + traffic.typical:,} legs take their recorded time"
         + (", and the others their typical time" if traffic.typical else "")
     )
-    if footage.evidence.plan.scenario != plan.scenario:
+    if footage.changed:
         notes.append("the plan is driven as it was given: the day's live changes are not made again")
 
     def keep(messages: Sequence[object]) -> None:

@@ -33,8 +33,10 @@ def kind_of(path: Path) -> Kind:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if start.startswith(b"SQLite format 3\0"):
         return "journal"
-    first = start.decode(unicode_encoding(start), "ignore").lstrip()[:1]
-    return "recording" if first == "{" else "gpx" if first == "<" else "table"
+    text = start.decode(unicode_encoding(start), "ignore").lstrip()
+    if text.startswith("{") or '"recording": "ridebound"' in text:
+        return "recording"
+    return "gpx" if text.startswith("<") else "table"
 
 
 def records_in(source: Path, fleet: str | None, notes: list[str]) -> Iterator[Record]:

@@ -17,7 +17,6 @@ NOT_DRIVEN = "not driven, or not finished"
 DEPARTURE_ASSUMED = "the departure was assumed, not observed"
 ARRIVAL_ASSUMED = "the arrival was assumed, not observed"
 CORRECTED = "a reported time was out of order or from a wrong clock"
-DIVERTED = "the route changed while it was driven"
 
 
 class SeenLeg(NamedTuple):
@@ -41,6 +40,8 @@ class Evidence:
     assumed: Counter[str]
     """For each vehicle, how many of the day's arrivals and departures nobody observed."""
     heard: bool
+    unanswered: int
+    """Commands that were still waiting for a search."""
 
 
 class Witness:
@@ -49,24 +50,22 @@ class Witness:
     def __init__(self, fleet: Fleet) -> None:
         assert fleet.plan is not None, "no day has begun"
         self._fleet, self._plan = fleet, fleet.plan
-        self._heard = False
+        self._heard, self._unanswered = False, 0
+        # Held here, because the fleet lets go of them when the next day begins.
         self._runs = {vehicle: unit.run for vehicle, unit in fleet.units.items()}
-        self._stops = {vehicle: tuple(run.course.stops) for vehicle, run in self._runs.items()}
         self._reported: set[tuple[str, int]] = set()
-        self._diverted: set[tuple[str, str]] = set()
 
     def see(self, event: Event) -> None:
         fleet = self._fleet
-        self._heard |= fleet.heard
+        self._heard, self._unanswered = fleet.heard, len(fleet.state.pending)
         if isinstance(event, Arrival | Departure):
             self._reported.add((event.vehicle, event.at))
         if fleet.plan is not self._plan and fleet.plan is not None:
             self._plan = fleet.plan
-            for vehicle, unit in fleet.units.items():
-                self._follow_change(vehicle, unit.run)
+            self._runs = {vehicle: unit.run for vehicle, unit in fleet.units.items()}
 
     def evidence(self) -> Evidence:
-        evidence = Evidence(self._plan, Day({}, {}), [], Counter(), Counter(), self._heard)
+        evidence = Evidence(self._plan, Day({}, {}), [], Counter(), Counter(), self._heard, self._unanswered)
         for vehicle, run in self._runs.items():
             visits = evidence.day.visits[vehicle] = list(_visits(run))
             evidence.day.ready |= run.timeline.ready
@@ -85,16 +84,6 @@ class Witness:
                     evidence.legs.append(SeenLeg(vehicle, origin, visit.stop, visit.stop.leg, left, arrived))
         return evidence
 
-    def _follow_change(self, vehicle: str, run: Run) -> None:
-        before, after = self._stops.get(vehicle, ()), tuple(run.course.stops)
-        self._runs[vehicle], self._stops[vehicle] = run, after
-        here = run.timeline.stop
-        # A departure that was only assumed counts too, since the vehicle may well have gone.
-        if run.timeline.driving and [stop.place for stop in before[here + 1 : here + 2]] != [
-            stop.place for stop in after[here + 1 : here + 2]
-        ]:
-            self._diverted.add((vehicle, after[here].id))
-
     def _doubt(self, vehicle: str, run: Run, index: int) -> str | None:
         """Why the leg to this stop says nothing sure about the traffic."""
         timeline, ends = run.timeline, (departure(index - 1), arrival(index))
@@ -104,8 +93,6 @@ class Witness:
             return ARRIVAL_ASSUMED
         if not timeline.confirmed(ends[0]):
             return DEPARTURE_ASSUMED
-        if (vehicle, run.course.stops[index - 1].id) in self._diverted:
-            return DIVERTED
         moved = any(
             timeline.sources[point] == Source.DRIVER
             and (vehicle, timeline.times[point]) not in self._reported

@@ -106,10 +106,13 @@ def test_a_core_that_decides_otherwise_fails_the_recording(ridebound, driven, mo
 
 def test_a_late_day_passes_by_its_decisions_and_shows_the_limits_that_broke(ridebound, driven, tmp_path):
     with journal_in(tmp_path) as scribe:
-        day = scribe.real_day(driven.plan, Jam(), "both")
+        day = scribe.real_day(driven.plan, Jam())
     code, outcome = replayed(ridebound, driven.plan_file, tmp_path)
     assert code == 0
     assert outcome["violations"] == len(Referee(driven.plan.scenario).judge(day).violations) > 0
+    text = ridebound("replay", driven.plan_file, tmp_path).out
+    assert "van-1 to t1.pickup: took 10 min, outside 2 min to 4 min" in text
+    assert "What the desk was told" in text
     code, simulated = replayed(ridebound, driven.plan_file, tmp_path, "--drivers", "simulated")
     assert (code, simulated["comparison"]) == (1, None)
 
