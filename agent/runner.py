@@ -91,6 +91,10 @@ class FleetRunner:
         """To read only. It may be ahead of the journal by the commit that is under way."""
         return self.recorder.fleet
 
+    @property
+    def stopping(self) -> asyncio.Event:
+        return self._stopping
+
     async def submit(self, event: Event) -> list[Decision]:
         """Handle an input from this process. Its decisions are returned once they are committed."""
         await self.inbox.has_room.wait()

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from typing import Self
 
 import structlog
@@ -11,6 +11,8 @@ from agent.clock import wall_ms
 from agent.journal.folder import StateLock, journal_path, journals_in
 from agent.journal.records import StorageFailure
 from agent.journal.sqlite import SqliteJournal
+from agent.live.coordinator import Coordinator
+from agent.live.searcher import Searcher
 from agent.mqtt.access import DEFAULT_PORTS, Broker
 from agent.mqtt.embedded import EmbeddedBroker
 from agent.opening import Opening
@@ -29,6 +31,7 @@ class Service:
     """
 
     broker: Broker
+    searcher: Searcher
 
     def __init__(
         self, plans: Sequence[Plan], settings: Settings, *, sources: Sequence[str] = (), afresh: bool = False
@@ -79,6 +82,7 @@ class Service:
             store = None if settings.state is None else settings.state / "broker"
             embedded = EmbeddedBroker(store, port=settings.embedded_port, preferred_port=preferred)
             self.broker = Broker(embedded.url, settings)
+        self.searcher = await stack.enter_async_context(Searcher(settings.map, settings.model))
         openings = await self._recover(stack)
         if embedded is not None:
             stack.enter_context(embedded)
@@ -91,6 +95,9 @@ class Service:
         for runner in self.runners.values():
             self._running.append(asyncio.create_task(runner.run()))
             self._running[-1].add_done_callback(lambda _: self.stop())
+            coordinating = asyncio.create_task(Coordinator(runner, self.searcher, settings.reassign).run())
+            coordinating.add_done_callback(lambda _: self.stop())
+            stack.push_async_callback(_cancel, coordinating)
 
     async def _recover(self, stack: AsyncExitStack) -> list[Opening]:
         settings, state, openings = self.settings, self.settings.state, []
@@ -140,4 +147,5 @@ class Service:
 
 async def _cancel(task: asyncio.Task[None]) -> None:
     task.cancel()
-    await asyncio.wait([task])
+    with suppress(asyncio.CancelledError):
+        await task

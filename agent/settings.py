@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_settings import EnvSettingsSource, SettingsError
 
 from agent.clock import ClockPolicy
+from agent.live.jobs import Reassign
 from agent.logs import LogFormat, LogLevel
 from agent.mqtt.access import Access
 from agent.trackers import Tracker
@@ -17,7 +18,7 @@ from messages.files import MEGABYTE, decode, read_bytes
 
 MAX_SETTINGS_BYTES = 5 * MEGABYTE
 
-_PATHS = ("state", "mqtt_password_file", "mqtt_ca_file", "mqtt_cert_file", "mqtt_key_file")
+_PATHS = ("state", "map", "model", "mqtt_password_file", "mqtt_ca_file", "mqtt_cert_file", "mqtt_key_file")
 
 
 class Settings(Access):
@@ -28,6 +29,10 @@ class Settings(Access):
     clock: ClockPolicy = "auto"
     embedded_port: Annotated[int, Field(ge=0, le=65_535)] | None = None
     """Left out, it is the port that this state last had, else 1883 if free. 0 is the last, else any."""
+    map: Path | None = None
+    """For bookings at new places. So is `model`."""
+    model: Path | None = None
+    reassign: Reassign = "offer"
     log_level: LogLevel = "info"
     log_format: LogFormat = "text"
     trackers: tuple[Tracker, ...] = ()

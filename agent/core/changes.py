@@ -25,13 +25,13 @@ class Rerouting(Message):
 class Change(Message):
     edition: str
     """Names the plan that this leads to."""
-    places: dict[str, Place] = Field({})
+    places: dict[str, Place] = Field(default_factory=dict)
     legs: tuple[GivenLeg, ...] = ()
     trips: tuple[Trip, ...] = ()
     """New ones, and new versions of others. So are `vehicles`."""
     vehicles: tuple[Vehicle, ...] = ()
-    routes: dict[str, Rerouting] = Field({})
-    moved: dict[str, Unserved | None] = Field({})
+    routes: dict[str, Rerouting] = Field(default_factory=dict)
+    moved: dict[str, Unserved | None] = Field(default_factory=dict)
     """Each trip whose place in the plan changes, with None for one that is then on a route."""
     broken_down: str | None = None
 

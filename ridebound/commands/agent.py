@@ -35,12 +35,24 @@ def command(
         str | None,
         typer.Option(metavar="auto|wall|events", help="`wall` never follows a rehearsal. Default: auto."),
     ] = None,
+    map_file: Annotated[
+        Path | None, typer.Option("--map", metavar="FILE", help="The plan's map, for bookings at new places.")
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The plan's travel model, for new legs.")
+    ] = None,
+    reassign: Annotated[
+        str | None,
+        typer.Option(metavar="offer|apply|off", help="Moves that relieve a route at risk. Default: offer."),
+    ] = None,
     afresh: Annotated[
         bool, typer.Option("--afresh", help="Begin the plans even if the state has a day under way.")
     ] = False,
 ) -> None:
     """Dispatch plans live over MQTT, until stopped."""
-    chosen = read_settings(settings, broker=broker, state=state, clock=clock)
+    chosen = read_settings(
+        settings, broker=broker, state=state, clock=clock, map=map_file, model=model, reassign=reassign
+    )
     if afresh and not plans:
         raise InputError("--afresh: needs the plan to begin; give it too")
     configure_logs(chosen.log_level, chosen.log_format)

@@ -1,0 +1,1 @@
+"""Live changes: the searches behind the desk's commands, and the process in which they run."""

@@ -1,0 +1,137 @@
+"""Finds trips their vehicles. Insertions are ranked by cheap estimates, and the best few really checked."""
+
+from collections.abc import Collection, Container, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from agent.live.calls import NEVER
+from agent.live.draft import Draft
+from agent.live.insertion import Insertion, insertions
+from agent.live.layout import Layout
+from agent.live.trials import Trial, prove, weigh
+from messages.times import MINUTE
+
+MAX_LAID_OUT = 400
+MAX_CHECKED = 80
+"""With `MAX_LAID_OUT`, this bounds the time that a refusal takes."""
+BREAKS_TRIED = 2
+COMPARED = 4
+LATE_COMPARED = 5
+
+
+class Placed(NamedTuple):
+    draft: Draft
+    trial: Trial
+
+
+class Wish(NamedTuple):
+    soonest: bool = False
+    """The earliest pick-up counts for more than the times told to others."""
+    vehicles: Container[str] | None = None
+    boards_by: int = NEVER
+
+
+def place(draft: Draft, trips: Sequence[str], wish: Wish) -> Draft | None:
+    """Put all these trips, in order, into routes that stay controllable. The wish is for the first."""
+    if not trips:
+        return draft
+    for placed in islice(placements(draft, trips[0], wish), COMPARED):
+        if done := place(placed.draft, trips[1:], Wish()):
+            return done
+    return None
+
+
+def placements(draft: Draft, trip: str, wish: Wish) -> Iterator[Placed]:
+    """The best first."""
+
+    def rank(insertion: Insertion, boards: int, delay: int) -> tuple[int, int, float]:
+        sketch = insertion.layout.sketch
+        # Sending out one more vehicle has a price, even where the scenario states none.
+        cost = insertion.metres * (1 if sketch.stops else 2)
+        return boards // MINUTE if wish.soonest else 0, delay // MINUTE, cost
+
+    found = [each for each in _insertions(draft, trip, wish.vehicles) if each.boards <= wish.boards_by]
+    found.sort(key=lambda each: rank(each, each.boards, each.delay))
+    compared: list[tuple[tuple[int, int, float], Trial]] = []
+    for insertion, trial in _proved(found):
+        boards = trial.news[trip].pickup[1]
+        if boards <= wish.boards_by:
+            compared.append((rank(insertion, boards, trial.shift), trial))
+            compared.sort(key=lambda entry: entry[0])
+        # Estimates are at best, so nothing after this one beats a trial that is as good as its estimate.
+        while compared and (
+            len(compared) >= COMPARED or compared[0][0] <= rank(insertion, insertion.boards, insertion.delay)
+        ):
+            yield _placed(draft, trip, compared.pop(0)[1])
+    yield from (_placed(draft, trip, trial) for _, trial in compared)
+
+
+def least_late(
+    draft: Draft, trip: str, excused: Collection[str], *, at_any_cost: bool = False
+) -> Placed | None:
+    """The place with the least harm for a trip that fits nowhere.
+
+    Only the limits of the `excused` trips and of vehicles may give way, unless it must be `at_any_cost`.
+    """
+
+    def harm(trial: Trial) -> tuple[int, int, int]:
+        sketch = draft.sketches[trial.sketch.vehicle.id]
+        before = [] if trial.sketch.proved or not sketch.stops else weigh(draft, sketch, sketch.stops).harms
+        others = [
+            sum(h.by for h in harms if h.trip and h.trip not in excused) for harms in (trial.harms, before)
+        ]
+        added = trial.harm - sum(each.by for each in before)
+        return max(0, others[0] - others[1]), added // MINUTE, trial.news[trip].dropoff[1]
+
+    trials: list[Trial] = []
+    for overlooked in ({*excused}, {*excused, None}):
+        found = sorted(_insertions(draft, trip, None, overlooked), key=lambda each: each.alights)
+        trials += islice(_weighed(found), LATE_COMPARED)
+    scored = [(harm(trial), trial) for trial in trials]
+    if at_any_cost and all(score[0] for score, _ in scored):
+        found = _insertions(draft, trip, None, {*draft.scenario.trip_by_id, None})
+        found.sort(key=lambda each: (each.delay, each.alights))
+        scored += [(harm(trial), trial) for trial in islice(_weighed(found), LATE_COMPARED)]
+    allowed = [(score, trial) for score, trial in scored if at_any_cost or not score[0]]
+    return _placed(draft, trip, min(allowed, key=lambda entry: entry[0])[1]) if allowed else None
+
+
+def _insertions(
+    draft: Draft, name: str, vehicles: Container[str] | None, excused: Container[str | None] = ()
+) -> list[Insertion]:
+    trip, scenario = draft.scenario.trip_by_id[name], draft.scenario
+    draft.roads.focus(trip.origin)
+    draft.roads.focus(trip.destination)
+    return [
+        insertion
+        for sketch in draft.in_service
+        if vehicles is None or sketch.vehicle.id in vehicles
+        if trip.with_ is None or trip.with_ in sketch.pickups
+        if (scenario.span(sketch.vehicle.shift)[1] or NEVER) > draft.job.now
+        or sketch.settled < len(sketch.stops)
+        for insertion in insertions(Layout(draft, sketch, excused), trip)
+    ]
+
+
+def _proved(found: Sequence[Insertion]) -> Iterator[tuple[Insertion, Trial]]:
+    checked = 0
+    for insertion in found[:MAX_LAID_OUT]:
+        layout = insertion.layout
+        for variant in layout.variants(insertion.calls)[:BREAKS_TRIED]:
+            if variant.lateness or checked == MAX_CHECKED:
+                break
+            checked += 1
+            if trial := prove(layout.draft, layout.sketch, variant.stops):
+                yield insertion, trial
+                break
+
+
+def _weighed(found: Sequence[Insertion]) -> Iterator[Trial]:
+    for insertion in found[:MAX_LAID_OUT]:
+        layout = insertion.layout
+        if (variants := layout.variants(insertion.calls)) and not variants[0].lateness:
+            yield weigh(layout.draft, layout.sketch, variants[0].stops)
+
+
+def _placed(draft: Draft, trip: str, trial: Trial) -> Placed:
+    return Placed(draft.with_route(trial.sketch, gains=[trip]), trial)

@@ -1,0 +1,125 @@
+"""`ridebound desk`: send one command to a running agent, and print its reply."""
+
+import asyncio
+import sys
+from datetime import UTC, datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+from uuid import uuid4
+
+import typer
+from pydantic import ValidationError
+
+from agent.live.sending import send
+from agent.mqtt.access import Broker
+from messages.commands import COMMAND, Command
+from messages.errors import InputError, problems_of
+from messages.files import read_json
+from messages.plan import read_plan
+from messages.schedules import Reply
+from ridebound.printing.networks import printable
+
+
+class Action(StrEnum):
+    READY = "ready"
+    CANCEL = "cancel"
+    NO_SHOW = "no_show"
+    BOOK = "book"
+    BREAKDOWN = "breakdown"
+    ACCEPT = "accept"
+    LOAD = "load"
+
+
+_SUBJECTS = {Action.BREAKDOWN: "vehicle", Action.ACCEPT: "offer"}
+_BOOKING_KEYS = ("trip", "linked", "places", "legs", "emergency")
+_FLAGS = {
+    "emergency": (Action.BOOK,),
+    "keep_return": (Action.CANCEL, Action.NO_SHOW),
+    "lat": (Action.BREAKDOWN,),
+    "lon": (Action.BREAKDOWN,),
+    "afresh": (Action.LOAD,),
+}
+
+
+def command(
+    action: Action,
+    subject: Annotated[
+        str, typer.Argument(help="The id of a trip, a vehicle or an offer. For book and load, a JSON file.")
+    ],
+    broker: Annotated[
+        str, typer.Option(metavar="URL", envvar="RIDEBOUND_BROKER", help="The agent's broker.")
+    ] = "mqtt://127.0.0.1:1883",
+    fleet: Annotated[str | None, typer.Option(metavar="NAME", help="Default: main, or the plan's.")] = None,
+    emergency: Annotated[
+        bool, typer.Option("--emergency", help="book: it may displace another trip.")
+    ] = False,
+    keep_return: Annotated[
+        bool, typer.Option("--keep-return", help="cancel, no_show: the ride back is still needed.")
+    ] = False,
+    lat: Annotated[float | None, typer.Option(help="breakdown: where the vehicle stands.")] = None,
+    lon: Annotated[float | None, typer.Option()] = None,
+    afresh: Annotated[bool, typer.Option("--afresh", help="load: abandon a day that is under way.")] = False,
+    at: Annotated[
+        str | None, typer.Option(metavar="INSTANT", help="When it happened, with an offset. Default: now.")
+    ] = None,
+    command_id: Annotated[
+        str | None, typer.Option("--id", help="Give the same again to ask again without doing it twice.")
+    ] = None,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", min=0.1, help="How long to wait.")] = 30,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the reply as JSON.")] = False,
+) -> None:
+    """Change a running day: cancel, book, report a breakdown, or load the next plan."""
+    flags = {"emergency": emergency, "keep_return": keep_return, "lat": lat, "lon": lon, "afresh": afresh}
+    flags = {name: value for name, value in flags.items() if value is not None and value is not False}
+    for name in flags:
+        if action not in _FLAGS[name]:
+            raise InputError(
+                f"--{name.replace('_', '-')}: is only for {' and '.join(_FLAGS[name])}; leave it out"
+            )
+    envelope = {"id": command_id or uuid4().hex[:12], "at": at or datetime.now(UTC), "type": action.value}
+    order = _validated(_about(action, subject) | flags | envelope, subject)
+    if fleet is None:
+        fleet = order.plan.scenario.fleet if order.type == "load" else "main"
+    loop_factory = asyncio.SelectorEventLoop if sys.platform == "win32" else None
+    with asyncio.Runner(loop_factory=loop_factory) as runner:
+        reply = runner.run(send(Broker(broker), fleet, order, timeout))
+    print(reply.payload().decode() if as_json else _in_words(reply))
+    if not reply.accepted:
+        raise typer.Exit(1)
+
+
+def _about(action: Action, subject: str) -> dict[str, Any]:
+    if action is Action.LOAD:
+        return {"plan": read_plan(Path(subject))}
+    if action is not Action.BOOK:
+        return {_SUBJECTS.get(action, "trip"): subject}
+    booking = read_json(Path(subject))
+    if not isinstance(booking, dict) or "trip" not in booking:
+        return {"trip": booking}
+    for key in booking.keys() - _BOOKING_KEYS:
+        raise InputError(f"{subject}: {key}: is not a known key; use {', '.join(_BOOKING_KEYS)}")
+    return booking
+
+
+def _validated(fields: dict[str, Any], subject: str) -> Command:
+    try:
+        return COMMAND.validate_python(fields)
+    except ValidationError as error:
+        problems = [problem.removeprefix(fields["type"]).lstrip(".: ") for problem in problems_of(error)]
+    flags = ("at:", "id:", "lat:", "lon:")
+    lines = (f"--{each}" if each.startswith(flags) else f"{subject}: {each}" for each in problems)
+    raise InputError("\n".join(lines))
+
+
+def _in_words(reply: Reply) -> str:
+    lines = [f"{'Accepted' if reply.accepted else 'Refused'}: {reply.reason}"]
+    for move in reply.moves:
+        if move.pickup and move.dropoff:
+            boards, alights = (
+                f"{first:%H:%M} to {last:%H:%M}" for first, last in (move.pickup, move.dropoff)
+            )
+            lines.append(f"  {move.trip}: {move.vehicle}, pick-up {boards}, drop-off {alights}")
+    if reply.at_risk:
+        lines.append(f"Not guaranteed: {', '.join(reply.at_risk)}")
+    return "\n".join(map(printable, lines))
