@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import structlog
 
@@ -21,6 +21,9 @@ from agent.settings import Settings
 from messages.errors import InputError
 from messages.plan import Plan
 
+if TYPE_CHECKING:
+    from agent.web.server import Site
+
 log = structlog.get_logger()
 
 
@@ -32,6 +35,7 @@ class Service:
 
     broker: Broker
     searcher: Searcher
+    site: "Site | None" = None
 
     def __init__(
         self, plans: Sequence[Plan], settings: Settings, *, sources: Sequence[str] = (), afresh: bool = False
@@ -91,6 +95,12 @@ class Service:
         for runner, opening in zip(self.runners.values(), openings, strict=True):
             await self._open(runner, opening)
         self._warn_of_mistakes()
+        if settings.http is not None:
+            # Imported here, so that an agent with no pages starts without the web libraries.
+            from agent.web.local import LocalFleets
+            from agent.web.server import serve_pages
+
+            self.site = await stack.enter_async_context(serve_pages(LocalFleets(self.runners), settings))
         stack.push_async_callback(self._stop_runners)
         for runner in self.runners.values():
             self._running.append(asyncio.create_task(runner.run()))

@@ -1,11 +1,12 @@
 """The agent's settings. The command line wins over the environment, and that over the TOML file."""
 
+import re
 import tomllib
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import EnvSettingsSource, SettingsError
 
 from agent.clock import ClockPolicy
@@ -13,12 +14,14 @@ from agent.live.jobs import Reassign
 from agent.logs import LogFormat, LogLevel
 from agent.mqtt.access import Access
 from agent.trackers import Tracker
+from agent.web.address import Address
 from messages.errors import InputError, problems_of, suggestion
 from messages.files import MEGABYTE, decode, read_bytes
 
 MAX_SETTINGS_BYTES = 5 * MEGABYTE
 
 _PATHS = ("state", "map", "model", "mqtt_password_file", "mqtt_ca_file", "mqtt_cert_file", "mqtt_key_file")
+_PATHS += ("http_secret_file",)
 
 
 class Settings(Access):
@@ -33,6 +36,13 @@ class Settings(Access):
     """For bookings at new places. So is `model`."""
     model: Path | None = None
     reassign: Reassign = "offer"
+    http: str | None = None
+    """HOST:PORT. Left out, no pages are served."""
+    http_secret: SecretStr | None = None
+    """Signs the tokens. Left out with `http_secret_file`, one is made and kept in the state folder."""
+    http_secret_file: Path | None = None
+    public_url: str | None = None
+    """The address at which people reach the pages, for their links."""
     log_level: LogLevel = "info"
     log_format: LogFormat = "text"
     trackers: tuple[Tracker, ...] = ()
@@ -43,6 +53,20 @@ class Settings(Access):
         if isinstance(state, str) and "://" in state:
             raise ValueError("should be a folder, not a URL")
         return state
+
+    @field_validator("http")
+    @classmethod
+    def _an_address(cls, http: str | None) -> str | None:
+        if http is not None:
+            Address.parse(http)
+        return http
+
+    @field_validator("public_url")
+    @classmethod
+    def _a_web_address(cls, url: str | None) -> str | None:
+        if url is not None and not re.fullmatch(r"https?://[^\s/?#][^\s?#]*", url):
+            raise ValueError("should be like https://rides.example.org")
+        return url
 
     @model_validator(mode="after")
     def _one_vehicle_for_each_device(self) -> Self:

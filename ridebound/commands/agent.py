@@ -28,6 +28,9 @@ def command(
     state: Annotated[
         str | None, typer.Option(metavar="DIR", help="Keep the journal here, and resume from it.")
     ] = None,
+    http: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve the pages and the HTTP API here.")
+    ] = None,
     settings: Annotated[
         Path | None, typer.Option(metavar="FILE", envvar="RIDEBOUND_SETTINGS", help="Settings in TOML.")
     ] = None,
@@ -51,7 +54,14 @@ def command(
 ) -> None:
     """Dispatch plans live over MQTT, until stopped."""
     chosen = read_settings(
-        settings, broker=broker, state=state, clock=clock, map=map_file, model=model, reassign=reassign
+        settings,
+        broker=broker,
+        state=state,
+        http=http,
+        clock=clock,
+        map=map_file,
+        model=model,
+        reassign=reassign,
     )
     if afresh and not plans:
         raise InputError("--afresh: needs the plan to begin; give it too")
@@ -81,4 +91,6 @@ async def _serve(service: Service) -> None:
         gc.freeze()
         gc.enable()
         print(f"Dispatching {', '.join(service.runners)} through {service.broker.url}", flush=True)
+        if service.site is not None:
+            print(service.site.notice(at_terminal=sys.stdout.isatty()), flush=True)
         await service.wait()

@@ -1,4 +1,8 @@
 import asyncio
+import signal
+import sys
+import threading
+import webbrowser
 from typing import Annotated
 
 import typer
@@ -7,22 +11,31 @@ from rich.console import Console
 from agent.logs import configure_logs
 from agent.service import Service
 from agent.settings import Settings
+from messages.errors import InputError
 from messages.plan import Plan
-from ridebound import demo
+from ridebound import demo, web_demo
 from ridebound.printing.commentary import Commentary, print_ending, print_opening, print_routes
 from simulator.report import Report
 
 
 def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    web: Annotated[
+        bool, typer.Option("--web", help="Open the dispatcher's board, and stay up until stopped.")
+    ] = False,
 ) -> None:
     """Plan a morning of rides in Helsinki, and dispatch it live through a real broker. Works offline."""
+    if web and as_json:
+        raise InputError("--json: the demo with --web has no end to report on; give one of the two")
     configure_logs("off")
     console = Console(stderr=as_json, highlight=False)
     print_opening(console)
     with console.status("Reading the map, and planning"):
         plan = demo.plan_morning()
     print_routes(console, plan)
+    if web:
+        asyncio.run(_show(plan))
+        return
     report = asyncio.run(_dispatch(plan, Commentary(console, plan)))
     if as_json:
         print(report.model_dump_json())
@@ -38,3 +51,20 @@ async def _dispatch(plan: Plan, commentary: Commentary) -> Report:
     async with Service([plan], settings) as service:
         commentary.begin(service.broker.url, demo.SPEED)
         return await demo.drive_morning(plan, service, commentary.hear, demo.SPEED)
+
+
+async def _show(plan: Plan) -> None:
+    async with Service([plan], web_demo.demo_settings()) as service:
+        assert service.site is not None
+        if sys.platform != "win32":
+            for stop_signal in (signal.SIGTERM, signal.SIGINT):
+                asyncio.get_running_loop().add_signal_handler(stop_signal, service.stop)
+        link = service.site.board_link
+        print(f"\nThe board: {link}")
+        print(f"The morning repeats at {web_demo.SPEED} times real time. Ctrl-C ends it.", flush=True)
+        # In a thread, because some browsers do not return until they are closed.
+        threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()
+        async with asyncio.TaskGroup() as tasks:
+            driving = tasks.create_task(web_demo.repeat_morning(plan, service))
+            await service.wait()
+            driving.cancel()

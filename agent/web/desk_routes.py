@@ -1,0 +1,104 @@
+"""The routes that only a desk's token reaches."""
+
+import asyncio
+import time
+
+import segno
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import StreamingResponse
+
+from agent.clock import OVERRUN, ServiceDay
+from agent.core.inputs import Desk
+from agent.intake import UnreadCommand, read_command
+from agent.web.access import AsDesk, grant_of, office_of, out_of_reach, patiently
+from agent.web.stream import follow
+from agent.web.tokens import Grant
+from agent.web.views import MAX_LINK_SECONDS, FleetName, Link, LinkRequest, TroubleView
+from messages.plan import Backdrop, Plan, plan_json
+from messages.schedules import Reply
+from messages.times import HOUR, SECOND
+
+MAX_BOARDS = 100
+SHORTEST_LINK = 6 * HOUR
+COMMAND_BODY = {
+    "required": True,
+    "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Command"}}},
+}
+
+router = APIRouter(prefix="/api/fleets", tags=["Desk"])
+
+
+@router.get("")
+async def list_fleets(request: Request) -> list[FleetName]:
+    """The fleets that the token reaches."""
+    grant = grant_of(request)
+    if grant.role != "desk":
+        raise out_of_reach()
+    async with patiently():
+        names = await office_of(request).fleets.names()
+    return [FleetName(name=name) for name in names if grant.fleet in (None, name)]
+
+
+@router.get("/{fleet}/plan", response_model=Plan)
+async def read_plan(visit: AsDesk) -> Response:
+    """The plan as it stands after the day's changes."""
+    return Response(await asyncio.to_thread(plan_json, visit.plan), media_type="application/json")
+
+
+@router.get("/{fleet}/backdrop")
+async def read_backdrop(visit: AsDesk) -> Backdrop | None:
+    """The streets around the plan's places. Null for a plan that was made without a map."""
+    return visit.plan.backdrop
+
+
+@router.get("/{fleet}/troubles")
+async def list_troubles(visit: AsDesk) -> list[TroubleView]:
+    """Each vehicle that is late or at risk, worst first, with a cure."""
+    return [TroubleView(**trouble._asdict()) for trouble in visit.picture.troubles]
+
+
+@router.get("/{fleet}/changes", response_class=StreamingResponse)
+async def follow_changes(visit: AsDesk) -> StreamingResponse:
+    """Server-sent events. `reset` begins a day, `changes` is a list of `{kind, id, value}`, and `clock`
+    ends each round, twice a second. The first round holds the whole day."""
+    if visit.office.boards >= MAX_BOARDS:
+        raise HTTPException(429, f"{MAX_BOARDS} boards are open on this agent. Close one.")
+    unbuffered = {"X-Accel-Buffering": "no"}
+    return StreamingResponse(follow(visit), media_type="text/event-stream", headers=unbuffered)
+
+
+@router.post("/{fleet}/commands", openapi_extra={"requestBody": COMMAND_BODY})
+async def send_command(visit: AsDesk, request: Request) -> Reply:
+    """Any desk command, as over MQTT. A refusal is a reply too, with `accepted` false and the reason."""
+    # Read here and not by FastAPI, because a whole plan must be read off the event loop.
+    read = await read_command(UnreadCommand(await request.body()))
+    if not isinstance(read, Desk):
+        raise HTTPException(422, read.reason)
+    async with patiently():
+        return await visit.link.command(read.command)
+
+
+@router.post("/{fleet}/links")
+async def make_link(visit: AsDesk, wanted: LinkRequest, request: Request) -> Link:
+    """A private link to a driver's or a patient's page."""
+    scenario, signer, now = visit.plan.scenario, visit.office.signer, int(time.time())
+    day_left = ServiceDay.of(scenario).closes + OVERRUN - now * SECOND
+    expires = now + (wanted.valid_s or min(max(day_left, SHORTEST_LINK) // SECOND, MAX_LINK_SECONDS))
+    if wanted.trip in scenario.trip_by_id:
+        seal = signer.seal(scenario, scenario.trip_by_id[wanted.trip])
+        grant = Grant(role="patient", fleet=visit.fleet, sub=wanted.trip, seal=seal, exp=expires)
+    elif wanted.vehicle in scenario.vehicle_by_id:
+        grant = Grant(role="driver", fleet=visit.fleet, sub=wanted.vehicle, exp=expires)
+    else:
+        raise HTTPException(404, f"The day's plan has no {wanted.trip or wanted.vehicle!r}.")
+    url = signer.link(visit.office.public_url or str(request.base_url), grant)
+    qr = await asyncio.to_thread(_qr_rows, url)
+    return Link(url=url, token=signer.sign(grant), expires=grant.expires, qr=qr)
+
+
+def _qr_rows(url: str) -> list[str]:
+    try:
+        code = segno.make_qr(url, error="L", mask=2)  # choosing the best mask costs ten times as much
+    except segno.DataOverflowError:
+        return []
+    return ["".join(map(str, row)) for row in code.matrix]

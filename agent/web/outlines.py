@@ -1,0 +1,64 @@
+"""The parts of a plan as a board gets them: with no networks, and with times of day made into instants."""
+
+from datetime import datetime
+from typing import Any
+
+from agent.clock import ServiceDay
+from agent.core.inputs import Fix
+from agent.core.troubles import Trouble
+from messages.plan import UNCALIBRATED, Plan, Route, Unserved
+from messages.scenario import OPEN, Scenario, Span, Trip, Vehicle
+from messages.times import to_instant
+
+Outline = dict[str, Any]
+Period = tuple[datetime | None, datetime | None]
+
+
+def period(scenario: Scenario, span: Span) -> Period:
+    opens, closes = (None if moment is None else to_instant(moment, scenario.zone) for moment in span)
+    return opens, closes
+
+
+def day(plan: Plan) -> Outline:
+    scenario = plan.scenario
+    legs = (stop.leg for route in plan.routes for stop in route.stops)
+    return {
+        "date": scenario.date,
+        "timezone": scenario.timezone,
+        "hours": period(scenario, ServiceDay.of(scenario)),
+        "uncalibrated": any(leg is not None and leg.source in UNCALIBRATED for leg in legs),
+    }
+
+
+def vehicle(scenario: Scenario, source: tuple[Vehicle, bool]) -> Outline:
+    van, broken_down = source
+    return {
+        "vehicle": van,
+        "shift": period(scenario, scenario.span(van.shift)),
+        "break_window": period(scenario, scenario.span(van.break_.window if van.break_ else OPEN)),
+        "broken_down": broken_down,
+    }
+
+
+def trip(scenario: Scenario, source: tuple[Trip, Unserved | None]) -> Outline:
+    booked, unserved = source
+    return {
+        "trip": booked.model_dump(mode="json", exclude_defaults=True),
+        "pickup": period(scenario, scenario.span(booked.pickup)),
+        "dropoff": period(scenario, scenario.dropoff_span(booked)),
+        "ready": period(scenario, scenario.span(booked.ready or OPEN)),
+        "unserved": unserved,
+    }
+
+
+def route(source: Route) -> Outline:
+    shown: Any = {"id": True, "kind": True, "trip": True, "place": True, "leg": {"typical_s", "path"}}
+    return source.model_dump(include={"stops": {"__all__": shown}}, exclude_none=True)
+
+
+def position(fix: Fix) -> Outline:
+    return {"at": to_instant(fix.at), "lat": round(fix.lat, 5), "lon": round(fix.lon, 5)}
+
+
+def trouble(source: Trouble) -> Outline:
+    return source._asdict()

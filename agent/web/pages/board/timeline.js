@@ -1,0 +1,166 @@
+// A row for each vehicle, with its rides against their booked windows. Vehicles in trouble come first.
+
+import { byId, h, render } from "../shared/dom.js";
+import { HOUR, MINUTE, duration, ms } from "../shared/times.js";
+import { STATUSES, badge, listed } from "../shared/words.js";
+
+const PIXELS_A_MINUTE = [1, 2, 4, 8, 16];
+const LANE_PX = 24;
+const SMALLEST_BAR_PX = 6;
+const FOLLOW_AGAIN_MS = 30_000;
+const RANK = { late: 0, at_risk: 1, guaranteed: 3, broken_down: 4, done: 5, idle: 6 };
+const NOT_OUT_YET = 3.5;
+const byName = new Intl.Collator(undefined, { numeric: true }).compare;
+
+export class Timeline {
+  constructor(board) {
+    Object.assign(this, { board, zoom: 3, touchedAt: -Infinity });
+  }
+
+  x(time) {
+    return Math.round(((ms(time) - this.begins) / MINUTE) * PIXELS_A_MINUTE[this.zoom]);
+  }
+
+  draw() {
+    const { day, now } = this.board;
+    const [opens, closes] = day.hours.map(ms);
+    this.begins = opens;
+    const ends = closes + 2 * HOUR;
+    const rank = (id) => {
+      const [status, here] = [day.vehicleStatus(id), day.schedules.get(id)?.stops[0]];
+      return status === "guaranteed" && here.kind === "start" && !(ms(here.depart_at) < now + HOUR) ? NOT_OUT_YET : RANK[status];
+    };
+    const vehicles = [...day.vehicles.keys()].sort((a, b) => rank(a) - rank(b) || byName(a, b));
+    const touched = () => (this.touchedAt = performance.now());
+    const style = { "--width": `${this.x(ends)}px`, "--now": `${this.x(Math.min(now, ends))}px`, "--hour": `${this.x(opens + HOUR)}px` };
+    render(
+      byId("timeline"),
+      this.toolbar(),
+      h("div.scroller", { id: "scroller", key: "scroller", onwheel: touched, onpointerdown: touched, onkeydown: (event) => this.onKey(event) },
+        h("div.sheet", { style: { width: `calc(var(--label) + ${style["--width"]})`, "--hour": style["--hour"] } },
+          h("div.axis", { "aria-hidden": true }, h("div.corner", "Vehicle"), this.axis(day, opens, ends),
+            h("span.present", { style: { translate: style["--now"] } }, day.zone.time(now))),
+          h("ul", vehicles.map((id) => this.row(id))),
+          h("div.now", { key: "now", style: { translate: style["--now"] } }))),
+    );
+    if (performance.now() - this.touchedAt > FOLLOW_AGAIN_MS) this.showPresent();
+  }
+
+  toolbar() {
+    const zoom = (step) => () => {
+      this.zoom = Math.max(0, Math.min(PIXELS_A_MINUTE.length - 1, this.zoom + step));
+      this.draw();
+      this.showPresent(true);
+    };
+    const key = (sample, meaning) => h("li", sample, meaning);
+    return h("div.toolbar",
+      h("h2", "Timeline"),
+      h("ul.legend.faint",
+        key(h("span.sample.ride"), "ride"), key(h("span.sample.ride.doubt"), "if traffic is slow"),
+        key(h("span.sample.window.pickup"), "pick-up window"), key(h("span.sample.window.dropoff"), "drop-off window"),
+        key(h("strong", "+5"), "minutes of slack")),
+      h("button", { onclick: () => this.showPresent(true) }, "Now"),
+      h("button", { onclick: zoom(-1), "aria-label": "Show more hours" }, "−"),
+      h("button", { onclick: zoom(1), "aria-label": "Show fewer hours" }, "+"));
+  }
+
+  axis(day, opens, ends) {
+    return day.remember(null, `axis ${this.zoom}`, () => {
+      const step = [120, 60, 30, 15, 10][this.zoom] * MINUTE;
+      const times = Array.from({ length: Math.ceil((ends - opens) / step) }, (_, index) => opens + index * step);
+      return h("div.track", { key: "ticks" }, times.map((time) => h("span.tick", { style: { left: `${this.x(time)}px` } }, day.zone.time(time))));
+    });
+  }
+
+  /** Keeps the present near the left. Before the day's first departure, that stands in for it. */
+  showPresent(atOnce = false) {
+    const { day, now } = this.board;
+    const scroller = byId("scroller");
+    const firsts = [...day.updates.values()].filter((update) => update.pickup).map((update) => ms(update.pickup[0]));
+    const present = this.x(Math.max(now, firsts.reduce((a, b) => Math.min(a, b), firsts[0] ?? now)));
+    const width = scroller.clientWidth - scroller.querySelector(".corner").offsetWidth;
+    const offset = present - scroller.scrollLeft;
+    if (atOnce || offset < 0 || offset > width * 0.4) scroller.scrollLeft = present - width * 0.2;
+  }
+
+  reveal(vehicle) {
+    const scroller = byId("scroller");
+    const row = scroller.querySelector(".chosen");
+    if (!vehicle || !row) return;
+    const top = row.offsetTop - scroller.querySelector(".axis").offsetHeight;
+    scroller.scrollTop = Math.min(top, Math.max(scroller.scrollTop, row.offsetTop + row.offsetHeight - scroller.clientHeight));
+  }
+
+  onKey(event) {
+    this.touchedAt = performance.now();
+    const row = event.target.closest("li");
+    const next = { ArrowDown: row?.nextElementSibling, ArrowUp: row?.previousElementSibling }[event.key];
+    if (!next) return;
+    event.preventDefault();
+    next.querySelector(".label").focus();
+  }
+
+  row(id) {
+    const { board } = this;
+    const { day } = board;
+    const chosen = board.chosenVehicle === id;
+    const doing = day.doing(id);
+    return day.remember(id, `row ${this.zoom} ${chosen} ${doing}`, () => {
+      const lanes = [];
+      const rides = day.tripsOf(id).map((trip) => this.ride(trip, lanes));
+      return h("li", { key: id, class: chosen && "chosen", style: { height: `${Math.max(2, lanes.length) * LANE_PX + 2}px` } },
+        h("button.label", { onclick: () => board.choose("vehicle", id) },
+          h("span.name", h("strong", id), badge(day.vehicleStatus(id))), h("span.faint", doing)),
+        h("div.track", { "aria-hidden": true }, this.offDuty(id), this.rest(id), rides));
+    });
+  }
+
+  span(from, to) {
+    return { left: `${this.x(from)}px`, width: `${Math.max(this.x(to) - this.x(from), SMALLEST_BAR_PX)}px` };
+  }
+
+  /** `lanes` holds where each lane's last ride ends. */
+  ride(id, lanes) {
+    const { board } = this;
+    const { day } = board;
+    const [booked, { pickup, dropoff }] = [day.trips.get(id), day.updates.get(id)];
+    const [status, slack] = [day.tripStatus(id), day.tripSlack(id)];
+    const windows = status === "done" ? [] : [["pickup", booked.ready[0] ? booked.ready : booked.pickup], ["dropoff", booked.dropoff]]
+      .filter(([, window]) => window[0] || window[1])
+      .map(([kind, [opens, closes]]) => [kind, ms(opens) ?? ms(closes) - 10 * MINUTE, ms(closes) ?? ms(opens) + 10 * MINUTE, opens, closes]);
+    const from = Math.min(ms(pickup[0]), ...windows.map((window) => window[1]));
+    const to = Math.max(ms(dropoff[1]), ...windows.map((window) => window[2]));
+    let lane = lanes.findIndex((end) => end <= from);
+    if (lane < 0) lane = lanes.length;
+    lanes[lane] = to;
+    const sure = (ms(dropoff[0]) - ms(pickup[0])) / (ms(dropoff[1]) - ms(pickup[0]) || 1);
+    const minutes = slack !== null && `${slack < 0 ? "−" : "+"}${Math.abs(Math.floor(slack / MINUTE))}`;
+    const title = listed(day.patient(id), STATUSES[status].word, `pick-up ${day.zone.range(pickup)}`, `drop-off ${day.zone.range(dropoff)}`,
+      minutes && `${duration(slack)} ${slack < 0 ? "over" : "to spare"}`);
+    return h("div.lane", { key: id, class: status, style: { top: `${lane * LANE_PX + 2}px` } },
+      windows.map(([kind, left, right, opens, closes]) =>
+        h("span.window", { class: `${kind} ${opens ? "" : "unopened"} ${closes ? "" : "unclosed"}`, style: this.span(left, right) })),
+      h("div.ride", { title, style: { ...this.span(pickup[0], dropoff[1]), "--sure": `${100 * sure}%` }, onclick: () => board.choose("trip", id) },
+        h("span.who", ["late", "at_risk"].includes(status) && `${STATUSES[status].sign} `, day.patient(id)), minutes && h("strong", minutes)));
+  }
+
+  rest(id) {
+    const { day } = this.board;
+    const stop = day.schedules.get(id)?.stops.find((stop) => stop.kind === "break");
+    const rest = day.vehicles.get(id).vehicle.break;
+    if (!stop || !rest) return null;
+    // The schedule has the arrival, and the break waits for its window.
+    const [opens] = day.vehicles.get(id).break_window;
+    const begins = ms(stop.serve_at) ?? Math.max(ms(stop.eta?.[0] ?? stop.arrived_at), ms(opens));
+    return h("div.rest", { key: "rest", style: this.span(begins, begins + rest.duration_s * 1000) }, "Break");
+  }
+
+  offDuty(id) {
+    const { day } = this.board;
+    const [opens, closes] = day.vehicles.get(id).shift;
+    return [
+      opens && h("div.off", { key: "before", style: this.span(this.begins, opens) }),
+      closes && h("div.off", { key: "after", style: { left: `${this.x(closes)}px`, right: 0 } }),
+    ];
+  }
+}

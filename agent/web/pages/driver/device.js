@@ -1,0 +1,68 @@
+// What the page asks of the phone: to keep the page, to keep the screen on, and to share its position.
+
+import { Keepsake } from "../shared/keepsake.js";
+
+const FIX_EVERY_MS = 5_000;
+
+export async function keepPageForOffline() {
+  if (!navigator.serviceWorker) return;
+  const path = "driver-worker.js";
+  const policy = globalThis.trustedTypes?.createPolicy("worker", { createScriptURL: () => path });
+  try {
+    await navigator.serviceWorker.register(policy?.createScriptURL(path) ?? path, { scope: "driver" });
+  } catch {
+    return; // with no network, the worker that is installed goes on
+  }
+  const files = performance.getEntriesByType("resource").filter((entry) => entry.initiatorType !== "fetch");
+  navigator.serviceWorker.onmessage = () => (document.documentElement.dataset.kept = "");
+  const { active } = await navigator.serviceWorker.ready;
+  active.postMessage([...new Set([location.href.split("#")[0], ...files.map((entry) => entry.name)])]);
+}
+
+export function keepScreenOn() {
+  const ask = () => document.hidden || navigator.wakeLock?.request("screen").catch(() => {});
+  document.addEventListener("visibilitychange", ask);
+  ask();
+}
+
+/** Positions are not queued: the next one replaces a lost one. */
+export class Sharing {
+  constructor(api, clock) {
+    Object.assign(this, { api, clock, choice: new Keepsake("sharing"), watch: null, problem: "", sentAt: 0 });
+    if (this.choice.read()) this.toggle();
+  }
+
+  get on() {
+    return this.watch !== null;
+  }
+
+  toggle() {
+    if (this.on) return this.stop("");
+    if (!isSecureContext) return this.stop("Phones share their position only with an https:// page. Tell the desk.");
+    this.choice.write(true);
+    this.problem = "";
+    this.watch = navigator.geolocation.watchPosition(
+      (position) => this.send(position),
+      (error) => {
+        if (error.code === error.PERMISSION_DENIED) this.stop("Allow this page to use your location, and try again.");
+        else this.problem = "No GPS signal.";
+      },
+      { enableHighAccuracy: true, maximumAge: 0 },
+    );
+  }
+
+  stop(problem) {
+    if (this.on) navigator.geolocation.clearWatch(this.watch);
+    Object.assign(this, { watch: null, problem });
+    this.choice.write(null);
+  }
+
+  send({ coords }) {
+    this.problem = "";
+    if (!this.clock.reading || Math.abs(Date.now() - this.sentAt) < FIX_EVERY_MS) return;
+    this.sentAt = Date.now();
+    const { latitude: lat, longitude: lon, accuracy: accuracy_m, speed: speed_mps } = coords;
+    const body = { at: this.clock.instant, lat, lon, accuracy_m, speed_mps };
+    this.api.under("gps").json({ body, patience: FIX_EVERY_MS }).catch(() => {});
+  }
+}

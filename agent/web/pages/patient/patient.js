@@ -1,0 +1,73 @@
+// The patient's page: their own ride, in plain words.
+
+import { Api, claimsOf, linkToken } from "../shared/api.js";
+import { Clock } from "../shared/clock.js";
+import { byId, h, render } from "../shared/dom.js";
+import { poll } from "../shared/polling.js";
+import { Zone, dayName } from "../shared/times.js";
+import { badge } from "../shared/words.js";
+
+const POLL_MS = 5_000;
+const ENDINGS = {
+  done: ["You have arrived", "This ride is over."],
+  cancelled: ["This ride is cancelled", "If you still need it, please call the transport desk."],
+  no_show: ["This ride was called off", "The driver did not find you. Please call the transport desk."],
+  unserved: ["No vehicle yet", "The transport desk knows. This page will show your time once you have a vehicle."],
+};
+
+const claims = claimsOf(linkToken());
+const clock = new Clock();
+let ride = null;
+let failure = null;
+
+async function refresh() {
+  try {
+    ride = await new Api(linkToken(), "fleets", claims.fleet, "trips", claims.sub).json({ patience: 8_000 });
+    clock.hear(ride.clock);
+    failure = null;
+  } catch (error) {
+    failure = error;
+    if (!error.passing) ride = null;
+  }
+  render(byId("page"), ride ? view(new Zone(ride.timezone)) : closed(failure.message));
+}
+
+function closed(reason) {
+  return h("div.closed", h("h1", "Your ride"), h("p", { role: "alert" }, reason));
+}
+
+function view(zone) {
+  const stale = failure || !ride.clock.online;
+  return [
+    h("header", h("h1", "Your ride"), h("p.faint", dayName(ride.date))),
+    h("div", { role: "status" }, stale && h("p.banner.at_risk", h("strong", "Out of date. "), "These times may have changed.")),
+    h("section.answer", { "aria-live": "polite", "aria-atomic": true }, answer(zone)),
+    h(
+      "dl",
+      fact("From", ride.origin),
+      fact("To", ride.destination),
+      ride.state === "waiting" && ride.dropoff && fact("Arriving", zone.range(ride.dropoff)),
+      !ENDINGS[ride.state] && fact("Vehicle", ride.vehicle),
+    ),
+    h("p.faint", `Last checked at ${zone.time(clock.reading.now)}. This page updates by itself.`),
+  ];
+}
+
+function answer(zone) {
+  if (ENDINGS[ride.state]) return [h("h2", ENDINGS[ride.state][0]), h("p", ENDINGS[ride.state][1])];
+  const waiting = ride.state === "waiting";
+  const times = waiting ? ride.pickup : ride.dropoff;
+  const delay = { late: "Sorry, we are running late", at_risk: "There may be a delay" }[ride.status];
+  return [
+    h("h2", waiting ? "We will pick you up" : "You are on your way, arriving"),
+    h("p.times", zone.range(times)),
+    waiting && h("p", `Please be ready by ${zone.time(times[0])}.`),
+    h("p", badge(ride.status, delay)),
+  ];
+}
+
+const fact = (name, value) => h("div", { key: name }, h("dt.faint", name), h("dd", value));
+
+addEventListener("hashchange", () => location.reload());
+if (claims?.role === "patient") poll(refresh, POLL_MS);
+else render(byId("page"), closed("Please open the whole link that the transport desk sent you."));

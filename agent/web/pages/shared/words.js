@@ -1,0 +1,45 @@
+// The words and signs that all pages share. A status has a sign and a word, never only a colour.
+
+import { h } from "./dom.js";
+
+export const STATUSES = {
+  late: { sign: "✕", word: "Late" },
+  at_risk: { sign: "▲", word: "At risk" },
+  guaranteed: { sign: "✓", word: "On time" },
+  done: { sign: "■", word: "Done" },
+  idle: { sign: "○", word: "No route" },
+  broken_down: { sign: "⊘", word: "Broken down" },
+  unserved: { sign: "?", word: "No vehicle" },
+  cancelled: { sign: "–", word: "Cancelled" },
+  no_show: { sign: "–", word: "No-show" },
+};
+
+export function badge(status, text = STATUSES[status].word) {
+  return h("span.badge", { class: status }, h("span", { "aria-hidden": true }, STATUSES[status].sign), " ", text);
+}
+
+const TASKS = { start: "Start", pickup: "Pick up", dropoff: "Drop off", break: "Break", via: "Pass by", end: "Finish" };
+
+/** `Pick up Aino`, `Break`. */
+export function task(stop, patient) {
+  return stop.trip ? `${TASKS[stop.kind]} ${patient || stop.trip}` : TASKS[stop.kind];
+}
+
+export function placeName(id, place) {
+  return place?.address && place.address !== id ? `${id}, ${place.address}` : id;
+}
+
+/** What a trip needs or a vehicle holds: `2 × seat, wheelchair`. */
+export function room(amounts) {
+  const kinds = Object.entries(amounts).filter(([, count]) => count > 0);
+  return kinds.map(([kind, count]) => (count > 1 ? `${count} × ${kind}` : kind)).join(", ");
+}
+
+/** As `room`, but empty for the one seat that goes without saying. */
+export function specialNeeds(needs = {}) {
+  return room(needs) === "seat" ? "" : room(needs);
+}
+
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+export const listed = (...parts) => parts.flat().filter(Boolean).join(" · ");

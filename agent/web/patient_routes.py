@@ -1,0 +1,25 @@
+"""The route of one trip, for its patient or the desk."""
+
+from fastapi import APIRouter, HTTPException
+
+from agent.web.access import AsPatient
+from agent.web.views import Clock, TripView
+
+router = APIRouter(prefix="/api/fleets/{fleet}/trips/{trip}", tags=["Patient"])
+
+
+@router.get("")
+async def read_trip(visit: AsPatient) -> TripView:
+    """The trip's state, and when its pick-up and drop-off are expected."""
+    scenario, update = visit.plan.scenario, visit.picture.update(visit.subject)
+    if update is None:
+        raise HTTPException(503, "The trip's times are not known yet.", {"Retry-After": "1"})
+    trip = scenario.trip_by_id[visit.subject]
+    return TripView(
+        clock=Clock.of(visit.picture),
+        date=scenario.date,
+        timezone=scenario.timezone,
+        origin=scenario.places[trip.origin].address or trip.origin,
+        destination=scenario.places[trip.destination].address or trip.destination,
+        **update.model_dump(include={"state", "status", "vehicle", "pickup", "dropoff"}),
+    )

@@ -1,0 +1,112 @@
+"""The bodies of the API that MQTT does not have. A driver's and a patient's list what they may see."""
+
+import datetime as dt
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from agent.web.outlines import Period
+from agent.web.picture import Picture
+from messages.base import Document, Message, Name
+from messages.scenario import Place
+from messages.schedules import Offer, Range, Schedule, Status, TripState
+from messages.times import to_instant
+
+MAX_LINK_SECONDS = 31 * 86_400
+
+
+class Refusal(Message):
+    detail: str
+    """What is wrong, as a sentence."""
+
+
+class FleetName(Message):
+    name: str
+
+
+class Clock(Message):
+    """The agent's time, which pages use in place of their own."""
+
+    now: dt.datetime
+    speed: float
+    """Seconds of the day in a real second: 1, except in a rehearsal. 0 while the clock stands."""
+    online: bool
+    """False while the agent is cut off from its broker or its journal."""
+
+    @classmethod
+    def of(cls, picture: Picture) -> Self:
+        now, speed, online = picture.pulse
+        zone = dt.UTC if picture.plan is None else picture.plan.scenario.zone
+        return cls(now=to_instant(now, zone), speed=speed, online=online)
+
+
+class TroubleView(Message):
+    vehicle: str
+    status: Status
+    trip: str | None
+    reason: str
+    cure: str
+    offer: Offer | None
+
+
+class Passenger(Message):
+    """A trip as its driver knows it. Tags are left out, since they may tell of an illness."""
+
+    name: str | None
+    notes: str | None
+    needs: dict[str, int]
+    pickup: Period
+    dropoff: Period
+
+
+class VehicleView(Message):
+    clock: Clock
+    date: dt.date
+    timezone: str
+    broken_down: bool
+    schedule: Schedule | None
+    trips: dict[str, Passenger]
+    """Those of the schedule's stops."""
+    places: dict[str, Place]
+
+
+class TripView(Message):
+    """One patient's ride, with nothing of anyone else."""
+
+    clock: Clock
+    date: dt.date
+    timezone: str
+    origin: str
+    destination: str
+    state: TripState
+    status: Status | None
+    vehicle: str | None
+    pickup: Range | None
+    dropoff: Range | None
+
+
+class Outcome(Message):
+    accepted: bool
+
+
+class LinkRequest(Document):
+    """Give a vehicle for its driver's link, or a trip for its patient's."""
+
+    vehicle: Name | None = None
+    trip: Name | None = None
+    valid_s: Annotated[int, Field(ge=1, le=MAX_LINK_SECONDS)] | None = None
+    """Left out, the link lasts until six hours after the plan's day."""
+
+    @model_validator(mode="after")
+    def _one_subject(self) -> Self:
+        if (self.vehicle is None) == (self.trip is None):
+            raise ValueError("give either a vehicle or a trip")
+        return self
+
+
+class Link(Message):
+    url: str
+    token: str
+    expires: dt.datetime
+    qr: list[str]
+    """The rows of the URL's QR code, with `1` for dark."""
