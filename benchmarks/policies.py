@@ -139,6 +139,7 @@ class Result:
     served: int = 0
     kept: int = 0
     late: int = 0
+    waited: int = 0
     limits: int = 0
     broken: int = 0
     legs: int = 0
@@ -152,6 +153,7 @@ class Result:
         self.served += len(verdict.completed)
         self.kept += len(verdict.completed - {check.trip for check in verdict.violations})
         self.late += len({it.trip for it in verdict.violations if it.limit in DEADLINES and not it.early})
+        self.waited += len({it.trip for it in verdict.violations if it.limit == "max_wait_s"})
         self.limits += len(verdict.checks)
         self.broken += len(verdict.violations)
         self.metres += plan.metres
@@ -213,7 +215,7 @@ def try_out(
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--map", choices=("porto", "malta"), default="porto")
+    parser.add_argument("--map", choices=("malta", "porto"), default="malta")
     options = parser.parse_args()
     earlier, later = split(read_legs(options.data / "legs" / "new-york.csv"), LAST_FITTED_DAY)
     dates: dict[int, list[DrivenLeg]] = defaultdict(list)
@@ -231,16 +233,17 @@ def main() -> int:
         f"{len(dates)} times. Rides are of the {len(common)} trips that every policy serves.\n"
     )
     print(
-        "| Policy | Trips served | Limits kept | Served trips late | Trips served with every limit kept "
-        "| Mean ride, min | km a trip | Legs inside bounds |"
+        "| Policy | Trips served | Limits kept | Of served: late | Of served: waited too long "
+        "| Served with every limit kept | Mean ride, min | km a trip | Legs inside bounds |"
     )
-    print("| --- " * 8 + "|")
+    print("| --- " * 9 + "|")
     for policy, result in results.items():
         ride_s = statistics.fmean(ride for trip in common for ride in result.rides_s[trip])
         inside = "" if policy.timetable else f"{result.legs_inside / result.legs:.1%}"
         print(
             f"| {policy.name} | {result.served / result.asked:.1%} | {1 - result.broken / result.limits:.2%} "
-            f"| {result.late / result.served:.2%} | {result.kept / result.asked:.1%} | {ride_s / 60:.1f} "
+            f"| {result.late / result.served:.2%} | {result.waited / result.served:.2%} "
+            f"| {result.kept / result.asked:.1%} | {ride_s / 60:.1f} "
             f"| {result.metres / result.served / 1_000:.2f} | {inside} |"
         )
     return 0

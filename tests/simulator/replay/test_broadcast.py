@@ -3,23 +3,33 @@
 import asyncio
 import json
 
-from agent.core.inputs import Arrival
+import pytest
+
+from agent.core.inputs import Arrival, Departure, Desk, Input
 from agent.logs import configure_logs
 from agent.mqtt.access import Broker
+from messages.commands import COMMAND
+from messages.times import to_instant
 from simulator.habits import Habits
 from simulator.rehearsal import rehearse
 from simulator.replay.broadcast import Broadcast
-from simulator.replay.footage import from_journals
-from simulator.replay.legs import log_legs
+from simulator.replay.footage import Footage, from_journals
+from simulator.replay.legs import ESTIMATED, log_legs
+from simulator.replay.playback import play
 from simulator.traffic import WithinBounds
 from tests.agent.stage import AgentProcess, serving
-from tests.scenarios import saved, town, trip
+from tests.scenarios import saved, town, trip, van
 from tests.simulator.plans import in_order, reactive_ride
 from tests.simulator.replay.journals import lines_of, write_lines
 from tests.simulator.replay.test_legs import as_times, true_legs
 from tests.simulator.replay.test_rerun import first, replayed
 from tests.simulator.replay.test_tracks import LONG_AGO, gps_day, write_gpx
 from tests.simulator.test_rehearsal import FLAT_OUT, agent_for
+
+
+@pytest.fixture(autouse=True)
+def _quiet():
+    configure_logs("off")
 
 
 def test_a_journal_of_an_agent_that_was_killed_replays_to_the_same_decisions(
@@ -53,17 +63,23 @@ async def test_a_recorded_day_reaches_the_agent_whole_though_the_broker_dies(dri
     footage = from_journals(driven.plan, [driven.state], None, [])
     broadcast = Broadcast(driven.plan, footage, Broker(mosquitto.url), FLAT_OUT, 30)
     async with serving(mosquitto, driven.plan, state=str(tmp_path / "state")) as runner:
+        killed = []
 
         def kill(step):
-            if step.input and isinstance(step.input.event, Arrival) and step.input.event.stop == "t3.dropoff":
-                runner.listeners.clear()
+            if (
+                step.input
+                and isinstance(step.input.event, Arrival)
+                and step.input.event.stop == "t3.dropoff"
+                and not killed
+            ):
+                killed.append(step)
                 mosquitto.kill()
                 mosquitto.start()
 
         runner.listeners.append(kill)
         await broadcast.carry_out()
         assert runner.fleet.done
-        assert not runner.listeners
+        assert killed
     legs = log_legs(tmp_path / "state", rehearsals=True).legs
     assert as_times(leg.driven for leg in legs) == true_legs(driven.day)
 
@@ -73,7 +89,6 @@ async def test_an_old_track_drives_the_agent_through_the_plans_day(ridebound, em
     plan = in_order(town([trip("t1", "a", "b", **timing)]), "t1.pickup t1.dropoff")
     track = write_gpx(tmp_path / "drive.gpx", gps_day(plan)[1], LONG_AGO)
     arguments = ("replay", saved(plan, tmp_path / "plan.json"), track, "--broker", embedded.url, "--json")
-    configure_logs("off")
     async with serving(embedded, plan) as runner:
         for drivers in ("recorded", "simulated"):
             finished = await asyncio.to_thread(ridebound, *arguments, "--speed", 5_000, "--drivers", drivers)
@@ -88,3 +103,46 @@ async def test_an_agent_with_another_plan_is_noticed(ridebound, driven, mosquitt
         finished = await asyncio.to_thread(ridebound, *arguments)
     assert finished.code == 2
     assert "the same plan" in finished.err
+
+
+async def test_a_day_with_live_changes_replays_without_a_search(ridebound, mosquitto, tmp_path):
+    trips = [
+        trip("t1", "a", "clinic", pickup=["08:00", "08:10"]),
+        trip("t2", "b", "clinic", pickup=["10:00", "10:30"]),
+    ]
+    document = town(trips, vehicles=[van(), van("van-2")])
+    plan = in_order(document, "t1.pickup t1.dropoff", "t2.pickup t2.dropoff")
+    plan_file, at = saved(plan, tmp_path / "plan.json"), plan.scenario.instant
+
+    def command(time, **fields):
+        return Desk(COMMAND.validate_python({"id": time, "at": to_instant(at(time)), **fields}))
+
+    events = {
+        "07:30": command("07:30", type="cancel", trip="t2"),
+        "07:56": Departure("van-1", at("07:56"), "start"),
+        "07:59": Arrival("van-1", at("07:59"), "t1.pickup"),
+        "08:00": Departure("van-1", at("08:00"), "t1.pickup"),
+        "08:03": command("08:03", type="breakdown", vehicle="van-1"),
+        "08:04": Departure("van-2", at("08:04"), "start"),
+        "08:12": Arrival("van-2", at("08:12"), "t1.pickup"),
+        "08:13": Departure("van-2", at("08:13"), "t1.pickup"),
+        "08:20": Arrival("van-2", at("08:20"), "t1.dropoff"),
+        "08:21": Departure("van-2", at("08:21"), "t1.dropoff"),
+        "08:36": Arrival("van-2", at("08:36"), "end"),
+    }
+    inputs = [Input(at(time), event) for time, event in events.items()]
+    footage = Footage(inputs, [], *play(plan, []), None, None)
+    async with serving(mosquitto, plan, state=str(tmp_path / "state")):
+        await Broadcast(plan, footage, Broker(mosquitto.url), FLAT_OUT, 30).carry_out()
+
+    ridebound("export", tmp_path / "state", "-o", tmp_path / "day.jsonl")
+    code, outcome = replayed(ridebound, plan_file, tmp_path / "day.jsonl")
+    assert (code, outcome["completed"], outcome["violations"], outcome["unserved"]) == (0, 1, 0, ["t2"])
+    assert outcome["patients"][0]["vehicle"] == "van-2"
+    log = log_legs(tmp_path / "state", rehearsals=True)
+    assert ([leg.driven.seconds for leg in log.legs], log.left_out) == ([180, 900], {ESTIMATED: 2})
+
+    other = saved(
+        in_order(document | {"notes": "x"}, "t1.pickup t1.dropoff", "t2.pickup t2.dropoff"), plan_file
+    )
+    assert "were not carried out: 2" in ridebound("replay", other, tmp_path / "state").err
