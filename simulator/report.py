@@ -48,7 +48,7 @@ class Patient(_Part):
     ride_s: tuple[float, float, float] | None
     """The 5th, 50th and 95th percentiles."""
     least_spare_s: float | None
-    """The nearest that any run came to one of this patient's limits. Negative if one broke."""
+    """The nearest that any run came to a deadline or the ride limit. Negative if any limit broke."""
 
 
 class WeakLeg(_Part):

@@ -36,8 +36,9 @@ class Tally:
         visits = [visit for route in day.visits.values() for visit in route]
         self.times.append(np.array([(v.arrived, v.served, v.departed) for v in visits], dtype=float))
         self.ready.append(day.ready)
-        for _, vehicle, stop, trip, spare, _ in verdict.checks:
-            if spare is not None:
+        for limit, vehicle, stop, trip, spare, _ in verdict.checks:
+            # An unused waiting limit is short by nature, and would hide how near the deadlines came.
+            if spare is not None and (spare < 0 or limit != "max_wait_s"):
                 self._note_spare((vehicle, stop), spare)
                 if trip is not None:
                     self._note_spare(trip, spare)

@@ -6,7 +6,6 @@ from messages.times import SECOND, duration
 from simulator.report import Broken, Chance, Patient, Report, Timing, WeakLeg
 
 WORRYING = 0.9
-LEG_HEADINGS = ("Bounds", "Took", "Too slow", "Broke a limit", "Least in hand")
 
 _TRAFFIC = {
     "mixed": "legs at and between their bounds",
@@ -183,6 +182,6 @@ def ride(patient: Patient) -> tuple[str, str]:
 
 
 def leg_figures(leg: WeakLeg) -> tuple[str, ...]:
-    """In the order of LEG_HEADINGS."""
+    """Its bounds, what it took, how often too slow, how often to blame, and the least time in hand."""
     took = minutes(leg.seconds[0], leg.seconds[2])
     return minutes(*leg.bounds_s), took, percent(leg.too_slow), percent(leg.blamed), spare(leg.least_spare_s)

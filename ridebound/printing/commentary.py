@@ -63,6 +63,9 @@ class Commentary:
         self._console.print(
             Text.assemble(("\nThe day", "bold"), f": the agent on {broker}, at {speed:g} times real time")
         )
+        self._console.print(
+            Text("Each leg's bounds are in brackets, and each → is the agent's decision.\n", "dim")
+        )
 
     def hear(self, now: int, heard: Heard) -> None:
         if isinstance(heard, Schedule):

@@ -86,11 +86,18 @@ def _print_chances(console: Console, patients: Sequence[Patient]) -> None:
 
 def _print_weakest_legs(console: Console, report: Report) -> None:
     if legs := wording.weakest_legs(report)[:LEGS_SHOWN]:
-        table = _table(console, "Weakest legs", "Leg", *wording.LEG_HEADINGS)
-        for leg in legs:
-            name = Text.assemble(wording.leg_name(leg), (f" ({leg.vehicle})", "dim"))
-            table.add_row(name, *map(Text, wording.leg_figures(leg)))
-        console.print(table)
+        console.print(Text("\nWeakest legs", "bold"))
+    for leg in legs:
+        bounds, took, too_slow, blamed, spare = wording.leg_figures(leg)
+        story = (
+            f"too slow in {too_slow} of runs, and broke a limit in {blamed}"
+            if leg.blamed
+            else f"least in hand {spare}"
+        )
+        console.print(
+            Text.assemble(f"  {wording.leg_name(leg)}", (f" ({leg.vehicle}; bounds {bounds})", "dim"))
+        )
+        console.print(Text(f"    took {took}; {story}"))
 
 
 def _table(console: Console, title: str, first: str, *others: str) -> Table:
@@ -98,9 +105,7 @@ def _table(console: Console, title: str, first: str, *others: str) -> Table:
     table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, header_style="", border_style="dim")
     table.add_column(first, overflow="fold")
     for heading in others:
-        table.add_column(
-            heading.replace(" in hand", "\nin hand").replace(" a limit", "\na limit"), overflow="fold"
-        )
+        table.add_column(heading, overflow="fold")
     return table
 
 

@@ -55,6 +55,9 @@ class _Page:
         self.report = report
         self.numbers = {route.vehicle: number for number, route in enumerate(plan.routes)}
         self.weakest = wording.weakest_legs(report)[:LEGS_SHOWN]
+        # Red is for legs that did harm, and says nothing once it covers most of a small plan.
+        room = max(1, sum(stop.leg is not None for route in plan.routes for stop in route.stops) // 3)
+        self.marked = [leg for leg in self.weakest[:room] if leg.blamed]
 
     def figures(self) -> Markup:
         report = self.report
@@ -78,12 +81,17 @@ class _Page:
         )
 
     def overview(self) -> Markup:
-        drawing = chart(self.plan, self.weakest)
+        drawing = chart(self.plan, self.marked)
         choices = [tag("option", vehicle, value=number) for vehicle, number in self.numbers.items()]
         picker = tag(
             "select", tag("option", "All vehicles", value=""), choices, id="vehicle", aria_label="Vehicle"
         )
-        key = _key(("hollow", "pick-up"), ("solid", "drop-off"), ("square", "depot"), ("halo", "weak leg"))
+        key = _key(
+            ("hollow", "pick-up"),
+            ("solid", "drop-off"),
+            ("square", "depot"),
+            ("halo", "leg that broke limits"),
+        )
         credit = tag("small", self.plan.backdrop.credit if self.plan.backdrop else "", id="credit")
         routes = tag(
             "section",
@@ -101,7 +109,7 @@ class _Page:
                 class_="hint",
             ),
             _table(
-                ("", "Leg", *wording.LEG_HEADINGS),
+                ("", "Leg", "Bounds", "Took", "Too slow", "Broke a limit", "Least in hand"),
                 (self._leg(rank, leg) for rank, leg in enumerate(self.weakest, 1)),
             ),
             tag("p", self._ranges(), class_="hint"),
@@ -170,7 +178,7 @@ class _Page:
     def _leg(self, rank: int, leg: WeakLeg) -> Markup:
         return tag(
             "tr",
-            tag("td", tag("span", str(rank), class_="rank")),
+            tag("td", tag("span", str(rank), class_="rank marked" if leg in self.marked else "rank")),
             tag("td", wording.leg_name(leg), tag("small", self._vehicle(leg.vehicle)), class_="wraps"),
             (tag("td", cell) for cell in wording.leg_figures(leg)),
             data_route=self.numbers[leg.vehicle],
