@@ -24,6 +24,8 @@ HEADINGS = {
     "from_district": ["from_district", "origin district", "from zone", "pickup zone"],
     "to_district": ["to_district", "destination district", "to zone", "dropoff zone"],
     "free_flow_s": ["free_flow_s", "free flow", "free flow seconds", "free flow time"],
+    "vehicle": [],
+    "rehearsal": [],
 }
 METRES_IN = {"metres": 1.0, "km": 1_000.0, "miles": 1_609.344}
 SECONDS_IN = {"seconds": 1, "minutes": 60}
@@ -54,6 +56,8 @@ def read_legs(
     required: Required = ["departed_at", tuple(METRES_IN), tuple(SECONDS_IN)]
     table = read_table(path, HEADINGS, required=required, date_order=date_order, encoding=encoding)
     legs = [leg for row in table.rows if (leg := _leg(table, row, zone))]
+    if rehearsed := sum(bool(table.read(row, "rehearsal", cells.flag)) for row in table.rows):
+        table.notes.append(f"{rehearsed:,} of its legs are from rehearsals and not real")
     table.raise_problems()
     if not legs:
         raise InputError(f"{path}: has headings but no legs; add a row for each drive")

@@ -41,6 +41,9 @@ def command(
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The code page of a CSV file that is not Unicode.")
     ] = None,
+    rehearsals: Annotated[
+        bool, typer.Option("--rehearsals", help="Take a journal's rehearsals too, though they are not real.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Learn the fastest, typical and slowest times of a leg from legs that were driven."""
@@ -61,7 +64,7 @@ def command(
     def read(path: Path) -> list[DrivenLeg]:
         if kind_of(path) not in RECORDED:
             return read_legs(path, zone, date_order=date_order, encoding=encoding, notes=notes)
-        log = log_legs(path)
+        log = log_legs(path, rehearsals=rehearsals)
         log.require_legs()
         notes.extend(log.account())
         return [leg.driven for leg in log.legs]

@@ -47,7 +47,7 @@ class LegLog:
             return
         cures = []
         if self.left_out[REHEARSED]:
-            cures.append("`ridebound export --legs --rehearsals` writes simulated legs all the same")
+            cures.append("add --rehearsals to take simulated legs all the same")
         if self.left_out[DEPARTURE_ASSUMED] or self.left_out[ARRIVAL_ASSUMED]:
             cures.append("drivers must send GPS, or `departed` as well as `arrived`")
         verdict = "; ".join([f"{self.source}: has no leg that was really observed", *cures])

@@ -26,6 +26,16 @@ UNREADABLE = (ValueError, LookupError, TypeError, RecursionError)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
+class Miscounted(InputError):
+    """Raised after the last record, so that a replay can show it as one more difference."""
+
+    def __init__(self, path: Path, written: int, found: int) -> None:
+        super().__init__(
+            f"{path}: was written with {written:,} records, but holds {found:,}; export it again"
+        )
+        self.written, self.found = written, found
+
+
 class _Header(Document):
     format: Literal[1]
     recording: Literal["ridebound"]
@@ -85,7 +95,7 @@ def read_recording(path: Path, notes: list[str]) -> Iterator[Record]:
     if counted is None:
         notes.append(f"{path}: lacks its last line, so it may be cut off; {count:,} records were read")
     elif counted != count:
-        notes.append(f"{path}: was written with {counted:,} records, and now holds {count:,}")
+        raise Miscounted(path, counted, count)
 
 
 def unreadable(place: str, error: Exception) -> InputError:

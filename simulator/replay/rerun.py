@@ -15,6 +15,7 @@ from planner.rides.verify import require_sound
 from simulator.replay.days import plan_begun, rehearsing_after
 from simulator.replay.differences import Difference, Mismatch, mismatches
 from simulator.replay.playback import is_from_outside
+from simulator.replay.recording import Miscounted
 from simulator.replay.sources import records_in
 from simulator.replay.witness import Evidence, Witness
 
@@ -50,7 +51,7 @@ class Rerun:
     """The first few."""
 
     def days(self, source: Path) -> Iterator[RecordedDay]:
-        for day in self._days(records_in(source, self.fleet, self.notes), str(source)):
+        for day in self._days(self._records(source), str(source)):
             day.evidence = day.witness.evidence()
             self.counts["days"] += 1
             yield day
@@ -70,6 +71,15 @@ class Rerun:
                         replayed=replayed,
                     )
                 )
+
+    def _records(self, source: Path) -> Iterator[Record]:
+        last = 0
+        try:
+            for record in records_in(source, self.fleet, self.notes):
+                last = record.sequence
+                yield record
+        except Miscounted as error:
+            self.differ(str(source), last, "end", [("number of records", "", error.written, error.found)])
 
     def _days(self, records: Iterable[Record], source: str) -> Iterator[RecordedDay]:
         fleet: Fleet | None = None
@@ -137,4 +147,4 @@ def _kind(given: Input | None) -> str:
 
 
 def _gap(last: int, sequence: int) -> Mismatch:
-    return "order of the records", "sequence", sequence, last + 1
+    return "order of the records", "", f"after record {last}", f"expected after record {sequence - 1}"

@@ -123,6 +123,11 @@ def test_a_day_loaded_into_a_rehearsal_is_one_even_when_exported_alone(ridebound
     for source in (tmp_path, tmp_path / "day.jsonl"):
         refused("driven in a rehearsal", "calibrate", source, "-o", tmp_path / "model.json")
     assert not (tmp_path / "model.json").exists()
+    ridebound("export", tmp_path, "--rehearsals", "-o", tmp_path / "legs.csv")
+    for source in ([tmp_path, "--rehearsals"], [tmp_path / "legs.csv"]):
+        finished = ridebound("calibrate", *source, "-o", tmp_path / "model.json")
+        assert finished.code == 0
+        assert "from rehearsals and not real" in finished.err
 
 
 def test_a_day_on_the_clock_of_its_events_is_not_real(tmp_path):

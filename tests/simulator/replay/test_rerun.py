@@ -88,8 +88,9 @@ def test_an_edited_decision_is_shown_with_both_values(ridebound, driven, recordi
         lambda lines: first(lines, "arrived")["decisions"][0][1].update(revision=999),
         lambda lines: lines.remove(next(line for line in lines[2:] if "decisions" not in line)),
         lambda lines: lines.insert(3, lines[2]),
+        lambda lines: lines.pop(-2),
     ],
-    ids=["input", "decisions", "revision", "record lost", "record doubled"],
+    ids=["input", "decisions", "revision", "record lost", "record doubled", "last record lost"],
 )
 def test_any_tampering_is_a_difference(ridebound, driven, recording, tamper):
     lines = lines_of(recording)
