@@ -126,10 +126,18 @@ class Traffic:
         await self.client.publish(self.topics.event(van.id, "arrived"), payload, qos=1)
         return await asyncio.wait_for(answered, 120) - sent
 
+    async def leave_the_depot(self):
+        """The whole fleet at once, which no real fleet does, so it comes before the measuring."""
+        for van in self.vans:
+            van.left_at = wall_ms() - 20_000
+        for ago in (10_000, 5_000, 0):
+            packets = b"".join(self.fix_packet(van, wall_ms() - ago) for van in self.vans)
+            await asyncio.to_thread(self.transmitter.socket.sendall, packets)
+
     async def latencies_ms(self, count):
         random, arrivals = Random(0), []
         fixes = asyncio.create_task(self.send_fixes())
-        await asyncio.sleep(2 * FIX_INTERVAL_S)  # until every van has been seen to leave
+        await asyncio.sleep(FIX_INTERVAL_S)
         order = random.sample(self.vans, len(self.vans))
         for turn in range(count):
             await asyncio.sleep(random.expovariate(ARRIVALS_A_SECOND))
@@ -213,9 +221,8 @@ async def measure(broker, folder, peer, plan, arrivals):
         await client.subscribe([(traffic.topics.schedules, 0), (traffic.topics.presence, 0)])
         listening = asyncio.create_task(traffic.listen())
         await asyncio.wait_for(traffic.online.wait(), 900)
+        await traffic.leave_the_depot()
         await _idle(process)
-        for van in traffic.vans:
-            van.left_at = wall_ms()
         gc.collect()
         gc.freeze()  # or this process's collections would show up as the peer's latency
         latencies = await traffic.latencies_ms(min(arrivals, len(traffic.vans) * (2 * TRIPS_EACH - 1)))

@@ -8,7 +8,7 @@ import socket
 import sys
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any
 
 import aiomqtt
@@ -56,10 +56,14 @@ async def connect(
     paho = client._client
     paho.disable_logger()
     _fail_fast(client)
+    if broker.may_connect is not None:
+        _ask_before_connecting(client, broker.may_connect)
     if prepare is not None:
         prepare(client)
     try:
-        async with client:
+        async with AsyncExitStack() as stack:
+            await _dial(client)
+            stack.push_async_exit(client)
             _set_tcp_option(paho.socket(), socket.TCP_NODELAY, True)
             yield client
     finally:
@@ -69,11 +73,39 @@ async def connect(
             client._disconnected.exception()
 
 
+async def _dial(client: aiomqtt.Client) -> None:
+    """aiomqtt dials in a thread, which would open a socket that nobody closes if it were left behind."""
+    dialling = asyncio.ensure_future(client.__aenter__())
+    try:
+        await asyncio.shield(dialling)
+    except asyncio.CancelledError:
+        if not client._connected.done():
+            client._connected.set_exception(aiomqtt.MqttError("The attempt was given up"))
+            client._connected.exception()
+        await asyncio.gather(dialling, return_exceptions=True)
+        raise
+
+
 def _set_tcp_option(stream: Any, option: int, value: bool) -> None:
     """Unlike aiomqtt's socket options, this reaches the socket under a WebSocket."""
     if stream is not None:
         with suppress(OSError):  # the connection is already lost, which the next read reports
             getattr(stream, "_socket", stream).setsockopt(socket.IPPROTO_TCP, option, value)
+
+
+def _ask_before_connecting(client: aiomqtt.Client, may_connect: Callable[[], bool]) -> None:
+    """Ask now, and again as CONNECT is written, since the process may be frozen in between."""
+    if not may_connect():
+        raise aiomqtt.MqttError("This agent's lease on the fleet has run out")
+    paho = client._client
+
+    def send_first(buf: bytes | bytearray) -> int:
+        if not may_connect():
+            raise ConnectionAbortedError
+        del paho._sock_send
+        return paho._sock_send(buf)
+
+    paho._sock_send = send_first  # type: ignore[method-assign]
 
 
 def _fail_fast(client: aiomqtt.Client) -> None:

@@ -266,6 +266,7 @@ async def test_owntracks_and_traccar_positions_reach_their_vehicles(broker, tmp_
         await eventually(lambda: fixes() == {"van-0": 45.4, "van-1": 45.41})
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 async def test_the_agent_stops_at_any_moment_of_connecting(mosquitto):
     plan = shuttle_plan()
     for turns in range(0, 120, 3):

@@ -58,4 +58,4 @@ def test_a_mistake_in_the_environment_names_the_variable(monkeypatch):
 
 
 def test_printed_settings_hold_no_secret():
-    assert "secret" not in repr(read_settings(broker="mqtt://a:secret@b", mqtt_password="secret"))
+    assert "sesame" not in repr(read_settings(broker="mqtt://a:sesame@b", mqtt_password="sesame"))
