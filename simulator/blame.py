@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from messages.scenario import Scenario
 from messages.times import SECOND
+from planner.rides.network import service_ms
 from simulator.day import Visit
 
 # Bounds are rounded outward to the millisecond.
@@ -27,13 +28,7 @@ def leg_to_blame(scenario: Scenario, vehicle: str, visits: Sequence[Visit], brok
             blamed, most = index, carried
         before = visits[index - 1]
         if before.arrived is not None:
-            absorbed += left - before.arrived - _service_s(scenario, vehicle, before) * SECOND
+            absorbed += (
+                left - before.arrived - service_ms(scenario, scenario.vehicle_by_id[vehicle], before.stop)
+            )
     return blamed
-
-
-def _service_s(scenario: Scenario, vehicle: str, visit: Visit) -> float:
-    if visit.stop.trip is not None:
-        trip = scenario.trip_by_id[visit.stop.trip]
-        return trip.boarding_s if visit.stop.kind == "pickup" else trip.alighting_s
-    rest = scenario.vehicle_by_id[vehicle].break_
-    return rest.duration_s if rest else 0

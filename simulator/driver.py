@@ -6,7 +6,8 @@ from agent.core.inputs import Arrival, Departure, Fix
 from agent.core.run import Orders
 from messages.plan import Route
 from messages.scenario import Scenario
-from messages.times import MINUTE, SECOND, ms_up
+from messages.times import MINUTE, SECOND
+from planner.rides.network import service_ms
 from simulator.day import Visit
 from simulator.habits import Habits, Mishaps
 from simulator.track import Track, track_between
@@ -38,6 +39,7 @@ class Driver:
         self.index = 0
         """The stop where it stands, or that it last left."""
         self._scenario = scenario
+        self._limits = scenario.vehicle_by_id[route.vehicle]
         self._traffic = traffic
         self._ready = ready
         self._mishaps = mishaps
@@ -114,7 +116,7 @@ class Driver:
             if self._serves_at >= now:  # once boarding has begun, new orders cannot move it
                 ready = self._ready.get(visit.stop.trip or "", 0) if visit.stop.kind == "pickup" else 0
                 self._serves_at = NEVER if serve_at is None else max(serve_at, now, ready)
-            free = self._serves_at + self._service_ms(visit)
+            free = self._serves_at + service_ms(self._scenario, self._limits, visit.stop)
         if depart_at is None or free >= NEVER:
             self._moves_at = NEVER
             return
@@ -127,13 +129,6 @@ class Driver:
     def _plan_arrival(self, now: int) -> None:
         told = self._orders.arrive_at if self._orders and self._orders.stop == self.index else None
         self._moves_at = max(self._soonest_arrival, told or 0, now)
-
-    def _service_ms(self, visit: Visit) -> int:
-        if visit.stop.trip is not None:
-            trip = self._scenario.trip_by_id[visit.stop.trip]
-            return ms_up(trip.boarding_s if visit.stop.kind == "pickup" else trip.alighting_s)
-        rest = self._scenario.vehicle_by_id[self.vehicle].break_
-        return ms_up(rest.duration_s) if rest else 0
 
     def _depart(self, now: int) -> list[Report]:
         visit, ahead = self.visits[self.index], self.visits[self.index + 1].stop

@@ -3,8 +3,10 @@
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 
 from agent.core.fleet import Fleet
 from messages.errors import InputError
@@ -90,7 +92,6 @@ _worker: _Runner
 
 def _start_worker(plan: Plan, conditions: Conditions) -> None:
     global _worker
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
     _worker = _Runner(plan, conditions)
 
 
@@ -105,9 +106,24 @@ def _tallies(plan: Plan, conditions: Conditions, batches: list[range], processes
     context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(processes, context, _start_worker, (plan, conditions))
     try:
-        yield from pool.map(_work, batches)
+        with _ignoring_ctrl_c():
+            tallies = pool.map(_work, batches)
+        yield from tallies
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _ignoring_ctrl_c() -> Iterator[None]:
+    """Workers that are started meanwhile inherit this, even through their imports. The parent stops them."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def _cores() -> int:

@@ -38,11 +38,11 @@ def with_backdrop(plan, credit, district):
 
 def test_the_page_shows_the_map_and_can_show_one_vehicle(opened):
     plan = with_backdrop(day_with_returns(), "© The surveyors", "Old Town")
-    tab = opened(plan, forecast(plan, SLOW, runs=10))
+    tab = opened(plan, forecast(plan, Conditions(), runs=10))
     assert tab.text_content("#credit") == "© The surveyors"
     assert tab.text_content("#map .district-names") == "Old Town"
     assert tab.locator("#map .streets").bounding_box()["width"] > 100
-    assert tab.locator("#map .badge").count() == tab.locator("#legs tbody tr").count() > 0
+    assert tab.locator("#legs tbody tr").count() > tab.locator("#map .badge").count() == 0
     assert tab.locator(".timeline .who:visible").count() == 5
     tab.select_option("#vehicle", label="van-2")
     assert tab.locator(".timeline .who:visible").all_inner_texts() == ["t3", "r1"]
@@ -61,6 +61,8 @@ def test_the_timeline_puts_a_late_drop_off_beyond_its_window(opened):
     )
     assert window["width"] / pickup["width"] == pytest.approx(6 / 30, abs=0.01)
     assert actual["x"] + actual["width"] / 2 > window["x"] + window["width"]
+    assert tab.locator("#map .badge").count() == 1
+    assert "a to clinic" in tab.inner_text("#legs tr:has(.marked)")
     assert "t1 on van-1: delivered late" in tab.inner_text("#broken")
 
 
