@@ -22,7 +22,7 @@ from simulator.virtual import drive
 __all__ = ["Conditions", "forecast", "report_on"]
 
 MAX_SIMULATED_STOPS = 20_000_000
-STOPS_A_BATCH = 2_000
+STOPS_A_BATCH = 600
 STOPS_WORTH_A_PROCESS = 40_000
 # With GPS, the fixes between two stops cost about this many times the stop itself.
 GPS_COST = 8
