@@ -1,6 +1,7 @@
 """What waits for a fleet's runner. Under a flood stale positions are shed; nothing else ever is."""
 
 import asyncio
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -34,6 +35,7 @@ class Item(NamedTuple):
     settle: Callable[[], None] | None = None
     """Acknowledges the message. To be called after its commit."""
     size: int = 0
+    received: float = 0
 
 
 class Inbox:
@@ -70,7 +72,7 @@ class Inbox:
     ) -> None:
         self._turn += 1
         self._bytes += size
-        self._reports.append(Item(self._turn, content, settle, size))
+        self._reports.append(Item(self._turn, content, settle, size, time.perf_counter()))
         if len(self._reports) >= MAX_REPORTS or self._bytes >= MAX_COMMAND_BYTES:
             self.has_room.clear()
         self.stirred.set()

@@ -16,7 +16,7 @@ class Opening:
 
     def __init__(self, runner: FleetRunner, plan: Plan | None, source: str, *, afresh: bool = False) -> None:
         self._runner = runner
-        self._digest = None if plan is None else _digest(plan)
+        self._digest = None if plan is None else digest_of(plan)
         self.new_plan = plan if afresh or not self._is_known() else None
         """None if the journal's day goes on."""
         if self.new_plan is not None:
@@ -41,7 +41,7 @@ class Opening:
         recorder = self._runner.recorder
         if self._digest in (None, recorder.facts.get(GIVEN_PLAN)):
             return True
-        return recorder.day_plan is not None and self._digest == _digest(recorder.day_plan)
+        return recorder.day_plan is not None and self._digest == digest_of(recorder.day_plan)
 
     def _is_under_way(self, plan: Plan) -> bool:
         fleet, timekeeper = self._runner.fleet, self._runner.timekeeper
@@ -51,5 +51,5 @@ class Opening:
         return not (plan.scenario.date > fleet.plan.scenario.date and wall_ms() > timekeeper.day.closes)
 
 
-def _digest(plan: Plan) -> str:
+def digest_of(plan: Plan) -> str:
     return hashlib.sha256(plan_json(plan).encode()).hexdigest()

@@ -15,6 +15,7 @@ from agent.inbox import CaughtUp, Inbox, Item, Submitted
 from agent.intake import Refusal, Rehearsal, UnreadCommand, objection_to, read_command
 from agent.journal.recorder import Committed, CoreFailure, Recorder, Step
 from agent.journal.records import Journal, StorageFailure
+from agent.journal.retention import Retention
 from agent.logs import log_decisions, whereabouts
 from agent.mqtt.access import Broker
 from agent.mqtt.session import Session
@@ -61,6 +62,9 @@ class FleetRunner:
         """The journal cannot be written, so nothing is acknowledged or decided."""
         self.listeners: list[Listener] = []
         """Each is called with every step after its commit. It must be quick."""
+        self.on_answered: Callable[[float], None] | None = None
+        """Is told how many seconds each report or command took, from its receipt to its answer."""
+        self.retention: Retention | None = None
         self._board = Noticeboard(self.name)
         self._log = structlog.get_logger().bind(fleet=self.name)
         self._after_commit: list[Callable[[], None]] = []
@@ -150,6 +154,8 @@ class FleetRunner:
             await self._commit()
 
     async def _turn(self) -> None:
+        if self.retention is not None:
+            self.retention.tend()
         if not self.session.catching_up:
             self.timekeeper.end_abandoned_rehearsal()
         for _ in range(MAX_INPUTS_A_TURN):
@@ -186,6 +192,8 @@ class FleetRunner:
             # Also after a failure of the core, or the broker would send the same message for ever.
             if item.settle is not None:
                 self._after_commit.append(item.settle)
+        if (on_answered := self.on_answered) is not None and not isinstance(content, CaughtUp):
+            self._after_commit.append(lambda: on_answered(time.perf_counter() - item.received))
 
     async def _decide(self, event: Event, backlog: bool) -> list[Decision]:
         if isinstance(event, Desk) and (objection := await objection_to(event.command, self.name)):
@@ -255,7 +263,7 @@ class FleetRunner:
             except StorageFailure as failure:
                 self.stalled, now = True, int(time.monotonic() * SECOND)
                 if complaints.allow("log", now):
-                    self._log.error("journal_unwritable", cause=str(failure), cure="free space on its disk")
+                    self._log.error("journal_unwritable", cause=str(failure), cure="check its disk or server")
                 if self.session.connected and complaints.allow("alert", now):
                     message = f"The journal cannot be written ({failure}): dispatching waits until it can."
                     self.session.warn_unrecorded(self.timekeeper.make_alert("storage", message).payload())

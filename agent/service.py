@@ -10,6 +10,7 @@ import structlog
 from agent.clock import wall_ms
 from agent.journal.folder import StateLock, journal_path, journals_in
 from agent.journal.records import StorageFailure
+from agent.journal.retention import Retention
 from agent.journal.sqlite import SqliteJournal
 from agent.live.coordinator import Coordinator
 from agent.live.searcher import Searcher
@@ -22,6 +23,7 @@ from messages.errors import InputError
 from messages.plan import Plan
 
 if TYPE_CHECKING:
+    from agent.metrics import Metrics
     from agent.web.server import Site
 
 log = structlog.get_logger()
@@ -36,6 +38,7 @@ class Service:
     broker: Broker
     searcher: Searcher
     site: "Site | None" = None
+    metrics: "Metrics | None" = None
 
     def __init__(
         self, plans: Sequence[Plan], settings: Settings, *, sources: Sequence[str] = (), afresh: bool = False
@@ -64,6 +67,10 @@ class Service:
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
 
+    @property
+    def duty(self) -> str:
+        return ", ".join(self.runners)
+
     def stop(self) -> None:
         self._stopping.set()
 
@@ -87,11 +94,12 @@ class Service:
             embedded = EmbeddedBroker(store, port=settings.embedded_port, preferred_port=preferred)
             self.broker = Broker(embedded.url, settings)
         self.searcher = await stack.enter_async_context(Searcher(settings.map, settings.model))
+        await self._start_metrics(stack)
         openings = await self._recover(stack)
         if embedded is not None:
             stack.enter_context(embedded)
             watching = asyncio.create_task(embedded.keep_running())
-            stack.push_async_callback(_cancel, watching)
+            stack.push_async_callback(cancel, watching)
         for runner, opening in zip(self.runners.values(), openings, strict=True):
             await self._open(runner, opening)
         self._warn_of_mistakes()
@@ -103,11 +111,26 @@ class Service:
             self.site = await stack.enter_async_context(serve_pages(LocalFleets(self.runners), settings))
         stack.push_async_callback(self._stop_runners)
         for runner in self.runners.values():
+            self._equip(runner)
             self._running.append(asyncio.create_task(runner.run()))
             self._running[-1].add_done_callback(lambda _: self.stop())
             coordinating = asyncio.create_task(Coordinator(runner, self.searcher, settings.reassign).run())
             coordinating.add_done_callback(lambda _: self.stop())
-            stack.push_async_callback(_cancel, coordinating)
+            stack.push_async_callback(cancel, coordinating)
+
+    async def _start_metrics(self, stack: AsyncExitStack) -> None:
+        if self.settings.metrics is not None:
+            from agent.metrics import Metrics
+
+            self.metrics = Metrics(self.runners)
+            await stack.enter_async_context(self.metrics.served(self.settings.metrics))
+
+    def _equip(self, runner: FleetRunner) -> None:
+        kept = self.settings.keep_positions_days, self.settings.keep_days
+        if kept != (None, None):
+            runner.retention = Retention(runner.recorder, *kept)
+        if self.metrics is not None:
+            self.metrics.watch(runner)
 
     async def _recover(self, stack: AsyncExitStack) -> list[Opening]:
         settings, state, openings = self.settings, self.settings.state, []
@@ -155,7 +178,7 @@ class Service:
             task.result()
 
 
-async def _cancel(task: asyncio.Task[None]) -> None:
+async def cancel(task: asyncio.Task[None]) -> None:
     task.cancel()
     with suppress(asyncio.CancelledError):
         await task

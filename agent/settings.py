@@ -3,6 +3,8 @@
 import re
 import tomllib
 from collections import Counter
+from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -10,6 +12,7 @@ from pydantic import Field, SecretStr, ValidationError, field_validator, model_v
 from pydantic_settings import EnvSettingsSource, SettingsError
 
 from agent.clock import ClockPolicy
+from agent.journal.postgres_url import PostgresUrl, is_postgres
 from agent.live.jobs import Reassign
 from agent.logs import LogFormat, LogLevel
 from agent.mqtt.access import Access
@@ -21,14 +24,22 @@ from messages.files import MEGABYTE, decode, read_bytes
 MAX_SETTINGS_BYTES = 5 * MEGABYTE
 
 _PATHS = ("state", "map", "model", "mqtt_password_file", "mqtt_ca_file", "mqtt_cert_file", "mqtt_key_file")
-_PATHS += ("http_secret_file",)
+_PATHS += ("http_secret_file", "postgres_password_file")
 
 
 class Settings(Access):
     broker: str | None = Field(None, repr=False)
     """Left out, the embedded broker is started."""
     state: Path | None = None
-    """Left out, nothing outlives the process."""
+    """Left out, nothing outlives the process. A PostgreSQL URL leaves it None, and sets `database`."""
+    postgres_password_file: Path | None = None
+    lease_s: Annotated[float, Field(ge=1, le=300)] = 3
+    """How long after an agent's last heartbeat the others take its fleets."""
+    keep_days: Annotated[float, Field(ge=0, le=36_500)] | None = None
+    """How long finished days stay in the journal. Left out, for ever. So too `keep_positions_days`."""
+    keep_positions_days: Annotated[float, Field(ge=0, le=36_500)] | None = None
+    metrics: str | None = None
+    """HOST:PORT, for Prometheus."""
     clock: ClockPolicy = "auto"
     embedded_port: Annotated[int, Field(ge=0, le=65_535)] | None = None
     """Left out, it is the port that this state last had, else 1883 if free. 0 is the last, else any."""
@@ -47,14 +58,30 @@ class Settings(Access):
     log_format: LogFormat = "text"
     trackers: tuple[Tracker, ...] = ()
 
+    _database_url: SecretStr | None = None
+
+    @cached_property
+    def database(self) -> PostgresUrl | None:
+        url = self._database_url
+        return None if url is None else PostgresUrl(url.get_secret_value(), self.postgres_password_file)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _a_database_is_no_folder(cls, values: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(values, dict) or not is_postgres(values.get("state")):
+            return validate(values)
+        settings = validate(values | {"state": None})
+        settings._database_url = SecretStr(values["state"])
+        return settings
+
     @field_validator("state", mode="before")
     @classmethod
     def _a_folder(cls, state: object) -> object:
         if isinstance(state, str) and "://" in state:
-            raise ValueError("should be a folder, not a URL")
+            raise ValueError("should be a folder, or a postgresql:// URL")
         return state
 
-    @field_validator("http")
+    @field_validator("http", "metrics")
     @classmethod
     def _an_address(cls, http: str | None) -> str | None:
         if http is not None:

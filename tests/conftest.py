@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from ridebound.cli import main
 from tests.brokers import broker, embedded, mosquitto  # noqa: F401
+from tests.postgres import database, postgres, state  # noqa: F401
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

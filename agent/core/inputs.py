@@ -61,7 +61,7 @@ class Input(NamedTuple):
     """More has queued behind this: note what happened, and leave the deciding to the next `Tick`."""
 
 
-_KINDS: dict[type, str] = {
+KINDS: dict[type, str] = {
     Fix: "gps",
     Arrival: "arrived",
     Departure: "departed",
@@ -71,12 +71,12 @@ _KINDS: dict[type, str] = {
     Tick: "tick",
     Republish: "republish",
 }
-_TYPES = {kind: event_type for event_type, kind in _KINDS.items()}
+_TYPES = {kind: event_type for event_type, kind in KINDS.items()}
 
 
 def encode(event: Event) -> tuple[str, str]:
     """The event's kind, and its body as a JSON object."""
-    kind = _KINDS[type(event)]
+    kind = KINDS[type(event)]
     if isinstance(event, Desk):
         return kind, f'{{"command":{event.command.payload().decode()}}}'
     if isinstance(event, Outcome):

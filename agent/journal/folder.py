@@ -2,6 +2,7 @@
 
 import hashlib
 import sqlite3
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import Self
@@ -11,6 +12,7 @@ from messages.errors import InputError
 from messages.topics import level
 
 SUFFIX = ".journal"
+SECRET_FILE = "http-secret"
 MAX_STEM = 100
 
 
@@ -27,10 +29,10 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
 
 
-def journals_in(state: Path) -> dict[str, Path]:
+def journals_in(state: Path, *, ignoring: Iterable[Path] = ()) -> dict[str, Path]:
     """The fleets that have begun a day in this folder, and their files."""
     journals: dict[str, Path] = {}
-    for path in sorted(state.glob(f"*{SUFFIX}")):
+    for path in sorted(set(state.glob(f"*{SUFFIX}")).difference(ignoring)):
         with explained(path), closing(open_for_reading(path)) as database:
             if has_journal(database, path):
                 for (fleet,) in database.execute("SELECT value FROM facts WHERE name = 'fleet'"):

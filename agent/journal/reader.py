@@ -1,14 +1,14 @@
 """Reading a journal for export and replay, also while its agent runs."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
-from pathlib import Path
 from typing import NamedTuple
 
 from agent.core.inputs import Input, decode
 from agent.journal.folder import journals_in, open_for_reading
-from agent.journal.records import DECISION_TYPES, NOTICE, Entry
+from agent.journal.postgres_url import PostgresUrl, State
+from agent.journal.records import DECISION_TYPES, ERASED, NOTICE, Entry
 from agent.journal.sqlite import entries_after, explained, has_journal
 from messages.errors import InputError
 from messages.schedules import Decision
@@ -21,28 +21,43 @@ class Record(NamedTuple):
     decisions: list[Decision]
 
 
+class ErasedRecord(Record):
+    """A position that retention deleted, with what was decided from it."""
+
+
 def input_of(entry: Entry) -> Input | None:
-    if entry.kind == NOTICE:
+    if entry.kind in (NOTICE, ERASED):
         return None
     return Input(entry.now, decode(entry.kind, json.loads(entry.body)), entry.backlog)
 
 
-def read_journal(source: Path, fleet: str | None = None, *, after: int = 0) -> Iterator[Record]:
-    """Every record in order. `source` is a journal's file, or a state folder."""
-    path = _journal_of(source, fleet) if source.is_dir() else source
+def record_of(entry: Entry) -> Record:
+    pairs = json.loads(entry.decisions or "[]")
+    decisions = [DECISION_TYPES[kind].model_validate(payload) for kind, payload in pairs]
+    return (ErasedRecord if entry.kind == ERASED else Record)(entry.sequence, input_of(entry), decisions)
+
+
+def read_journal(source: State, fleet: str | None = None, *, after: int = 0) -> Iterator[Record]:
+    """Every record in order. `source` is a journal's file, a state folder or a database."""
+    if isinstance(source, PostgresUrl):
+        from agent.journal.postgres import still_of
+
+        with still_of(source) as still:
+            yield from map(record_of, still.entries(_choose(source, still.journals, fleet), after))
+        return
+    path = source
+    if source.is_dir():
+        journals = journals_in(source)
+        path = journals[_choose(source, journals, fleet)]
     with explained(path), closing(open_for_reading(path)) as database:
-        for entry in entries_after(database, after) if has_journal(database, path) else ():
-            pairs = json.loads(entry.decisions or "[]")
-            decisions = [DECISION_TYPES[kind].model_validate(payload) for kind, payload in pairs]
-            yield Record(entry.sequence, input_of(entry), decisions)
+        yield from map(record_of, entries_after(database, after) if has_journal(database, path) else ())
 
 
-def _journal_of(state: Path, fleet: str | None) -> Path:
-    journals = journals_in(state)
-    if not journals:
-        raise InputError(f"{state}: holds no journal; give the folder that the agent had as --state")
-    if fleet is None and len(journals) == 1:
-        (fleet,) = journals
-    if fleet not in journals:
-        raise InputError(f"{state}: holds the fleets {', '.join(map(repr, journals))}; name one of them")
-    return journals[fleet]
+def _choose(state: State, fleets: Collection[str], fleet: str | None) -> str:
+    if not fleets:
+        raise InputError(f"{state}: holds no journal; give what the agent had as --state")
+    if fleet is None and len(fleets) == 1:
+        (fleet,) = fleets
+    if fleet is None or fleet not in fleets:
+        raise InputError(f"{state}: holds the fleets {', '.join(map(repr, fleets))}; name one of them")
+    return fleet

@@ -1,12 +1,14 @@
 """The core and its journal, kept in step: whatever the core is given is recorded, and can be given again."""
 
+import json
 import time
 from typing import NamedTuple
 
+from agent.clock import wall_ms
 from agent.core.fleet import Fleet
 from agent.core.inputs import Begin, Desk, Event, Fix, Input, encode
 from agent.journal.reader import input_of
-from agent.journal.records import NOTICE, Batch, Entry, Journal, Letter, decisions_json
+from agent.journal.records import NOTICE, Batch, Entry, Erasure, Journal, Letter, decisions_json
 from messages.commands import Load
 from messages.plan import Plan, plan_json
 from messages.schedules import Decision
@@ -29,6 +31,14 @@ class Step(NamedTuple):
     decisions: list[Decision]
 
 
+class Milestone(NamedTuple):
+    """Every entry before `sequence` was written by the time `wall`, and recovery needs none of them."""
+
+    sequence: int
+    wall: int
+    opens_day: bool
+
+
 class Committed(NamedTuple):
     steps: list[Step]
     retained: dict[str, bytes]
@@ -39,6 +49,7 @@ class Committed(NamedTuple):
 class Recorder:
     urgent: bool
     """Something is waiting that must be committed before anyone hears of it. Positions need not be."""
+    _erasure: Erasure | None
 
     def __init__(self, name: str, journal: Journal) -> None:
         self.name = name
@@ -63,6 +74,21 @@ class Recorder:
     @property
     def snapshot_due(self) -> bool:
         return self._replay_s > max(MAX_REPLAY_S, self._snapshot_s / SNAPSHOT_SHARE)
+
+    @property
+    def sequence(self) -> int:
+        """Of the last entry."""
+        return self._sequence
+
+    @property
+    def milestones(self) -> list[Milestone]:
+        """They are noted even while nothing is deleted, so that retention can be turned on later."""
+        return [Milestone(*fields) for fields in json.loads(self.facts.get("milestones", "[]"))]
+
+    @milestones.setter
+    def milestones(self, milestones: list[Milestone]) -> None:
+        if milestones != self.milestones:
+            self.remember("milestones", json.dumps(milestones))
 
     async def recover(self) -> list[Letter]:
         """Rebuild the core from the last snapshot and the inputs since. Returns the undelivered letters."""
@@ -109,6 +135,14 @@ class Recorder:
         self.facts[name] = self._new_facts[name] = value
         self.urgent = True
 
+    def pass_milestone(self, wall: int, *, opens_day: bool = False) -> None:
+        self.snapshot()
+        self.milestones += [Milestone(self._sequence + (not opens_day), wall, opens_day)]
+
+    def erase(self, erasure: Erasure) -> None:
+        """With the next commit."""
+        self._erasure = erasure
+
     def forget_letter(self, number: int) -> None:
         self._delivered.append(number)
 
@@ -132,7 +166,8 @@ class Recorder:
         """After a `StorageFailure` everything is still waiting for the next try."""
         delivered = self._delivered[:]
         if self.waiting:
-            await self._journal.commit(Batch(self._entries, self._next.letters, delivered, self._new_facts))
+            batch = Batch(self._entries, self._next.letters, delivered, self._new_facts, self._erasure)
+            await self._journal.commit(batch)
         committed = self._next
         del self._delivered[: len(delivered)]
         self._start_batch()
@@ -142,6 +177,7 @@ class Recorder:
         self.urgent = False
         self._entries: list[Entry] = []
         self._new_facts: dict[str, str] = {}
+        self._erasure = None
         self._next = Committed([], {}, [])
 
     def _record(self, step: Step, now: int, kind: str, body: str, backlog: bool) -> None:
@@ -167,7 +203,7 @@ class Recorder:
         if plan is not None and plan is not self.day_plan:
             self.day_plan = plan
             self._new_facts |= {"fleet": self.name, "day_plan": plan_json(plan)}
-        self.snapshot()
+        self.pass_milestone(wall_ms(), opens_day=True)
 
 
 def _loads(event: Event) -> bool:

@@ -7,6 +7,8 @@ from messages.schedules import Alert, Decision, Reply, Schedule, TripUpdate
 
 NOTICE = "notice"
 """The kind of an entry that has no input: an alert or a reply that did not come from the core."""
+ERASED = "erased"
+"""The kind of what retention leaves of a position: its decisions, and a sign that the day is not whole."""
 
 DECISION_TYPES: dict[str, type[Decision]] = {
     "schedule": Schedule,
@@ -39,6 +41,15 @@ class Letter(NamedTuple):
     payload: bytes
 
 
+class Erasure(NamedTuple):
+    """Deletes the entries from `start` up to but not including `stop`."""
+
+    start: int
+    stop: int
+    positions_only: bool
+    """The first position, and each that led to a decision, becomes an `ERASED` entry. The others go."""
+
+
 class Batch(NamedTuple):
     entries: Sequence[Entry] = ()
     letters: Sequence[Letter] = ()
@@ -46,6 +57,7 @@ class Batch(NamedTuple):
     """The numbers of letters to forget."""
     facts: Mapping[str, str] = {}
     """Named texts, each replacing the last of its name: the snapshot, the plan, the clock."""
+    erasure: Erasure | None = None
 
 
 class Journal(Protocol):

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from agent.journal.records import Batch, Entry, Letter, StorageFailure
+from agent.journal.records import ERASED, Batch, Entry, Erasure, Letter, StorageFailure
 from messages.errors import InputError
 
 FORMAT = 1
@@ -62,6 +62,18 @@ def entries_after(database: sqlite3.Connection, after: int) -> Iterator[Entry]:
         yield Entry(sequence, now, kind, body, bool(backlog), decisions)
 
 
+def _erase(database: sqlite3.Connection, erasure: Erasure) -> None:
+    database.execute("PRAGMA secure_delete = ON")  # or the rows would stay readable in the free pages
+    chosen = "sequence >= ?1 AND sequence < ?2" + (" AND kind = 'gps'" if erasure.positions_only else "")
+    if erasure.positions_only:
+        database.execute(
+            f"UPDATE entries SET kind = '{ERASED}', body = '{{}}' WHERE {chosen} AND "
+            f"(decisions IS NOT NULL OR sequence = (SELECT min(sequence) FROM entries WHERE {chosen}))",
+            erasure[:2],
+        )
+    database.execute(f"DELETE FROM entries WHERE {chosen}", erasure[:2])
+
+
 class SqliteJournal:
     """A `Journal`. With no path it is a nameless file that goes with the process, and keeps no history."""
 
@@ -102,7 +114,7 @@ class SqliteJournal:
 
     async def commit(self, batch: Batch) -> None:
         # On a quick disk, handing over to a thread and back costs more than the commit.
-        if self._typical_commit_s < QUICK_COMMIT_S and not batch.facts:
+        if self._typical_commit_s < QUICK_COMMIT_S and not batch.facts and batch.erasure is None:
             self._write(batch)
         else:
             await asyncio.get_running_loop().run_in_executor(self._writer, self._write, batch)
@@ -123,6 +135,8 @@ class SqliteJournal:
             ):
                 if rows:
                     database.executemany(statement, rows)
+            if batch.erasure is not None:
+                _erase(database, batch.erasure)
             if not self._lasting and (covered := batch.facts.get("snapshot_sequence")):
                 database.execute("DELETE FROM entries WHERE sequence <= ?", (int(covered),))
             database.execute("COMMIT")

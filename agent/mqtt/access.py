@@ -1,9 +1,11 @@
 """Where a broker is, and the credentials and certificates that reach it."""
 
+import copy
 import ssl
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
 from pydantic import SecretStr
@@ -14,6 +16,10 @@ from messages.files import decode, read_bytes
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 MAX_PASSWORD_BYTES = 65_535
+
+
+def read_password(path: Path) -> str:
+    return decode(read_bytes(path, limit=MAX_PASSWORD_BYTES), str(path)).rstrip("\r\n")
 
 
 class Access(BaseSettings):
@@ -34,9 +40,7 @@ class Access(BaseSettings):
     def password(self) -> str | None:
         if self.mqtt_password is not None:
             return self.mqtt_password.get_secret_value()
-        if (path := self.mqtt_password_file) is None:
-            return None
-        return decode(read_bytes(path, limit=MAX_PASSWORD_BYTES), str(path)).rstrip("\r\n")
+        return None if self.mqtt_password_file is None else read_password(self.mqtt_password_file)
 
     def tls_context(self) -> ssl.SSLContext:
         path = self.mqtt_ca_file
@@ -60,6 +64,8 @@ class Login(NamedTuple):
 class Broker:
     """A checked broker URL. Its text never holds credentials."""
 
+    may_connect: Callable[[], bool] | None = None
+
     def __init__(self, url: str, access: Access | None = None) -> None:
         # The URL is not repeated in errors, since it may hold a password.
         cure = "write it like mqtt://localhost:1883, with mqtt, mqtts, ws or wss"
@@ -82,6 +88,12 @@ class Broker:
         if self.login.password is not None and self.login.username is None:
             raise InputError("the broker's password is given without a user; set RIDEBOUND_MQTT_USERNAME")
         self.tls = access.tls_context() if parts.scheme in ("mqtts", "wss") else None
+
+    def only_while(self, may_connect: Callable[[], bool]) -> Self:
+        """The same broker, for a client whose id another agent may have taken over."""
+        guarded = copy.copy(self)
+        guarded.may_connect = may_connect
+        return guarded
 
     @cached_property
     def url(self) -> str:

@@ -8,12 +8,12 @@ from typing import Literal, Self
 import jwt
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from agent.journal.folder import SECRET_FILE
 from agent.settings import Settings
 from messages.errors import InputError
 from messages.files import decode, read_bytes, write_whole
 from messages.scenario import Scenario, Trip
 
-SECRET_FILE = "http-secret"
 MIN_SECRET_LENGTH = 32
 MAX_SECRET_BYTES = 4_096
 MAX_TOKEN_LENGTH = 4_096
@@ -57,18 +57,23 @@ class Signer:
 
     @classmethod
     def from_settings(cls, settings: Settings, *, create: bool = True) -> Self:
-        """With the secret that is given, or else the state folder's. A first run makes one."""
+        """With the secret that is given, or else the state's. A first run makes one."""
         if settings.http_secret is not None:
             return cls(_long_enough(settings.http_secret.get_secret_value(), "http_secret"))
         path = settings.http_secret_file or (settings.state and settings.state / SECRET_FILE)
         if path is not None and (settings.http_secret_file or path.exists()):
             return cls(_long_enough(decode(read_bytes(path, limit=MAX_SECRET_BYTES), str(path)), str(path)))
+        secret = secrets.token_urlsafe(MIN_SECRET_LENGTH)
+        if settings.database is not None:
+            from agent.journal.postgres_secret import shared_secret
+
+            if shared := shared_secret(settings.database, secret if create else None):
+                return cls(shared, new=shared == secret)
         if not create:
             raise InputError(
-                f"{path or 'the settings'}: no secret is there; give the --state or the --settings of an "
-                "agent that has run with --http"
+                f"{path or settings.database or 'the settings'}: no secret is there; give the --state or "
+                "the --settings of an agent that has run with --http"
             )
-        secret = secrets.token_urlsafe(MIN_SECRET_LENGTH)
         if path is not None:
             write_whole(path, secret + "\n")
         return cls(secret, new=True)

@@ -11,7 +11,7 @@ import typer
 
 from agent.logs import configure_logs
 from agent.service import Service
-from agent.settings import read_settings
+from agent.settings import Settings, read_settings
 from messages.errors import InputError
 from messages.plan import read_plan
 
@@ -26,10 +26,14 @@ def command(
         typer.Option(metavar="URL", help="mqtt, mqtts, ws or wss. Without it, the embedded broker starts."),
     ] = None,
     state: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Keep the journal here, and resume from it.")
+        str | None,
+        typer.Option(metavar="DIR|URL", help="Keep the journal here. Agents share a postgresql:// URL."),
     ] = None,
     http: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve the pages and the HTTP API here.")
+    ] = None,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve Prometheus metrics here.")
     ] = None,
     settings: Annotated[
         Path | None, typer.Option(metavar="FILE", envvar="RIDEBOUND_SETTINGS", help="Settings in TOML.")
@@ -58,6 +62,7 @@ def command(
         broker=broker,
         state=state,
         http=http,
+        metrics=metrics,
         clock=clock,
         map=map_file,
         model=model,
@@ -75,11 +80,20 @@ def command(
     gc.disable()
     try:
         sources = [str(path) for path in plans or ()]
-        service = Service([read_plan(path) for path in plans or ()], chosen, sources=sources, afresh=afresh)
+        kind = _kind_of_service(chosen)
+        service = kind([read_plan(path) for path in plans or ()], chosen, sources=sources, afresh=afresh)
         with asyncio.Runner(loop_factory=loop_factory) as runner:
             runner.run(_serve(service))
     finally:
         gc.enable()
+
+
+def _kind_of_service(settings: Settings) -> type[Service]:
+    if settings.database is None:
+        return Service
+    from agent.cluster.service import Cluster  # needs the `postgres` extra
+
+    return Cluster
 
 
 async def _serve(service: Service) -> None:
@@ -90,7 +104,7 @@ async def _serve(service: Service) -> None:
         gc.collect()
         gc.freeze()
         gc.enable()
-        print(f"Dispatching {', '.join(service.runners)} through {service.broker.url}", flush=True)
+        print(f"Dispatching {service.duty} through {service.broker.url}", flush=True)
         if service.site is not None:
             print(service.site.notice(at_terminal=sys.stdout.isatty()), flush=True)
         await service.wait()

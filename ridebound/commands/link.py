@@ -13,7 +13,7 @@ from messages.errors import InputError
 
 def command(
     state: Annotated[
-        str | None, typer.Option(metavar="DIR", help="The agent's state folder, which has its secret.")
+        str | None, typer.Option(metavar="DIR|URL", help="The agent's state, which has its secret.")
     ] = None,
     settings: Annotated[
         Path | None, typer.Option(metavar="FILE", envvar="RIDEBOUND_SETTINGS", help="The agent's settings.")
