@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
+from agent.journal.postgres_url import State, state_at
 from messages.errors import InputError, suggestion
 from planner.intake.dates import DateOrder
 from ridebound.printing.networks import printable
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 
 
 def command(
-    legs: Annotated[
-        Path,
+    given_legs: Annotated[
+        str,
         typer.Argument(
             metavar="LEGS",
             help="Driven legs, as CSV or xlsx (departed_at, metres, seconds), or a journal or its recording.",
@@ -30,8 +31,9 @@ def command(
         Path, typer.Option("--output", "-o", metavar="MODEL", help="Where to write the model.")
     ],
     coverage: Annotated[float, typer.Option(help="The share of legs that the bounds should hold.")] = 0.9,
-    test: Annotated[
-        Path | None, typer.Option(metavar="LEGS", help="Other legs, on which to measure the coverage.")
+    given_test: Annotated[
+        str | None,
+        typer.Option("--test", metavar="LEGS", help="Other legs, on which to measure the coverage."),
     ] = None,
     timezone: Annotated[
         str | None,
@@ -40,6 +42,9 @@ def command(
     date_order: Annotated[DateOrder | None, typer.Option(help="For dates such as 01/02/2027.")] = None,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The code page of a CSV file that is not Unicode.")
+    ] = None,
+    fleet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose journal, if the state has several.")
     ] = None,
     rehearsals: Annotated[
         bool, typer.Option("--rehearsals", help="Take a journal's rehearsals too, though they are not real.")
@@ -56,15 +61,16 @@ def command(
     from simulator.replay.legs import log_legs
     from simulator.replay.sources import RECORDED, holds, kind_of
 
+    legs, test = state_at(given_legs), None if given_test is None else state_at(given_test)
     if any(holds(path, output) for path in (legs, test) if path):
         raise InputError(f"{output}: holds the legs, and would be replaced; give -o another name")
     zone = _zone(timezone)
     notes: list[str] = []
 
-    def read(path: Path) -> list[DrivenLeg]:
-        if kind_of(path) not in RECORDED:
+    def read(path: State) -> list[DrivenLeg]:
+        if isinstance(path, Path) and kind_of(path) not in RECORDED:
             return read_legs(path, zone, date_order=date_order, encoding=encoding, notes=notes)
-        log = log_legs(path, rehearsals=rehearsals)
+        log = log_legs(path, fleet, rehearsals=rehearsals)
         log.require_legs()
         notes.extend(log.account())
         return [leg.driven for leg in log.legs]

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from agent.journal.postgres_url import state_at
 from messages.errors import InputError
 from messages.files import write_whole
 from ridebound.printing.networks import printable
@@ -17,8 +18,8 @@ from simulator.replay.sources import holds, records_in
 
 
 def command(
-    source: Annotated[
-        Path, typer.Argument(metavar="STATE", help="The agent's state folder, a journal or a recording.")
+    state: Annotated[
+        str, typer.Argument(metavar="STATE", help="The agent's --state, a journal or a recording.")
     ],
     output: Annotated[
         Path | None,
@@ -41,6 +42,7 @@ def command(
     ] = False,
 ) -> None:
     """Write a journal as a recording for `replay`, or as driven legs for `calibrate`."""
+    source = state_at(state)
     legs = legs or (output is not None and output.suffix.lower() == ".csv")
     if rehearsals and not legs:
         raise InputError("--rehearsals: goes with --legs; a recording always holds its rehearsals")

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
+from agent.journal.postgres_url import state_at
 from agent.mqtt.access import Broker
 from messages.errors import InputError
 from messages.plan import read_plan
@@ -26,11 +27,11 @@ from simulator.replay.sources import RECORDED, kind_of
 
 def command(
     plan_file: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan from `ridebound plan`.")],
-    sources: Annotated[
-        list[Path],
+    recordings: Annotated[
+        list[str],
         typer.Argument(
             metavar="RECORDING...",
-            help="Recordings, journals or state folders; or GPX and tables of positions.",
+            help="Recordings, journals or an agent's --state; or GPX and tables of positions.",
         ),
     ],
     drivers: Annotated[
@@ -81,14 +82,15 @@ def command(
     on_air = None if broker is None else OnAir(Broker(broker), speed or DEFAULT_SPEED, wait)
     plan = read_plan(plan_file)
     require_sound(plan, str(plan_file))
-    sources = list(dict.fromkeys(sources))
+    sources = list(dict.fromkeys(map(state_at, dict.fromkeys(recordings))))
     journals = [source for source in sources if kind_of(source) in RECORDED]
     notes: list[str] = []
     try:
         if not journals:
             if day:
                 raise InputError("--day: chooses among a journal's days; choose a track with --track")
-            tracks = read_tracks(plan, sources, date_order, encoding, notes)
+            files = [source for source in sources if isinstance(source, Path)]
+            tracks = read_tracks(plan, files, date_order, encoding, notes)
             footage = from_tracks(plan, tracks, track or (), align, notes)
         elif journals != sources or track or align:
             raise InputError(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from agent.core.inputs import Input
+from agent.journal.postgres_url import State
 from messages.errors import InputError
 from messages.plan import Plan
 from messages.schedules import Alert
@@ -41,7 +42,7 @@ class Footage(NamedTuple):
     """The recorded day had live changes."""
 
 
-def from_journals(plan: Plan, sources: Sequence[Path], date: dt.date | None, notes: list[str]) -> Footage:
+def from_journals(plan: Plan, sources: Sequence[State], date: dt.date | None, notes: list[str]) -> Footage:
     """Every day is compared with its own decisions, and the one that goes with `plan` is kept."""
     rerun = Rerun(plan.scenario.fleet, notes)
     day, own = _day_for(plan, rerun, sources, date)
@@ -119,7 +120,7 @@ def from_tracks(
 
 
 def _day_for(
-    plan: Plan, rerun: Rerun, sources: Sequence[Path], date: dt.date | None
+    plan: Plan, rerun: Rerun, sources: Sequence[State], date: dt.date | None
 ) -> tuple[RecordedDay, bool]:
     """The best match, and whether it has this very plan. The last one that was really driven comes first."""
     best: tuple[tuple[bool, ...], RecordedDay] | None = None

@@ -4,9 +4,9 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
+from agent.journal.postgres_url import State
 from messages.errors import InputError
 from messages.times import SECOND, to_instant
 from planner.calibration.legs import DrivenLeg
@@ -62,7 +62,7 @@ class LegLog:
 
 
 def log_legs(
-    source: Path, fleet: str | None = None, *, date: dt.date | None = None, rehearsals: bool = False
+    source: State, fleet: str | None = None, *, date: dt.date | None = None, rehearsals: bool = False
 ) -> LegLog:
     """From a state folder, a journal or a recording, in the order in which they were driven."""
     rerun, log, dates = Rerun(fleet), LegLog(str(source)), set()

@@ -11,8 +11,8 @@ from typing import Any, Literal
 from pydantic import Field, StrictBool, StrictInt, ValidationError
 
 from agent.core.inputs import Input, decode, encode
-from agent.journal.reader import Record
-from agent.journal.records import DECISION_TYPES, NOTICE, decisions_json
+from agent.journal.reader import ErasedRecord, Record
+from agent.journal.records import DECISION_TYPES, ERASED, NOTICE, decisions_json
 from messages.base import Document
 from messages.errors import InputError, refusal
 from messages.files import MEGABYTE, unicode_encoding, validate
@@ -116,7 +116,7 @@ def _limit() -> str:
 def _line_of(record: Record) -> str:
     fields = f'"sequence":{record.sequence}'
     if record.input is None:
-        fields += f',"kind":"{NOTICE}"'
+        fields += f',"kind":"{ERASED if isinstance(record, ErasedRecord) else NOTICE}"'
     else:
         kind, body = encode(record.input.event)
         backlog = ',"backlog":true' if record.input.backlog else ""
@@ -155,8 +155,8 @@ def _check_header(data: object, place: str) -> None:
 def _record_of(line: _Line, place: str) -> Record:
     try:
         decisions = [DECISION_TYPES[kind].model_validate(payload) for kind, payload in line.decisions]
-        if line.kind == NOTICE:
-            return Record(line.sequence, None, decisions)
+        if line.kind in (NOTICE, ERASED):
+            return (Record if line.kind == NOTICE else ErasedRecord)(line.sequence, None, decisions)
         return Record(line.sequence, Input(line.now, decode(line.kind, line.body), line.backlog), decisions)
     except UNREADABLE as error:
         raise unreadable(place, error) from None

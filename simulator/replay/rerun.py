@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from agent.core.fleet import Fleet
 from agent.core.inputs import Begin, Input, encode
-from agent.journal.reader import Record
+from agent.journal.postgres_url import State
+from agent.journal.reader import ErasedRecord, Record
 from messages.errors import InputError
 from messages.plan import Plan
 from messages.schedules import Alert, Decision
@@ -50,7 +50,7 @@ class Rerun:
     differences: list[Difference] = field(default_factory=list)
     """The first few."""
 
-    def days(self, source: Path) -> Iterator[RecordedDay]:
+    def days(self, source: State) -> Iterator[RecordedDay]:
         for day in self._days(self._records(source), str(source)):
             day.evidence = day.witness.evidence()
             self.counts["days"] += 1
@@ -72,7 +72,7 @@ class Rerun:
                     )
                 )
 
-    def _records(self, source: Path) -> Iterator[Record]:
+    def _records(self, source: State) -> Iterator[Record]:
         last = 0
         try:
             for record in records_in(source, self.fleet, self.notes):
@@ -84,7 +84,7 @@ class Rerun:
     def _days(self, records: Iterable[Record], source: str) -> Iterator[RecordedDay]:
         fleet: Fleet | None = None
         day: RecordedDay | None = None
-        last = skipped = 0
+        last = skipped = thinned = 0
         rehearsing, whole = False, True
         for record in records:
             plan, given = plan_begun(record), record.input
@@ -92,8 +92,11 @@ class Rerun:
             if plan is not None:
                 require_sound(plan, f"{source}: the plan in record {record.sequence}")
                 fleet = fleet or Fleet(plan.scenario.fleet)
+            if isinstance(record, ErasedRecord) and fleet is not None:
+                # Without its positions the day would be decided otherwise, and its legs timed wrongly.
+                fleet, day, whole, thinned = None, None, False, thinned + 1
             if fleet is None:
-                skipped += given is not None
+                skipped += given is not None and not thinned
                 continue
             if record.sequence > last + 1 and (plan is not None or (given is None and rehearsing)):
                 whole = False  # whole days may be left out, by retention or by `export --day`
@@ -108,13 +111,22 @@ class Rerun:
             if day is not None:
                 day.rehearsal = rehearsing
                 _add(day, given, decisions)
-        if day is None:
+        if thinned:
+            self.notes.append(
+                f"{source}: days skipped because retention deleted their positions: {thinned:,}"
+            )
+            if day is None and not self.counts["days"]:
+                raise InputError(
+                    f"{source}: retention has deleted its days' positions, so none can be replayed"
+                )
+        elif day is None:
             raise InputError(f"{source}: holds no beginning of a day, so there is nothing to replay")
         if skipped:
             self.notes.append(f"{source}: {skipped:,} records of a day whose beginning is gone were skipped")
         if not whole:
             self.notes.append(f"{source}: earlier days are left out, so revision numbers were not compared")
-        yield day
+        if day is not None:
+            yield day
 
     def _decide(self, fleet: Fleet, record: Record, given: Input, source: str, whole: bool) -> list[Decision]:
         try:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
+from agent.journal.postgres_url import PostgresUrl, State
 from agent.journal.reader import Record, read_journal
 from messages.errors import InputError
 from messages.files import unicode_encoding
@@ -21,9 +22,9 @@ RECORDED: tuple[Kind, ...] = ("journal", "recording")
 LATEST = to_ms(datetime(2201, 1, 2, tzinfo=UTC))
 
 
-def kind_of(path: Path) -> Kind:
+def kind_of(path: State) -> Kind:
     try:
-        if path.is_dir():
+        if isinstance(path, PostgresUrl) or path.is_dir():
             return "journal"
         if path.exists() and not path.is_file():
             return "table"  # a pipe can be read only once
@@ -39,12 +40,15 @@ def kind_of(path: Path) -> Kind:
     return "gpx" if text.startswith("<") else "table"
 
 
-def records_in(source: Path, fleet: str | None, notes: list[str]) -> Iterator[Record]:
+def records_in(source: State, fleet: str | None, notes: list[str]) -> Iterator[Record]:
     """The records of a state folder, a journal or a recording, with inputs of the types that they claim."""
     kind = kind_of(source)
     if kind not in RECORDED:
         raise InputError(f"{source}: is not a journal; give the folder that the agent had as --state")
-    records = read_journal(source, fleet) if kind == "journal" else read_recording(source, notes)
+    if isinstance(source, PostgresUrl) or kind == "journal":
+        records = read_journal(source, fleet)
+    else:
+        records = read_recording(source, notes)
     place = "its first record"
     try:
         for record in records:
@@ -63,8 +67,10 @@ def records_in(source: Path, fleet: str | None, notes: list[str]) -> Iterator[Re
         raise unreadable(f"{source}: {place}", error) from None
 
 
-def holds(source: Path, output: Path) -> bool:
+def holds(source: State, output: Path) -> bool:
     """Whether writing `output` would replace the source, or a file that its journals need."""
+    if isinstance(source, PostgresUrl):
+        return False
     source, output = Path(os.path.realpath(source)), Path(os.path.realpath(output))
     if source.is_dir():
         return output.parent == source and ".journal" in output.name
