@@ -53,6 +53,8 @@ class Stop(Document):
     """At a pick-up: the slowest direct drive, which `max_ride_factor` multiplies."""
     service_s: Seconds | None = None
     """At a via: the boarding or alighting time that it had, which still does not count as waiting."""
+    conceded: bool | None = None
+    """At a pick-up that a breakdown made late: this trip's limits give way before any that were promised."""
 
 
 class Bound(Document):

@@ -72,6 +72,10 @@ class Course:
         return route_network(self.scenario, self.vehicle, self.stops)
 
     @cached_property
+    def conceded(self) -> set[str | None]:
+        return {stop.trip for stop in self.stops if stop.conceded}
+
+    @cached_property
     def numbers(self) -> dict[str, int]:
         return {name: point for point, name in enumerate(self.names)}
 

@@ -34,9 +34,9 @@ def eased(constraints: Sequence[Constraint], links: Sequence[Link], easing: Easi
     )
 
 
-def importance(course: Course, limit: Constraint) -> tuple[bool, int, int]:
+def importance(course: Course, limit: Constraint) -> tuple[bool, bool, int, int]:
     priority = course.scenario.trip_by_id[limit.owner].priority if limit.owner else 0
-    return bool(limit.owner), priority, _ORDER.index(limit.kind)
+    return limit.owner not in course.conceded, bool(limit.owner), priority, _ORDER.index(limit.kind)
 
 
 def least_harm(course: Course, constraints: Sequence[Constraint], links: Sequence[Link]) -> Easing:

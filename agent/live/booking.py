@@ -148,7 +148,8 @@ def _as_in_the_command(problems: list[str], before: Scenario, after: Scenario, b
         return f"linked[{booked.index(trip) - 1}]" if booked.index(trip) else "trip"
 
     renamed = (re.sub(r"^(trips|legs)\[(\d+)\]", field, problem) for problem in problems[:MAX_PROBLEMS])
-    return "; ".join(renamed).rstrip(".?") + "."
+    text = "; ".join(renamed)
+    return text if text.endswith("?") else f"{text}."
 
 
 def _why_not(draft: Draft, order: list[str]) -> str:

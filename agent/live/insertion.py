@@ -60,6 +60,8 @@ def _stops_for(layout: Layout, trip: Trip) -> tuple[Stop, Stop] | None:
     after, before = (time and to_instant(time, scenario.zone).isoformat() for time in (opens, closes))
     first = sketch.new_stop("pickup", trip.origin, trip.id)
     second = sketch.new_stop("dropoff", trip.destination, trip.id)
+    if trip.id in layout.limits.excused:
+        first = first.model_copy(update={"conceded": True})
     return (
         first.model_copy(update={"agreed": (after, None), "direct_s": draft.direct_s.get(trip.id)}),
         second.model_copy(update={"agreed": (None, before)}),

@@ -9,7 +9,7 @@ from agent.live.draft import Draft
 from agent.live.insertion import Insertion, insertions
 from agent.live.layout import Layout
 from agent.live.trials import Trial, prove, weigh
-from messages.times import MINUTE
+from messages.times import MINUTE, to_instant
 
 MAX_LAID_OUT = 400
 MAX_CHECKED = 80
@@ -17,6 +17,7 @@ MAX_CHECKED = 80
 BREAKS_TRIED = 2
 COMPARED = 4
 LATE_COMPARED = 5
+URGENT_SLACK = 5 * MINUTE
 
 
 class Placed(NamedTuple):
@@ -36,7 +37,8 @@ def place(draft: Draft, trips: Sequence[str], wish: Wish) -> Draft | None:
     if not trips:
         return draft
     for placed in islice(placements(draft, trips[0], wish), COMPARED):
-        if done := place(placed.draft, trips[1:], Wish()):
+        taken = _promised(placed, trips[0]) if wish.soonest else placed.draft
+        if done := place(taken, trips[1:], Wish()):
             return done
     return None
 
@@ -94,6 +96,16 @@ def least_late(
         scored += [(harm(trial), trial) for trial in islice(_weighed(found), LATE_COMPARED)]
     allowed = [(score, trial) for score, trial in scored if at_any_cost or not score[0]]
     return _placed(draft, trip, min(allowed, key=lambda entry: entry[0])[1]) if allowed else None
+
+
+def _promised(placed: Placed, trip: str) -> Draft:
+    """An urgent pick-up gets a deadline, so that no later change pushes it back."""
+    draft, sketch = placed.draft, placed.trial.sketch
+    by = to_instant(placed.trial.news[trip].pickup[1] + URGENT_SLACK, draft.scenario.zone).isoformat()
+    stops, index = list(sketch.stops), sketch.pickups[trip]
+    stops[index] = stops[index].model_copy(update={"agreed": (stops[index].agreed[0], by)})
+    trial = prove(draft, sketch, stops)
+    return draft.with_route(trial.sketch) if trial else draft
 
 
 def _insertions(
