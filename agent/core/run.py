@@ -184,7 +184,9 @@ class Run:
 
     def _overdue_at(self) -> int:
         due = self.arrival_bounds()[1]
-        if not self.progress.stale and self.proof.last_chance is not None:
+        # A driver who is told when to arrive is not overdue before that, whatever it costs.
+        told = self.progress.orders is not None and self.progress.orders.arrive_at is not None
+        if not (self.progress.stale or told) and self.proof.last_chance is not None:
             due = min(due, self.proof.last_chance)
         return max(due + PATIENCE, self.progress.halted_until)
 

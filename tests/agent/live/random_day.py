@@ -53,9 +53,9 @@ def random_town(seed):
     rest = {"break": {"window": ["09:30", "11:00"], "duration_s": 900}, "max_duration_s": 7 * 3600}
     vans = [
         van(f"van-{number}", capacity={"seat": 3, "wheelchair": 1}, **(rest if number % 2 else {}))
-        for number in range(4)
+        for number in range(3)
     ]
-    trips = [each for n in range(9) for each in _visit(dice, f"t{n}", dice.randint(8 * 60, 12 * 60))][:]
+    trips = [each for n in range(9) for each in _visit(dice, f"t{n}", dice.randint(8 * 60, 12 * 60))]
     uncertain = dice.choice(["all", "all", "between_districts"])
     scenario = town(
         trips, vehicles=vans, places=places, incompatible=[["radiotherapy", "pregnant"]], uncertain=uncertain
@@ -195,15 +195,15 @@ class RandomDay:
             d.here.stop.trip for d in working.values() if d.here.stop.kind == "pickup" and not d.here.departed
         ]
         chance = dice.random()
-        if at_the_door and chance < 0.7:
+        if at_the_door and dice.random() < 0.25:
             await self._call_off("no_show", dice.choice(at_the_door), killed)
-        elif chance < 0.25:
+        elif chance < 0.15:
             await self._call_off("cancel", dice.choice(sorted(self.asked)), killed)
-        elif chance < 0.35 and len(self.broken) < 2 and working:
+        elif chance < 0.22 and len(self.broken) < 2 and working:
             loaded = [name for name in working if any(self._aboard(working[name]))]
             await self._break_down(dice.choice(loaded or sorted(working)), killed)
         else:
-            await self._book(chance > 0.8, killed)
+            await self._book(chance > 0.7, killed)
         fleet = self.agent.fleet
         troubled = {name for name, unit in fleet.units.items() if unit.run.status in ("at_risk", "late")}
         assert troubled <= self.warned, "only a breakdown may cost a guarantee"
@@ -219,7 +219,7 @@ class RandomDay:
         name, minute = f"b{self.tally['sent']}", (self.now - self.scenario.midnight) // MINUTE
         trips = _visit(self.dice, name, minute + self.dice.randint(25, 100))
         if emergency:
-            window = [_clock(minute), _clock(minute + self.dice.randint(10, 25))]
+            window = [_clock(minute), _clock(minute + self.dice.randint(8, 16))]
             trips = [trip(name, self.dice.choice(HOMES), "east", pickup=window, private=True, boarding_s=120)]
         reply = await self._send(
             type="book", trip=trips[0], linked=trips[1:], emergency=emergency, killed=killed

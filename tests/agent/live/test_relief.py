@@ -1,0 +1,53 @@
+from agent.core.troubles import open_offers, troubles
+from tests.agent.live.desk import LiveMorning
+from tests.agent.live.plans import T1, routed
+from tests.scenarios import trip
+
+NEXT = trip("t2", "b", "clinic", pickup=["08:30", "08:40"])
+
+
+def held_up(*spare):
+    """van-1 reaches the clinic so late that its next pick-up is in danger."""
+    morning = LiveMorning(routed([T1, NEXT], "t1 t1 t2 t2", *spare))
+    morning.arrived("t1.pickup", "08:00")
+    morning.until("08:28")
+    assert morning.schedule.status == "at_risk"
+    return morning
+
+
+def test_a_move_is_offered_and_made_only_when_accepted():
+    morning = held_up("")
+    (alert,) = morning.relieve("08:28")
+    assert alert.message.startswith("Move t2 to van-2, and the rest of van-1's route")
+    assert open_offers(morning.fleet) == [alert.offer]
+    assert (troubles(morning.fleet)[0].cure, morning.trip("t2").vehicle) == (alert.message, "van-1")
+    reply = morning.command("08:29", "accept", offer=alert.offer.id)
+    assert (reply.reason, morning.trip("t2").status) == ("t2 moves to van-2.", "guaranteed")
+    assert (morning.stops(), open_offers(morning.fleet)) == (["t1.pickup", "t1.dropoff", "end"], [])
+
+
+def test_a_move_is_made_at_once_if_so_configured():
+    morning = held_up("")
+    morning.relieve("08:28", apply=True)
+    assert (morning.trip("t2").vehicle, len(morning.alerts("moved"))) == ("van-2", 1)
+
+
+def test_an_offer_that_no_longer_holds_is_refused():
+    morning = held_up("")
+    (alert,) = morning.relieve("08:28")
+    reply = morning.command("08:35", "accept", offer=alert.offer.id)
+    assert (reply.accepted, reply.reason) == (False, "van-2 can no longer take t2 and keep every limit.")
+    assert "no open offer" in morning.command("08:35", "accept", offer=alert.offer.id).reason
+
+
+def test_an_offer_lapses_when_the_route_recovers():
+    morning = held_up("")
+    morning.relieve("08:28")
+    morning.arrived("t1.dropoff", "08:20", heard="08:28")
+    assert (open_offers(morning.fleet), troubles(morning.fleet)) == ([], [])
+
+
+def test_with_no_other_vehicle_the_cure_is_a_call():
+    morning = held_up()
+    assert morning.relieve("08:28") == []
+    assert troubles(morning.fleet)[0].cure.startswith(("Tell", "Ask"))
