@@ -192,13 +192,17 @@ async def echo_peer(plan, broker, _folder):
 async def agent_peer(plan, broker, folder):
     state, read_to = folder / "state", 0
 
-    async def finished(_traffic, began, _sent):
+    async def finished(_traffic, began, sent):
         nonlocal read_to
-        await _idle(agent.process)
-        records = list(read_journal(state, after=read_to))
-        read_to = records[-1].sequence
-        inputs = [record.input for record in records if record.input]
-        times = [given.now for given in inputs if isinstance(given.event, Fix) and given.now >= began]
+        times, quiet = [], 0
+        while len(times) < sent and quiet < 10:  # any that were shed never come, and are not counted
+            await _idle(agent.process)
+            quiet += 1
+            for record in read_journal(state, after=read_to):
+                read_to, given = record.sequence, record.input
+                if given and isinstance(given.event, Fix) and given.now >= began:
+                    times.append(given.now)
+                    quiet = 0
         return len(times), times[-1]
 
     write_plan(plan, folder / "plan.json")
@@ -211,7 +215,7 @@ async def _idle(process):
     while True:
         usage.cpu_percent()
         await asyncio.sleep(0.5)
-        if usage.cpu_percent() < 10:
+        if usage.cpu_percent() < 10 and usage.status() == psutil.STATUS_SLEEPING:
             return
 
 
