@@ -305,7 +305,7 @@ class FleetRunner:
 
     def _set_alarm(self) -> None:
         # Never more than a second, in case the wall clock jumps.
-        delay = LAZY_COMMIT_S if self.recorder.waiting else 1
+        delay = LAZY_COMMIT_S if self.recorder.waiting or (self.retention and self.retention.busy) else 1
         if (seconds := self._seconds_to_tick()) is not None:
             delay = min(delay, seconds)
         now = time.monotonic()

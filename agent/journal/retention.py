@@ -22,11 +22,14 @@ class Retention:
     def __init__(self, recorder: Recorder, positions_days: float | None, days: float | None) -> None:
         self._recorder, self._positions_days, self._days = recorder, positions_days, days
         self._next_at = 0.0
+        self.busy = False
+        """More may be due, so the fleet's loop should turn again soon."""
 
     def tend(self) -> None:
         """Called on each turn of the fleet's loop, between commits."""
         if (now := time.monotonic()) >= self._next_at:
-            self._next_at = now + (SLICE_INTERVAL_S if self.advance(wall_ms()) else LOOK_INTERVAL_S)
+            self.busy = self.advance(wall_ms())
+            self._next_at = now + (SLICE_INTERVAL_S if self.busy else LOOK_INTERVAL_S)
 
     def advance(self, wall: int) -> bool:
         """Give the next commit one slice to delete. False if nothing is due."""
