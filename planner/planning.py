@@ -30,7 +30,7 @@ MAX_PLANNED_VEHICLES = 500
 _JUDGING_S_PER_TRIP = 0.003
 _CURES_S_PER_TRIP = 0.008
 _MOST_FOR_CURES = 0.15
-_LEAST_FOR_CURES_S = 0.5
+_LEAST_FOR_CURES_S = 1.0
 
 
 def make_plan(
@@ -66,7 +66,9 @@ def make_plan(
         search_s = None
         if time_limit is not None:
             deadline = began + time_limit
-            cures_s = min(_MOST_FOR_CURES * time_limit, _CURES_S_PER_TRIP * len(scenario.trips))
+            cures_s = min(
+                _MOST_FOR_CURES * time_limit, _LEAST_FOR_CURES_S + _CURES_S_PER_TRIP * len(scenario.trips)
+            )
             search_s = max(
                 0, deadline - time.monotonic() - cures_s - _JUDGING_S_PER_TRIP * len(scenario.trips)
             )

@@ -1,5 +1,6 @@
 """A reason for each unserved trip, and the smallest change found that would serve it."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -47,6 +48,8 @@ def account_for(
     try:
         while pending and len(findings) < MAX_CURES and (deadline is None or time.monotonic() < deadline):
             group = pending.popleft()
+            if deadline is not None:
+                inquiry.hurry_from = (deadline + len(pending) * time.monotonic()) / (len(pending) + 1)
             outcome = inquiry.examine(group)
             if isinstance(outcome, _Finding):
                 findings[group] = outcome
@@ -81,6 +84,8 @@ class _Inquiry:
         for trips in self.groups.values():
             trips.sort(key=self._depth)
         self.trials = min(_MOST_TRIALS, max(_FEWEST_TRIALS, _TRIALS_IN_ALL // max(1, len(self.groups))))
+        self.hurry_from = math.inf
+        """Once a group has had its share of the time, the first cure found will do."""
         self._gaps: Gaps | None = None
 
     @property
@@ -170,7 +175,7 @@ class _Inquiry:
                 cured += 1
                 if best is None or tried.size < best.size:
                     best = tried
-                if cured == self.trials or tried.size == trial.size:
+                if cured == self.trials or tried.size == trial.size or time.monotonic() > self.hurry_from:
                     break
         return best
 
