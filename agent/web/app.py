@@ -1,5 +1,6 @@
 """The web application: the pages, the API and its description, and the probes."""
 
+import asyncio
 import mimetypes
 from collections.abc import Awaitable, Callable
 from functools import cache
@@ -7,11 +8,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from fastapi import FastAPI, Request
+from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.openapi.utils import get_openapi
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
+from pydantic_core import to_json
 from starlette.types import ASGIApp
 
 from agent.web import desk_routes, driver_routes, patient_routes
@@ -44,7 +46,7 @@ REFUSALS: dict[int | str, dict[str, Any]] = {
 
 def create_app(office: Office) -> ASGIApp:
     # FastAPI's own documentation pages load their scripts from a CDN.
-    app = FastAPI(openapi_url=OPENAPI_PATH, docs_url=None, redoc_url=None, redirect_slashes=False)
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.state.office = office
     for routes in (desk_routes, driver_routes, patient_routes):
         app.include_router(routes.router, responses=REFUSALS)
@@ -52,7 +54,7 @@ def create_app(office: Office) -> ASGIApp:
     app.get("/healthz", tags=["Open"])(health)
     app.get("/readyz", tags=["Open"], responses={503: {"description": "Not ready, and why."}})(readiness)
     app.exception_handler(RequestValidationError)(_malformed)
-    app.openapi = cache(lambda: _describe(app))  # type: ignore[method-assign]
+    app.get(OPENAPI_PATH, include_in_schema=False)(_description_of(app))
 
     mimetypes.add_type("text/javascript", ".js")  # the Windows registry may say otherwise
     for path, name in SHELLS.items():
@@ -92,6 +94,16 @@ async def _malformed(_: Request, error: RequestValidationError) -> JSONResponse:
         for problem in error.errors()[:3]
     )
     return JSONResponse({"detail": "; ".join(problems)}, 422)
+
+
+def _description_of(app: FastAPI) -> Callable[[], Awaitable[Response]]:
+    # Made once and in a thread: it takes long enough to hold up the drivers, and anyone may ask for it.
+    making = cache(lambda: asyncio.ensure_future(asyncio.to_thread(lambda: to_json(_describe(app)))))
+
+    async def serve() -> Response:
+        return Response(await asyncio.shield(making()), media_type="application/json")
+
+    return serve
 
 
 def _describe(app: FastAPI) -> dict[str, Any]:

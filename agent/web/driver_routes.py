@@ -87,6 +87,6 @@ def _passenger(scenario: Scenario, trip: Trip) -> Passenger:
         name=trip.name,
         notes=trip.notes,
         needs=trip.needs,
-        pickup=period(scenario, scenario.span(trip.pickup)),
+        pickup=period(scenario, scenario.span(trip.ready or trip.pickup)),
         dropoff=period(scenario, scenario.dropoff_span(trip)),
     )

@@ -21,5 +21,6 @@ async def read_trip(visit: AsPatient) -> TripView:
         timezone=scenario.timezone,
         origin=scenario.places[trip.origin].address or trip.origin,
         destination=scenario.places[trip.destination].address or trip.destination,
+        when_ready=trip.ready is not None,
         **update.model_dump(include={"state", "status", "vehicle", "pickup", "dropoff"}),
     )

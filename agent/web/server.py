@@ -23,7 +23,9 @@ SHUTDOWN_S = 2
 
 
 class Site(NamedTuple):
+    local_url: str
     url: str
+    """Where people reach it, which may be through a proxy."""
     signer: Signer
 
     @property
@@ -67,7 +69,7 @@ async def serve_pages(fleets: Fleets, settings: Settings) -> AsyncIterator[Site]
         serving = asyncio.create_task(server.serve([listener]))
         try:
             bound = address._replace(port=listener.getsockname()[1])
-            yield Site(settings.public_url or bound.url, office.signer)
+            yield Site(bound.url, settings.public_url or bound.url, office.signer)
         finally:
             office.closing.set()
             server.should_exit = True

@@ -56,6 +56,7 @@ class Passenger(Message):
     notes: str | None
     needs: dict[str, int]
     pickup: Period
+    """The booked window, or that in which the patient becomes ready."""
     dropoff: Period
 
 
@@ -78,6 +79,8 @@ class TripView(Message):
     timezone: str
     origin: str
     destination: str
+    when_ready: bool
+    """The pick-up follows the patient's being ready, as after a treatment."""
     state: TripState
     status: Status | None
     vehicle: str | None

@@ -4,6 +4,7 @@ import { byId, h, render } from "../shared/dom.js";
 import { MINUTE, ms } from "../shared/times.js";
 import { badge, listed, specialNeeds } from "../shared/words.js";
 import { askBooking, bookAgain } from "./booking.js";
+import { sortedBy } from "./day.js";
 import { askCallOff, askLink } from "./forms.js";
 import { tripButton, vehicleButton } from "./references.js";
 
@@ -21,15 +22,21 @@ export class Attention {
   draw() {
     const { board } = this;
     const { day } = board;
-    const troubles = this.steady([...day.troubles.values()].sort((a, b) => compare(urgency(day, a), urgency(day, b))));
+    const troubles = this.steady(day.worstFirst());
     const unserved = withoutVehicle(day, board.now);
     const awaited = awaitedPatients(day, board.now);
     const alerts = [...day.alerts].reverse();
     render(
       byId("attention"),
       this.group("Needs attention", troubles, (trouble) => troubleCard(board, trouble)) ||
-        h("div.calm", { key: "calm" }, h("h2", "Needs attention"), h("p.card.guaranteed", "✓ No vehicle is late or at risk."),
-          day.uncalibrated && h("p.faint", "Travel times are uncalibrated, so real traffic may break their bounds.")),
+        h(
+          "div.calm",
+          { key: "calm" },
+          h("h2", "Needs attention"),
+          h("p.card.guaranteed", "✓ No vehicle is late or at risk."),
+          day.uncalibrated &&
+            h("p.faint", "Travel times are uncalibrated, so real traffic may break their bounds."),
+        ),
       this.group("Without a vehicle", unserved, (trip) => unservedCard(board, trip), UNSERVED_AT_FIRST),
       this.group("Waiting to be ready", awaited, ([vehicle, trip]) => awaitedCard(board, vehicle, trip)),
       this.group("Recent alerts", alerts, ([key, alert]) => alertLine(board, key, alert), ALERTS_AT_FIRST),
@@ -42,17 +49,22 @@ export class Attention {
     const onclick = () => (all ? this.expanded.delete(title) : this.expanded.add(title), this.draw());
     return (
       items.length > 0 &&
-      h("div", { key: title },
+      h(
+        "div",
+        { key: title },
         h("h2", title, " ", h("span.faint", items.length)),
         h("ul", items.slice(0, all ? Infinity : atFirst).map(describe)),
-        items.length > atFirst && h("button.more", { onclick }, all ? "Show fewer" : `Show all ${items.length}`))
+        items.length > atFirst &&
+          h("button.more", { onclick }, all ? "Show fewer" : `Show all ${items.length}`),
+      )
     );
   }
 
   /** Cards keep their order under a moving pointer, so that a click lands on the one that was meant. */
   steady(troubles) {
     if (performance.now() - this.pointedAt < STILL_AFTER_POINTING_MS) {
-      const place = ({ vehicle }) => (this.order.includes(vehicle) ? this.order.indexOf(vehicle) : this.order.length);
+      const place = ({ vehicle }) =>
+        this.order.includes(vehicle) ? this.order.indexOf(vehicle) : this.order.length;
       troubles.sort((a, b) => place(a) - place(b));
     }
     this.order = troubles.map((trouble) => trouble.vehicle);
@@ -63,17 +75,12 @@ export class Attention {
   speak(troubles) {
     const fresh = troubles.filter(({ vehicle, status }) => this.spoken.get(vehicle) !== status);
     this.spoken = new Map(troubles.map(({ vehicle, status }) => [vehicle, status]));
-    const sentences = fresh.slice(0, 3).map(({ vehicle, reason, trip }) => `${vehicle}: ${this.board.day.named(reason, trip)}.`);
+    const sentences = fresh
+      .slice(0, 3)
+      .map(({ vehicle, reason, trip }) => `${vehicle}: ${this.board.day.named(reason, trip)}`);
     if (fresh.length) render(byId("spoken"), sentences.join(" "));
   }
 }
-
-/** Patients before shifts, the late before those at risk, then by priority, then by how late. */
-function urgency(day, { trip, status }) {
-  return [trip ? 0 : 1, status === "late" ? 0 : 1, -(day.trips.get(trip)?.trip.priority ?? 0), day.tripSlack(trip) ?? 0];
-}
-
-const compare = (one, other) => one.map((value, index) => value - other[index]).find(Boolean) ?? 0;
 
 function withoutVehicle(day, now) {
   const lacking = (id) => day.tripStatus(id) === "unserved";
@@ -82,10 +89,12 @@ function withoutVehicle(day, now) {
     const time = ms(pickup[1] ?? dropoff[1] ?? ready[1]) ?? now;
     return [time < now ? 1 : 0, time]; // those that can still be saved come first
   };
-  return [...day.trips]
-    .filter(([id, { trip }]) => lacking(id) && ![trip.return_of, trip.with].some((host) => host && lacking(host)))
-    .map(([id]) => id)
-    .sort((a, b) => compare(due(a), due(b)));
+  const leads = ([id, { trip }]) =>
+    lacking(id) && ![trip.return_of, trip.with].some((host) => host && lacking(host));
+  return sortedBy(
+    [...day.trips].filter(leads).map(([id]) => id),
+    due,
+  );
 }
 
 function awaitedPatients(day, now) {
@@ -98,24 +107,57 @@ function about(day, id) {
   const { trip, pickup, dropoff, ready } = day.trips.get(id);
   const times = (name, window) => day.zone.window(window) && `${name} ${day.zone.window(window)}`;
   const due = trip.appointment ? `appointment ${day.zone.time(dropoff[1])}` : times("drop-off", dropoff);
-  return h("p.faint", listed(trip.name && id, trip.tags ?? [], specialNeeds(trip.needs), trip.priority > 0 && `priority ${trip.priority}`,
-    `to ${trip.to}`, due || times("pick-up", pickup) || times("ready", ready)));
+  return h(
+    "p.faint",
+    listed(
+      trip.tags ?? [],
+      specialNeeds(trip.needs),
+      trip.priority > 0 && `priority ${trip.priority}`,
+      due || times("pick-up", pickup) || times("ready", ready),
+      `to ${trip.to}`,
+    ),
+  );
 }
 
 function troubleCard(board, { vehicle, status, trip, reason, cure, offer }) {
   const { day, desk } = board;
   const known = day.trips.has(trip);
   const waiting = day.updates.get(trip)?.state === "waiting";
-  return h("li.card", { key: vehicle, class: status },
+  const others = day.harmed(vehicle).filter((other) => other !== trip);
+  return h(
+    "li.card",
+    { key: vehicle, class: status },
     h("h3", badge(status), known && tripButton(board, trip), vehicleButton(board, vehicle)),
     known && about(day, trip),
-    h("p.reason", `${day.named(reason, trip)}.`),
-    h("p.cure", day.named(cure, trip, ...(offer?.moves ?? []).map((move) => move.trip))),
-    h("div.actions",
+    h("p.reason", day.named(reason, trip)),
+    others.length > 0 &&
+      h(
+        "p.others",
+        "Also: ",
+        others.map((other) => otherPatient(board, other)),
+      ),
+    h("p.cure", day.named(cure)),
+    h(
+      "div.actions",
       offer && desk.button("button.primary", "Make this move", { type: "accept", offer: offer.id }),
-      !offer && waiting && day.schedules.get(vehicle)?.stops[0]?.waiting_for === trip && readyButton(board, trip),
-      !offer && waiting && h("button", { key: "link", onclick: () => askLink(board, { trip }) }, "Patient's link"),
-      !offer && waiting && h("button", { key: "cancel", onclick: () => askCallOff(board, "cancel", trip) }, "Cancel trip")));
+      !offer &&
+        waiting &&
+        day.schedules.get(vehicle)?.stops[0]?.waiting_for === trip &&
+        readyButton(board, trip),
+      !offer &&
+        known &&
+        h("button", { key: "link", onclick: () => askLink(board, { trip }) }, "Link to the new times"),
+      !offer &&
+        waiting &&
+        h("button", { key: "cancel", onclick: () => askCallOff(board, "cancel", trip) }, "Cancel trip"),
+    ),
+  );
+}
+
+function otherPatient(board, id) {
+  const { tags = [], priority } = board.day.trips.get(id).trip;
+  const traits = listed(tags, priority > 0 && `priority ${priority}`);
+  return h("span", { key: id }, tripButton(board, id), traits && ` (${traits})`);
 }
 
 function unservedCard(board, id) {
@@ -123,29 +165,48 @@ function unservedCard(board, id) {
   const { reason } = day.trips.get(id).unserved;
   const { command, cured } = bookAgain(day, id);
   const others = day.party(id).length - 1;
-  return h("li.card.unserved", { key: id },
+  return h(
+    "li.card.unserved",
+    { key: id },
     h("h3", badge("unserved"), tripButton(board, id), others > 0 && h("span.faint", `and ${others} linked`)),
     about(day, id),
     h("p", day.named(reason, id)),
-    h("div.actions",
-      desk.button(cured ? "button.primary" : "button", cured ? "Book with that change" : "Try again", command),
-      h("button", { key: "edit", onclick: () => askBooking(board, id) }, "Change"),
-      h("button", { key: "cancel", onclick: () => askCallOff(board, "cancel", id) }, "Cancel trip")));
+    h(
+      "div.actions",
+      desk.button(cured ? "button.primary" : "button", cured ? "Book that way" : "Try again", command),
+      h("button", { key: "edit", onclick: () => askBooking(board, id) }, "Edit"),
+      h("button", { key: "cancel", onclick: () => askCallOff(board, "cancel", id) }, "Cancel trip"),
+    ),
+  );
 }
 
 function awaitedCard(board, vehicle, trip) {
-  return h("li.card", { key: trip },
+  return h(
+    "li.card",
+    { key: trip },
     h("h3", tripButton(board, trip), vehicleButton(board, vehicle)),
     about(board.day, trip),
-    h("div.actions",
+    h(
+      "div.actions",
       readyButton(board, trip),
-      h("button", { key: "absent", onclick: () => askCallOff(board, "no_show", trip) }, "No-show")));
+      h("button", { key: "absent", onclick: () => askCallOff(board, "no_show", trip) }, "No-show"),
+    ),
+  );
 }
 
 const readyButton = ({ desk }, trip) => desk.button("button", "Patient is ready", { type: "ready", trip });
 
 function alertLine(board, key, { at, message, vehicle, trip }) {
   const { day } = board;
-  return h("li.alert", { key }, h("span.faint", day.zone.time(at)),
-    h("span", day.named(message, trip), " ", day.vehicles.has(vehicle) && !message.includes(vehicle) && vehicleButton(board, vehicle)));
+  return h(
+    "li.alert",
+    { key },
+    h("span.faint", day.zone.time(at)),
+    h(
+      "span",
+      day.named(message, trip),
+      " ",
+      day.vehicles.has(vehicle) && !message.includes(vehicle) && vehicleButton(board, vehicle),
+    ),
+  );
 }

@@ -22,7 +22,8 @@ class Board {
     this.desk = new Desk(this);
     this.parts = [new Attention(this), new Timeline(this), (this.map = new StreetMap(this))];
     addEventListener("keydown", (event) => this.onKey(event));
-    for (const skip of document.querySelectorAll("[data-skip]")) skip.onclick = () => byId(skip.dataset.skip).focus();
+    for (const skip of document.querySelectorAll("[data-skip]"))
+      skip.onclick = () => byId(skip.dataset.skip).focus();
     setInterval(() => this.outOfDate && this.draw(), 1_000);
     document.addEventListener("visibilitychange", () => this.draw());
   }
@@ -109,12 +110,20 @@ function close(...explanation) {
   byId("board").hidden = true;
   byId("dialog").close();
   byId("closed").hidden = false;
-  render(byId("closed"), h("h1", "Ridebound"), explanation.map((part) => h("p", part)));
+  render(
+    byId("closed"),
+    h("h1", "Ridebound"),
+    explanation.map((part) => h("p", part)),
+  );
 }
 
 function signOut(reason) {
   signedIn.write(null);
-  close(reason, ["The agent prints the board's link on its first run. ", h("code", "ridebound link"), " makes another."]);
+  close(reason, [
+    "The agent prints the board's link on its first run. ",
+    h("code", "ridebound link"),
+    " makes another.",
+  ]);
 }
 
 async function open() {
@@ -130,7 +139,8 @@ async function open() {
       if (fleets.length) return new Board(api, fleets, fleets.includes(asked) ? asked : fleets[0]).run();
       close("No fleet is running yet.");
     } catch (failure) {
-      if (!failure.passing) return token === signedIn.read() ? signOut(failure.message) : close(failure.message);
+      if (!failure.passing)
+        return token === signedIn.read() ? signOut(failure.message) : close(failure.message);
       close(`${failure.message} Trying again…`);
     }
     await pause(2_000);

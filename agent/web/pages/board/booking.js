@@ -2,21 +2,30 @@
 
 import { newId } from "../shared/api.js";
 import { h } from "../shared/dom.js";
-import { Mistake, askCommand, choice, coordinates, field } from "./dialog.js";
+import { HOUR, dayName, ms } from "../shared/times.js";
+import { askCommand, choice, coordinates, field } from "./dialog.js";
 
 const MINUTE_FIELDS = {
-  boarding_s: "Boarding", alighting_s: "Alighting", max_ride_s: "Longest ride", max_wait_s: "Longest wait aboard",
+  boarding_s: "Boarding",
+  alighting_s: "Alighting",
+  max_ride_s: "Longest ride",
+  max_wait_s: "Longest wait",
 };
 const NEW_TRIP = { boarding_s: 120, alighting_s: 60 };
 const EMERGENCY_PRIORITY = 100;
+const LONG_GONE = 3 * HOUR;
 
 /** The command that books a trip and its party again, with the planner's cure if that changes only them. */
 export function bookAgain(day, id) {
   const party = day.party(id);
   const { trips = {}, vehicles = {} } = day.trips.get(id).unserved.cure ?? {};
   const changed = Object.keys(trips);
-  const cured = changed.length > 0 && changed.every((trip) => party.includes(trip)) && !Object.keys(vehicles).length;
-  const [trip, ...linked] = party.map((member) => ({ ...day.trips.get(member).trip, ...(cured && trips[member]) }));
+  const cured =
+    changed.length > 0 && changed.every((trip) => party.includes(trip)) && !Object.keys(vehicles).length;
+  const [trip, ...linked] = party.map((member) => ({
+    ...day.trips.get(member).trip,
+    ...(cured && trips[member]),
+  }));
   return { cured, command: { type: "book", trip, linked } };
 }
 
@@ -24,11 +33,22 @@ export function askBooking(board, again = null) {
   const { day } = board;
   const old = day.trips.get(again);
   const trip = old?.trip ?? { ...NEW_TRIP, id: `b-${newId().slice(0, 4)}` };
-  const kinds = [...new Set(["seat", ...[...day.vehicles.values()].flatMap(({ vehicle }) => Object.keys(vehicle.capacity ?? {})),
-    ...Object.keys(trip.needs ?? {})])];
+  const kinds = [
+    ...new Set([
+      "seat",
+      ...[...day.vehicles.values()].flatMap(({ vehicle }) => Object.keys(vehicle.capacity ?? {})),
+      ...Object.keys(trip.needs ?? {}),
+    ]),
+  ];
   askCommand(board, {
     title: again ? `Book ${day.patient(again)} again` : "Book a trip",
-    fields: [who(day, trip, again), when(day, old), needs(trip, kinds), !again && returning(), more(day, trip, again)],
+    fields: [
+      who(day, trip, again),
+      when(day, old),
+      needs(trip, kinds),
+      !again && returning(),
+      more(day, trip, again),
+    ],
     verb: "Book",
     oninput: showChosenTimes,
     compose: (data) => compose(board.day, data, trip, kinds, again),
@@ -39,7 +59,8 @@ const row = (...fields) => h("div.row", fields);
 const time = (label, name, props) => field(label, name, { type: "time", ...props });
 const number = (label, name, value, props) => field(label, name, { type: "number", min: 0, value, ...props });
 /** Fields that count only while the radio button `name` has this value. */
-const only = (name, value, ...fields) => h("fieldset.row", { "data-name": name, "data-value": value }, fields);
+const only = (name, value, ...fields) =>
+  h("fieldset.row", { "data-name": name, "data-value": value }, fields);
 
 function showChosenTimes(form) {
   for (const part of form.querySelectorAll("[data-name]")) {
@@ -48,11 +69,23 @@ function showChosenTimes(form) {
 }
 
 function who(day, trip, again) {
-  const place = { list: "places", required: true, maxlength: 120, placeholder: "Place, address, or lat, lon" };
+  const place = {
+    list: "places",
+    required: true,
+    maxlength: 120,
+    placeholder: "Place, address, or lat, lon",
+  };
   return [
     field("Patient", "name", { value: trip.name, maxlength: 300, autofocus: true, required: !again }),
-    row(field("From", "from", { ...place, value: trip.from }), field("To", "to", { ...place, value: trip.to })),
-    h("datalist", { id: "places" }, [...day.places].map(([id, { address }]) => h("option", { value: id }, address))),
+    row(
+      field("From", "from", { ...place, value: trip.from }),
+      field("To", "to", { ...place, value: trip.to }),
+    ),
+    h(
+      "datalist",
+      { id: "places" },
+      [...day.places].map(([id, { address }]) => h("option", { value: id }, address)),
+    ),
   ];
 }
 
@@ -60,15 +93,36 @@ function when(day, old) {
   const clock = (instant) => instant && day.zone.time(instant);
   const chosen = old?.trip.ready ? "ready" : !old || old.trip.appointment ? "appointment" : "windows";
   const option = (label, value) => choice("radio", label, "when", { value, checked: value === chosen });
-  return h("fieldset", h("legend", `When, in ${day.timezone} time`),
-    h("div.choices", option("Appointment", "appointment"), option("Time windows", "windows"),
-      old?.trip.ready && option("When ready", "ready"), option("Emergency", "emergency")),
-    only("when", "appointment", time("Appointment at", "appointment", { required: true, value: clock(old?.dropoff[1]) })),
-    only("when", "windows",
-      time("Pick up from", "pickup0", { value: clock(old?.pickup[0]) }), time("Pick up by", "pickup1", { value: clock(old?.pickup[1]) }),
-      time("Drop off from", "dropoff0", { value: clock(old?.dropoff[0]) }), time("Drop off by", "dropoff1", { value: clock(old?.dropoff[1]) })),
+  return h(
+    "fieldset",
+    h("legend", `When, in ${day.timezone} time`),
+    h(
+      "div.choices",
+      option("Appointment", "appointment"),
+      option("Time windows", "windows"),
+      old?.trip.ready && option("When ready", "ready"),
+      option("Emergency", "emergency"),
+    ),
+    only(
+      "when",
+      "appointment",
+      time("Appointment at", "appointment", { required: true, value: clock(old?.dropoff[1]) }),
+    ),
+    only(
+      "when",
+      "windows",
+      time("Pick up from", "pickup0", { value: clock(old?.pickup[0]) }),
+      time("Pick up by", "pickup1", { value: clock(old?.pickup[1]) }),
+      time("Drop off from", "dropoff0", { value: clock(old?.dropoff[0]) }),
+      time("Drop off by", "dropoff1", { value: clock(old?.dropoff[1]) }),
+    ),
     only("when", "ready", readiness("ready", old?.ready.map(clock), old?.trip.pickup_within_s)),
-    only("when", "emergency", h("p", "Collected as soon as possible, if need be in place of a trip of lower priority.")));
+    only(
+      "when",
+      "emergency",
+      h("p", "Collected as soon as possible, if need be in place of a trip of lower priority."),
+    ),
+  );
 }
 
 function readiness(name, window = [], within = 1800) {
@@ -81,64 +135,128 @@ function readiness(name, window = [], within = 1800) {
 
 function needs(trip, kinds) {
   const wanted = new Map(Object.entries(trip.needs ?? { seat: 1 }));
-  return h("fieldset", h("legend", "Room needed"), row(kinds.map((kind, index) => number(kind, `need${index}`, wanted.get(kind) ?? 0))));
+  return h(
+    "fieldset",
+    h("legend", "Room needed"),
+    row(kinds.map((kind, index) => number(kind, `need${index}`, wanted.get(kind) ?? 0))),
+  );
 }
 
 function returning() {
   const option = (label, value) => choice("radio", label, "back", { value, checked: value === "none" });
-  return h("fieldset", h("legend", "Return"),
-    h("div.choices", option("None", "none"), option("At a set time", "window"), option("When ready", "ready")),
-    only("back", "window", time("Collect from", "back0", { required: true }), time("Collect by", "back1", { required: true })),
-    only("back", "ready", readiness("back")));
+  return h(
+    "fieldset",
+    h("legend", "Return"),
+    h(
+      "div.choices",
+      option("None", "none"),
+      option("At a set time", "window"),
+      option("When ready", "ready"),
+    ),
+    only(
+      "back",
+      "window",
+      time("Collect from", "back0", { required: true }),
+      time("Collect by", "back1", { required: true }),
+    ),
+    only("back", "ready", readiness("back")),
+  );
 }
 
 function more(day, trip, again) {
   const tags = new Set([...day.trips.values()].flatMap((entry) => entry.trip.tags ?? []));
   return [
     field("Notes for the driver", "notes", { value: trip.notes, maxlength: 1000 }),
-    h("details", { open: Boolean(again) }, h("summary", "Limits, priority and tags"),
-      h("fieldset", h("legend", "Minutes"),
-        row(Object.entries(MINUTE_FIELDS).map(([name, label]) => number(label, name, trip[name] && trip[name] / 60, { step: "any" })))),
-      row(field("Trip id", "id", { value: trip.id, required: true, readonly: Boolean(again), maxlength: 110 }),
-        number("Priority", "priority", trip.priority, { min: -1000, max: 1000, placeholder: `0; emergency ${EMERGENCY_PRIORITY}` }),
-        field("Tags, with commas", "tags", { value: trip.tags?.join(", "), list: "tags" })),
-      h("datalist", { id: "tags" }, [...tags].map((tag) => h("option", { value: tag }))),
-      choice("checkbox", "Rides with no other patient", "private", { checked: trip.private })),
+    h(
+      "details",
+      { open: Boolean(again) },
+      h("summary", "Limits, priority and tags"),
+      h(
+        "fieldset",
+        h("legend", "Minutes"),
+        row(
+          Object.entries(MINUTE_FIELDS).map(([name, label]) =>
+            number(label, name, trip[name] && trip[name] / 60, { step: "any", placeholder: "none" }),
+          ),
+        ),
+      ),
+      row(
+        field("Trip id", "id", { value: trip.id, required: true, readonly: Boolean(again), maxlength: 110 }),
+        number("Priority", "priority", trip.priority, {
+          min: -1000,
+          max: 1000,
+          placeholder: `0; emergency ${EMERGENCY_PRIORITY}`,
+        }),
+        field("Tags, with commas", "tags", { value: trip.tags?.join(", "), list: "tags" }),
+      ),
+      h(
+        "datalist",
+        { id: "tags" },
+        [...tags].map((tag) => h("option", { value: tag })),
+      ),
+      choice("checkbox", "Rides with no other patient", "private", { checked: trip.private }),
+    ),
   ];
 }
 
 function compose(day, data, base, kinds, again) {
   const text = (name) => data.get(name)?.trim() || null;
   const seconds = (name) => (text(name) === null ? undefined : Math.round(text(name) * 60));
-  const window = (name) => {
-    const [opens, closes] = [text(`${name}0`), text(`${name}1`)];
-    if (opens && closes && closes < opens) throw new Mistake(`A window closes at ${closes}, before it opens at ${opens}.`);
-    return [opens, closes];
-  };
+  const moment = (name) => text(name) && planTime(day, text(name));
+  const window = (name) => [moment(`${name}0`), moment(`${name}1`)];
   const places = {};
   const emergency = text("when") === "emergency";
   const patient = {
     name: text("name"),
     notes: text("notes"),
-    needs: Object.fromEntries(kinds.map((kind, index) => [kind, Number(text(`need${index}`))]).filter(([, count]) => count)),
-    tags: (text("tags") ?? "").split(",").map((tag) => tag.trim()).filter(Boolean),
+    needs: Object.fromEntries(
+      kinds.map((kind, index) => [kind, Number(text(`need${index}`))]).filter(([, count]) => count),
+    ),
+    tags: (text("tags") ?? "")
+      .split(",")
+      .map((tag) => tag.trim())
+      .filter(Boolean),
     priority: Number(text("priority")),
     private: data.has("private"),
     ...Object.fromEntries(Object.keys(MINUTE_FIELDS).map((name) => [name, seconds(name)])),
   };
   const [from, to] = ["from", "to"].map((end) => placeId(day, text(end) ?? "", places));
   const trip = {
-    ...base, ...patient, id: text("id"), from, to,
-    appointment: text("appointment"), pickup: window("pickup"), dropoff: window("dropoff"),
-    ready: text("ready0") && window("ready"), pickup_within_s: seconds("ready_within"),
+    ...base,
+    ...patient,
+    id: text("id"),
+    from,
+    to,
+    appointment: moment("appointment"),
+    pickup: window("pickup"),
+    dropoff: window("dropoff"),
+    ready: text("ready0") && window("ready"),
+    pickup_within_s: seconds("ready_within"),
   };
   if (emergency && text("priority") === null) trip.priority = EMERGENCY_PRIORITY;
-  const linked = again ? day.party(again).slice(1).map((member) => day.trips.get(member).trip) : [];
+  const linked = again
+    ? day
+        .party(again)
+        .slice(1)
+        .map((member) => day.trips.get(member).trip)
+    : [];
   if (text("back0")) {
-    const times = text("back") === "ready" ? { ready: window("back"), pickup_within_s: seconds("back_within") } : { pickup: window("back") };
+    const times =
+      text("back") === "ready"
+        ? { ready: window("back"), pickup_within_s: seconds("back_within") }
+        : { pickup: window("back") };
     linked.push({ ...patient, ...times, id: `${trip.id}-back`, from: to, to: from, return_of: trip.id });
   }
   return { type: "book", trip, linked, places, emergency };
+}
+
+/** `HH:MM` is on the plan's date. Where shifts run past midnight, one that is long gone means the next night. */
+function planTime(day, time) {
+  const [opens, closes] = day.hours.map(ms);
+  const coming = day.zone.next(time, Math.max(opens, day.clock.now - LONG_GONE));
+  return coming < closes && day.zone.date(coming) !== dayName(day.date)
+    ? new Date(coming).toISOString()
+    : time;
 }
 
 /** The id of the place that `text` names. One that the plan lacks is added to `places`. */

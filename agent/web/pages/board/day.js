@@ -7,6 +7,13 @@ import { placeName, task } from "../shared/words.js";
 const ALERTS_KEPT = 100;
 const KINDS = ["vehicle", "place", "trip", "route", "schedule", "update", "position", "trouble", "alert"];
 
+/** `rank` gives a list of numbers, of which the first that differs decides. */
+export function sortedBy(things, rank) {
+  const ranked = [...things].map((thing) => [rank(thing), thing]);
+  ranked.sort(([one], [other]) => one.map((value, index) => value - other[index]).find(Boolean) ?? 0);
+  return ranked.map(([, thing]) => thing);
+}
+
 export class Day {
   constructor() {
     for (const kind of KINDS) this[`${kind}s`] = new Map();
@@ -21,7 +28,8 @@ export class Day {
     }
     const things = this[`${kind}s`];
     if (!things) return; // from a later release
-    if (kind === "update") for (const update of [things.get(id), value]) this.remembered.delete(update?.vehicle);
+    if (kind === "update")
+      for (const update of [things.get(id), value]) this.remembered.delete(update?.vehicle);
     else if (kind === "trip") this.remembered.clear();
     else if (kind !== "position") this.remembered.delete(id);
     value ? things.set(id, value) : things.delete(id);
@@ -40,6 +48,12 @@ export class Day {
     return this.trips.get(trip)?.trip.name || trip;
   }
 
+  /** The patient, told apart from their other trip of the day. */
+  ride(id) {
+    const { name, return_of } = this.trips.get(id)?.trip ?? {};
+    return name && return_of ? `${name} (return)` : this.patient(id);
+  }
+
   placeName(id) {
     return placeName(id, this.places.get(id));
   }
@@ -48,10 +62,43 @@ export class Day {
     return task(stop, this.patient(stop.trip));
   }
 
-  /** The agent's sentences hold ids. A dispatcher thinks in names. */
-  named(sentence, ...trips) {
-    const name = (word, trip) => (word.replace(/[.,;:]$/, "") === trip ? word.replace(trip, () => this.patient(trip)) : word);
-    return sentence.split(" ").map((word) => trips.reduce(name, word)).join(" ");
+  /**
+   * The agent's sentences hold ids, and a dispatcher thinks in names. An id that could be a number or a word
+   * is replaced only where the sentence begins with `trip`.
+   */
+  named(sentence, trip) {
+    const distinct = (id) =>
+      /\d/.test(id) &&
+      /\p{L}/u.test(id) &&
+      this.trips.has(id) &&
+      !this.vehicles.has(id) &&
+      !this.places.has(id);
+    const subject = trip && sentence.startsWith(`${trip} `) ? trip : "";
+    const rest = sentence
+      .slice(subject.length)
+      .replace(/[^\s,;]*[^\s,;.:]/g, (word) => (distinct(word) ? this.ride(word) : word));
+    const text = subject
+      ? this.patient(subject) + rest
+      : rest.replace(/^\p{Ll}+ /u, (word) => word[0].toUpperCase() + word.slice(1));
+    return /[.?!]$/.test(text) ? text : `${text}.`;
+  }
+
+  /** The vehicle's patients who are late or at risk. */
+  harmed(vehicle) {
+    return this.tripsOf(vehicle).filter((trip) => ["late", "at_risk"].includes(this.tripStatus(trip)));
+  }
+
+  /** Patients before shifts, the late before those at risk, then by priority, then by how late. */
+  worstFirst() {
+    const urgency = ({ vehicle, status }) => {
+      const harmed = this.harmed(vehicle);
+      const priority = Math.max(
+        -Number.MAX_SAFE_INTEGER,
+        ...harmed.map((trip) => this.trips.get(trip).trip.priority ?? 0),
+      );
+      return [harmed.length ? 0 : 1, status === "late" ? 0 : 1, -priority, this.vehicleSlack(vehicle) ?? 0];
+    };
+    return sortedBy(this.troubles.values(), urgency);
   }
 
   vehicleStatus(vehicle) {
@@ -73,13 +120,26 @@ export class Day {
       .filter((kind) => booked?.[kind][1] && update[kind])
       .map((kind) => ms(booked[kind][1]) - ms(update[kind][1]));
     if (!slacks.length) return null;
-    // Expected times are told only when they change usefully, so they may lag behind the status.
-    return update.status === "guaranteed" ? Math.max(0, Math.min(...slacks)) : Math.min(...slacks);
+    const slack = Math.min(...slacks);
+    // Expected times may lag behind the status. And a trip that breaks another limit has nothing to spare.
+    return update.status === "guaranteed" ? Math.max(0, slack) : slack < 0 ? slack : null;
+  }
+
+  vehicleSlack(vehicle) {
+    return this.remember(vehicle, "slack", () => {
+      const slacks = this.tripsOf(vehicle)
+        .map((trip) => this.tripSlack(trip))
+        .filter((slack) => slack !== null);
+      const least = slacks.length ? Math.min(...slacks) : null;
+      return least >= 0 && this.vehicleStatus(vehicle) !== "guaranteed" ? null : least;
+    });
   }
 
   tripsOf(vehicle) {
     const stops = this.routes.get(vehicle)?.stops ?? [];
-    return [...new Set(stops.map((stop) => stop.trip))].filter((trip) => this.updates.get(trip)?.vehicle === vehicle);
+    return [...new Set(stops.map((stop) => stop.trip))].filter(
+      (trip) => this.updates.get(trip)?.vehicle === vehicle,
+    );
   }
 
   /** The trips with no vehicle that must be booked with this one: its return, its companions, and theirs. */
@@ -99,6 +159,8 @@ export class Day {
     if (!next || this.vehicles.get(vehicle).broken_down) return "";
     if (here.waiting_for) return `Waits for ${this.patient(here.waiting_for)}`;
     if (here.departed_at || ms(here.depart_at) < this.clock.now) return `→ ${this.task(next)}`;
-    return here.kind === "start" && here.depart_at ? `Starts at ${this.zone.time(here.depart_at)}` : this.task(here);
+    return here.kind === "start" && here.depart_at
+      ? `Starts at ${this.zone.time(here.depart_at)}`
+      : this.task(here);
   }
 }

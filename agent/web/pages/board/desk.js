@@ -16,9 +16,12 @@ export class Desk {
   /** The agent's reply. A failure to get one is given as a refusal. */
   async send(command) {
     const key = JSON.stringify(command);
-    if (!this.unanswered.has(key)) this.unanswered.set(key, { id: newId(), at: this.board.day.clock.instant });
+    if (!this.unanswered.has(key))
+      this.unanswered.set(key, { id: newId(), at: this.board.day.clock.instant });
     try {
-      const reply = await this.board.api.under("commands").json({ body: { ...this.unanswered.get(key), ...command } });
+      const reply = await this.board.api
+        .under("commands")
+        .json({ body: { ...this.unanswered.get(key), ...command } });
       this.unanswered.delete(key);
       return reply;
     } catch (failure) {
@@ -46,7 +49,8 @@ export class Desk {
     const receipt = { key: newId(), reply };
     this.receipts = [...this.receipts, receipt].slice(-RECEIPTS_SHOWN);
     const settled = reply.accepted && !reply.displaced?.length && !reply.at_risk?.length;
-    if (settled && !reply.moves?.some((move) => move.state === "unserved")) setTimeout(() => this.dismiss(receipt), RECEIPT_MS);
+    if (settled && !reply.moves?.some((move) => move.state === "unserved"))
+      setTimeout(() => this.dismiss(receipt), RECEIPT_MS);
     this.board.draw();
   }
 
@@ -57,14 +61,29 @@ export class Desk {
 
   draw() {
     const { day } = this.board;
-    render(byId("receipts"), this.receipts.map((receipt) => {
-      const { accepted, reason, moves = [] } = receipt.reply;
-      const timed = moves.filter((move) => move.pickup).slice(0, 4);
-      return h("div.card", { key: receipt.key, class: accepted ? "guaranteed" : "late" },
-        h("h3", accepted ? badge("guaranteed", "Done") : badge("late", "Not done"),
-          h("button.dismiss", { "aria-label": "Dismiss", onclick: () => this.dismiss(receipt) }, "×")),
-        h("p", reason),
-        timed.map((move) => h("p", h("strong", day.patient(move.trip)), `: ${move.vehicle}, pick-up ${day.zone.range(move.pickup)}`)));
-    }));
+    render(
+      byId("receipts"),
+      this.receipts.map((receipt) => {
+        const { accepted, reason, moves = [] } = receipt.reply;
+        const timed = moves.filter((move) => move.pickup).slice(0, 4);
+        return h(
+          "div.card",
+          { key: receipt.key, class: accepted ? "guaranteed" : "late" },
+          h(
+            "h3",
+            accepted ? badge("guaranteed", "Done") : badge("late", "Not done"),
+            h("button.dismiss", { "aria-label": "Dismiss", onclick: () => this.dismiss(receipt) }, "×"),
+          ),
+          h("p", day.named(reason)),
+          timed.map((move) =>
+            h(
+              "p",
+              h("strong", day.ride(move.trip)),
+              `: ${move.vehicle}, pick-up ${day.zone.range(move.pickup)}`,
+            ),
+          ),
+        );
+      }),
+    );
   }
 }

@@ -12,10 +12,19 @@ const MOST_FOUND = 40;
 export function details(board) {
   const { kind, id } = board.chosen;
   const [title, ...content] = { vehicle: aboutVehicle, trip: aboutTrip, search: found }[kind](board, id) ?? [
-    id, h("p", "This is not in the day's plan."),
+    id,
+    h("p", "This is not in the day's plan."),
   ];
   return [
-    h("h2", title, h("button.dismiss", { key: "close", "aria-label": "Close details", onclick: () => board.unchoose() }, "×")),
+    h(
+      "h2",
+      title,
+      h(
+        "button.dismiss",
+        { key: "close", "aria-label": "Close details", onclick: () => board.unchoose() },
+        "×",
+      ),
+    ),
     h("div.content", { key: `${kind} ${kind === "search" ? "" : id}` }, content),
   ];
 }
@@ -33,15 +42,27 @@ function aboutVehicle(board, id) {
   return [
     [h("span", id), badge(day.vehicleStatus(id))],
     reason && h("p.banner", { class: day.vehicleStatus(id) }, day.named(reason, day.troubles.get(id)?.trip)),
-    h("div.actions",
+    h(
+      "div.actions",
       action("Driver's link", () => askLink(board, { vehicle: id })),
-      !broken_down && action("Breakdown", () => askBreakdown(board, id))),
-    h("dl",
+      !broken_down && action("Breakdown", () => askBreakdown(board, id)),
+    ),
+    h(
+      "dl",
       fact("Aboard", aboard.map((trip) => day.patient(trip)).join(", ") || "Nobody"),
       fact("Room", vehicle.capacity && room(vehicle.capacity)),
       fact("Shift", day.zone.window(shift)),
-      fact("GPS", fix ? `${duration(Math.max(0, board.now - ms(fix.at)))} ago` : "None; its place on the map is estimated")),
-    h("ol.stops", stops.map((stop, index) => stopLine(board, stop, index))),
+      fact(
+        "GPS",
+        fix
+          ? `${duration(Math.max(0, board.now - ms(fix.at)))} ago`
+          : "None; its place on the map is estimated",
+      ),
+    ),
+    h(
+      "ol.stops",
+      stops.map((stop, index) => stopLine(board, stop, index)),
+    ),
   ];
 }
 
@@ -53,15 +74,30 @@ function stopLine(board, stop, index) {
   const status = stop.trip && day.tripStatus(stop.trip);
   const leaving = stop.departed_at
     ? `left ${zone.time(stop.departed_at)}`
-    : stop.depart_at && `leave ${zone.time(stop.depart_at)}${stop.depart_by ? `, latest ${zone.time(stop.depart_by)}` : ""}`;
-  return h("li", { key: stop.id },
+    : stop.depart_at &&
+      `leave ${zone.time(stop.depart_at)}${stop.depart_by ? `, latest ${zone.time(stop.depart_by)}` : ""}`;
+  return h(
+    "li",
+    { key: stop.id },
     h("span.number", index || "•"),
-    h("div",
-      stop.trip ? tripButton(board, stop.trip, day.task(stop)) : h("strong", day.task(stop)), " ",
+    h(
+      "div",
+      index > 0 && h("span.when", { key: "when" }, zone.range(expected, board.now)),
+      stop.trip ? tripButton(board, stop.trip, day.task(stop)) : h("strong", day.task(stop)),
+      " ",
       ["late", "at_risk"].includes(status) && badge(status),
       h("p.faint", listed(day.placeName(stop.place), window && `booked ${window}`)),
-      !index && h("p", listed(stop.arrived_at && `arrived ${zone.time(stop.arrived_at)}`, stop.waiting_for && "waiting", leaving))),
-    index > 0 && h("span.when", zone.range(expected)));
+      !index &&
+        h(
+          "p",
+          listed(
+            stop.arrived_at && `arrived ${zone.time(stop.arrived_at)}`,
+            stop.waiting_for && "waiting",
+            leaving,
+          ),
+        ),
+    ),
+  );
 }
 
 function aboutTrip(board, id) {
@@ -71,34 +107,85 @@ function aboutTrip(board, id) {
   const { state, vehicle, ...expected } = day.updates.get(id) ?? {};
   const status = day.tripStatus(id);
   const slack = day.tripSlack(id);
+  const trouble = day.troubles.get(vehicle);
+  const alerted = [...day.alerts.values()].findLast((alert) => alert.trip === id && alert.kind === status);
+  const reason =
+    unserved?.reason ??
+    (trouble?.trip === id
+      ? trouble.reason
+      : alerted && `${alerted.message} (as of ${day.zone.time(alerted.at)})`);
   const stop = (kind, place) => [
     h("p", day.placeName(place)),
-    h("p", listed(expected[kind] && day.zone.range(expected[kind]), day.zone.window(windows[kind]) && `booked ${day.zone.window(windows[kind])}`)),
+    h(
+      "p",
+      listed(
+        expected[kind] && day.zone.range(expected[kind]),
+        day.zone.window(windows[kind]) && `booked ${day.zone.window(windows[kind])}`,
+      ),
+    ),
   ];
   const minutes = (seconds) => seconds && duration(seconds * 1000);
-  const related = [...day.trips.values()].map((entry) => entry.trip)
-    .filter((other) => [other.return_of, other.with].includes(id) || [trip.return_of, trip.with].includes(other.id));
+  const related = [...day.trips.values()]
+    .map((entry) => entry.trip)
+    .filter(
+      (other) => [other.return_of, other.with].includes(id) || [trip.return_of, trip.with].includes(other.id),
+    );
   return [
     [h("span", day.patient(id)), badge(status)],
-    unserved && h("p.banner", { class: status }, day.named(unserved.reason, id)),
-    h("div.actions",
-      state === "waiting" && trip.ready && desk.button("button", "Patient is ready", { type: "ready", trip: id }),
+    reason && h("p.banner", { class: status }, day.named(reason, id)),
+    h(
+      "div.actions",
+      state === "waiting" &&
+        trip.ready &&
+        desk.button("button", "Patient is ready", { type: "ready", trip: id }),
       unserved && action("Book again", () => askBooking(board, id)),
       action("Patient's link", () => askLink(board, { trip: id })),
-      (state === "waiting" || status === "unserved") && action("Cancel trip", () => askCallOff(board, "cancel", id)),
-      ["waiting", "aboard"].includes(state) && action("No-show", () => askCallOff(board, "no_show", id))),
-    h("dl",
+      (state === "waiting" || status === "unserved") &&
+        action("Cancel trip", () => askCallOff(board, "cancel", id)),
+      ["waiting", "aboard"].includes(state) && action("No-show", () => askCallOff(board, "no_show", id)),
+    ),
+    h(
+      "dl",
       fact("Trip", listed(id, { waiting: "to be collected", aboard: "aboard", done: "dropped off" }[state])),
       fact("Vehicle", vehicle && vehicleButton(board, vehicle)),
       fact("Pick-up", stop("pickup", trip.from)),
       fact("Drop-off", stop("dropoff", trip.to)),
-      fact("Slack", slack !== null && `${duration(slack)} ${slack < 0 ? "over" : "to spare"} in the slowest traffic`),
-      fact("Ready", trip.ready && listed(day.zone.window(windows.ready), trip.pickup_within_s && `collect within ${minutes(trip.pickup_within_s)}`)),
-      fact("Needs", listed(room(trip.needs ?? { seat: 1 }), trip.tags ?? [], trip.private && "rides alone", trip.priority && `priority ${trip.priority}`)),
-      fact("Limits", listed(trip.max_ride_s && `ride ${minutes(trip.max_ride_s)}`, trip.max_ride_factor && `ride ${trip.max_ride_factor} × direct`,
-        trip.max_wait_s && `wait ${minutes(trip.max_wait_s)}`)),
+      fact(
+        "Slack",
+        slack !== null && `${duration(slack)} ${slack < 0 ? "over" : "to spare"} in the slowest traffic`,
+      ),
+      fact(
+        "Ready",
+        trip.ready &&
+          listed(
+            day.zone.window(windows.ready),
+            trip.pickup_within_s && `collect within ${minutes(trip.pickup_within_s)}`,
+          ),
+      ),
+      fact(
+        "Needs",
+        listed(
+          room(trip.needs ?? { seat: 1 }),
+          trip.tags ?? [],
+          trip.private && "rides alone",
+          trip.priority && `priority ${trip.priority}`,
+        ),
+      ),
+      fact(
+        "Limits",
+        listed(
+          trip.max_ride_s && `ride ${minutes(trip.max_ride_s)}`,
+          trip.max_ride_factor && `ride ${trip.max_ride_factor} × direct`,
+          trip.max_wait_s && `wait ${minutes(trip.max_wait_s)}`,
+        ),
+      ),
       fact("Notes", trip.notes),
-      fact("Linked", related.length > 0 && related.map((other) => h("p", { key: other.id }, tripButton(board, other.id, other.id))))),
+      fact(
+        "Linked",
+        related.length > 0 &&
+          related.map((other) => h("p", { key: other.id }, tripButton(board, other.id, day.ride(other.id)))),
+      ),
+    ),
   ];
 }
 
@@ -110,18 +197,32 @@ function found(board, query) {
   const words = plain(query).split(/\s+/);
   const matches = (...texts) => words.every((word) => plain(listed(texts)).includes(word));
   const vehicles = [...day.vehicles.keys()].filter((id) => matches(id));
-  const trips = [...day.trips].filter(([id, { trip }]) => matches(id, trip.name, day.placeName(trip.from), day.placeName(trip.to)));
+  const trips = [...day.trips].filter(([id, { trip }]) =>
+    matches(id, trip.name, day.placeName(trip.from), day.placeName(trip.to)),
+  );
   const lines = [
-    ...vehicles.map((id) => () => h("li", { key: `vehicle ${id}` }, vehicleButton(board, id), " ", badge(day.vehicleStatus(id)))),
+    ...vehicles.map(
+      (id) => () =>
+        h("li", { key: `vehicle ${id}` }, vehicleButton(board, id), " ", badge(day.vehicleStatus(id))),
+    ),
     ...trips.map(([id, { trip }]) => () => {
       const { pickup, vehicle } = day.updates.get(id) ?? {};
-      return h("li", { key: `trip ${id}` }, tripButton(board, id), " ", badge(day.tripStatus(id)),
-        h("p.faint", listed(id, `${trip.from} → ${trip.to}`, pickup && day.zone.range(pickup), vehicle)));
+      return h(
+        "li",
+        { key: `trip ${id}` },
+        tripButton(board, id, day.ride(id)),
+        " ",
+        badge(day.tripStatus(id)),
+        h("p.faint", listed(id, `${trip.from} → ${trip.to}`, pickup && day.zone.range(pickup), vehicle)),
+      );
     }),
   ];
   return [
     `${lines.length} found`,
-    h("ul.found", lines.slice(0, MOST_FOUND).map((line) => line())),
+    h(
+      "ul.found",
+      lines.slice(0, MOST_FOUND).map((line) => line()),
+    ),
     lines.length > MOST_FOUND && h("p.faint", `These are the first ${MOST_FOUND}. Type more to narrow them.`),
   ];
 }

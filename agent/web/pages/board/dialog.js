@@ -12,7 +12,8 @@ export function showDialog(title, ...content) {
   dialog.showModal();
 }
 
-export const closeButton = (label) => h("button", { type: "button", onclick: () => byId("dialog").close() }, label);
+export const closeButton = (label) =>
+  h("button", { type: "button", onclick: () => byId("dialog").close() }, label);
 
 /** `compose` makes the command from the form's data. A refusal leaves the form as it is, with the reason. */
 export function askCommand(board, { title, fields, verb, grave = false, compose, oninput }) {
@@ -33,21 +34,33 @@ export function askCommand(board, { title, fields, verb, grave = false, compose,
       submit.ariaDisabled = "false";
     }
     const inView = form.isConnected && byId("dialog").open;
-    if (inView && !reply.accepted) return render(refusal, h("p.banner.late", h("strong", "Not done. "), reply.reason));
+    if (inView && !reply.accepted)
+      return render(refusal, h("p.banner.late", h("strong", "Not done. "), reply.reason));
     if (inView) byId("dialog").close();
     board.desk.tell(reply);
   }
   showDialog(
     title,
-    h("form", { onsubmit, oninput: oninput && ((event) => oninput(event.currentTarget)), autocomplete: "off" },
+    h(
+      "form",
+      { onsubmit, oninput: oninput && ((event) => oninput(event.currentTarget)), autocomplete: "off" },
       fields,
-      h("footer", h("div.refusal", { role: "alert" }),
-        h("div.actions", h(grave ? "button.danger" : "button.primary", { type: "submit" }, verb), closeButton("Back")))),
+      h(
+        "footer",
+        h("div.refusal", { role: "alert" }),
+        h(
+          "div.actions",
+          h(grave ? "button.danger" : "button.primary", { type: "submit" }, verb),
+          closeButton("Back"),
+        ),
+      ),
+    ),
   );
   oninput?.(byId("dialog").querySelector("form"));
 }
 
-export const field = (label, name, props = {}) => h("label", h("span", label), h("input", { name, ...props }));
+export const field = (label, name, props = {}) =>
+  h("label", h("span", label), h("input", { name, ...props }));
 
 export function choice(type, label, name, props = {}) {
   return h("label.choice", h("input", { type, name, ...props }), h("span", label));

@@ -26,8 +26,10 @@ async function read(api, onRound) {
   try {
     const response = await api.under("changes").open({ signal: cut.signal });
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    let day, pending = "", changes = [];
-    for (let chunk; !(chunk = await reader.read()).done; ) {
+    let day,
+      pending = "",
+      changes = [];
+    for (let chunk; !(chunk = await reader.read()).done;) {
       clearTimeout(watchdog);
       watchdog = setTimeout(() => cut.abort(), SILENCE_MS);
       const events = (pending + chunk.value).split("\n\n");

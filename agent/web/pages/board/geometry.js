@@ -15,7 +15,9 @@ export function projection(lat0, lon0) {
 export function decode(line, project) {
   const points = [];
   const position = [0, 0];
-  let axis = 0, value = 0, shift = 0;
+  let axis = 0,
+    value = 0,
+    shift = 0;
   for (let index = 0; index < line.length; index++) {
     const bits = line.charCodeAt(index) - 63;
     value |= (bits & 31) << shift;
@@ -30,16 +32,20 @@ export function decode(line, project) {
 
 export function pathOf(lines) {
   const path = new Path2D();
-  for (const points of lines) points.forEach(([x, y], index) => (index ? path.lineTo(x, y) : path.moveTo(x, y)));
+  for (const points of lines)
+    points.forEach(([x, y], index) => (index ? path.lineTo(x, y) : path.moveTo(x, y)));
   return path;
 }
 
 /** The point at this share of a line's length. */
 export function along(points, share) {
-  const lengths = points.slice(1).map(([x, y], index) => Math.hypot(x - points[index][0], y - points[index][1]));
+  const lengths = points
+    .slice(1)
+    .map(([x, y], index) => Math.hypot(x - points[index][0], y - points[index][1]));
   let left = share * lengths.reduce((sum, length) => sum + length, 0);
   for (const [index, length] of lengths.entries()) {
-    if (left < length) return points[index].map((from, axis) => from + ((points[index + 1][axis] - from) * left) / length);
+    if (left < length)
+      return points[index].map((from, axis) => from + ((points[index + 1][axis] - from) * left) / length);
     left -= length;
   }
   return points.at(-1);
@@ -47,6 +53,11 @@ export function along(points, share) {
 
 /** `[left, top, right, bottom]`. */
 export function boxOf(points) {
-  const grow = ([left, top, right, bottom], [x, y]) => [Math.min(left, x), Math.min(top, y), Math.max(right, x), Math.max(bottom, y)];
+  const grow = ([left, top, right, bottom], [x, y]) => [
+    Math.min(left, x),
+    Math.min(top, y),
+    Math.max(right, x),
+    Math.max(bottom, y),
+  ];
   return points.reduce(grow, [Infinity, Infinity, -Infinity, -Infinity]);
 }

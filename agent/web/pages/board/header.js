@@ -13,42 +13,81 @@ export function header(board) {
   const count = (ids, statusOf, status) => [...ids].filter((id) => statusOf.call(day, id) === status).length;
   const vehicles = (status) => count(day.vehicles.keys(), day.vehicleStatus, status);
   const trips = (status) => count(day.trips.keys(), day.tripStatus, status);
-  const tally = (status, number, words) => number > 0 && h("li", { key: status }, badge(status, `${number} ${words}`));
-  const search = ({ target }) => (target.value.trim() ? board.choose("search", target.value) : board.unchoose());
+  const tally = (status, number, words) =>
+    number > 0 && h("li", { key: status }, badge(status, `${number} ${words}`));
+  const search = ({ target }) =>
+    target.value.trim() ? board.choose("search", target.value) : board.unchoose();
   const openFirst = ({ key }) => key === "Enter" && document.querySelector("#details .found button")?.click();
   const switchFleet = ({ target }) => (location.search = new URLSearchParams({ fleet: target.value }));
   return [
     h("h1", "Ridebound"),
     fleets.length > 1
-      ? h("select", { "aria-label": "Fleet", onchange: switchFleet },
-          fleets.map((name) => h("option", { selected: name === board.fleet }, name)))
+      ? h(
+          "select",
+          { "aria-label": "Fleet", onchange: switchFleet },
+          fleets.map((name) => h("option", { selected: name === board.fleet }, name)),
+        )
       : board.fleet !== "main" && h("strong", board.fleet),
-    h("p.time", { title: day.timezone }, h("strong", day.zone.exact(board.now)), " ", h("span.faint", dayName(day.date))),
-    h("ul.tallies", { "aria-label": "The day so far" },
+    h(
+      "p.time",
+      { title: day.timezone },
+      h("strong", day.zone.exact(board.now)),
+      " ",
+      h("span.faint", dayName(day.date)),
+    ),
+    h(
+      "ul.tallies",
+      { "aria-label": "The day so far" },
       tally("late", vehicles("late"), "late"),
       tally("at_risk", vehicles("at_risk"), "at risk"),
       tally("broken_down", vehicles("broken_down"), "broken down"),
       tally("guaranteed", vehicles("guaranteed"), "on time"),
-      h("li.faint", { key: "trips" }, `${trips("done")} of ${day.trips.size - trips("cancelled") - trips("no_show")} trips done`)),
-    h("div.tools",
-      h("input", { id: "search", type: "search", placeholder: "Find a patient or vehicle  /", autocomplete: "off",
-        "aria-label": "Find a patient or vehicle", oninput: search, onkeydown: openFirst }),
+      h(
+        "li.faint",
+        { key: "trips" },
+        `${trips("done")} of ${day.trips.size - trips("cancelled") - trips("no_show")} trips done`,
+      ),
+    ),
+    h(
+      "div.tools",
+      h("input", {
+        id: "search",
+        type: "search",
+        placeholder: "Find a patient or vehicle  /",
+        autocomplete: "off",
+        "aria-label": "Find a patient or vehicle",
+        oninput: search,
+        onkeydown: openFirst,
+      }),
       h("button.primary", { onclick: () => askBooking(board) }, "Book a trip"),
       h("button", { onclick: () => askLoad(board) }, "Load a plan"),
-      h("button", { onclick: () => board.signOut() }, "Sign out")),
+      h("button", { onclick: () => board.signOut() }, "Sign out"),
+    ),
   ];
 }
 
 export function banners(board) {
   const { day, now } = board;
-  const banner = (tone, title, text) => h("p.banner", { key: title, class: tone }, h("strong", title), " ", text);
+  const banner = (tone, title, text) =>
+    h("p.banner", { key: title, class: tone }, h("strong", title), " ", text);
   const [opens, closes] = day.hours.map(ms);
   const expiresIn = board.claims.exp * 1000 - Date.now();
   return [
-    board.outOfDate && banner("late", "Out of date.", `No word from the agent since ${day.zone.exact(now)}. Trying again…`),
-    !day.online && banner("late", "Dispatching is interrupted.", "The agent cannot reach its broker or write its journal."),
-    (now < opens || now > closes) && banner("", "Not today's plan.", `It is for ${dayName(day.date)}, and today is ${day.zone.date(now)}.`),
+    board.outOfDate &&
+      banner("late", "Out of date.", `No word from the agent since ${day.zone.exact(now)}. Trying again…`),
+    !day.online &&
+      banner(
+        "late",
+        "Dispatching is interrupted.",
+        "The agent cannot reach its broker or write its journal.",
+      ),
+    (now < opens || now > closes) &&
+      banner("", "Not today's plan.", `It is for ${dayName(day.date)}, and today is ${day.zone.date(now)}.`),
     expiresIn < EXPIRY_WARNING_MS &&
-      banner("", "This board's link expires soon.", `It has ${duration(expiresIn)} left. Make another with "ridebound link".`),
+      banner(
+        "",
+        "This board's link expires soon.",
+        `It has ${duration(expiresIn)} left. Make another with "ridebound link".`,
+      ),
   ];
 }

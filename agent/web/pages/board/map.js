@@ -11,12 +11,17 @@ const FRESH_FIX = 2 * MINUTE;
 /** With more vehicles at work than this, only those in trouble and the chosen one show their routes. */
 const FEW = 6;
 const SCALE_BAR_PX = 90;
-const TONES = { late: "late", at_risk: "risk" };
+const MARKER_PX = [56, 22];
+const TONES = { late: "late", at_risk: "amber" };
 
 export class StreetMap {
   constructor(board) {
     this.board = board;
-    this.viewport = new Viewport(byId("map"), () => this.moved(), () => this.showAll());
+    this.viewport = new Viewport(
+      byId("map"),
+      () => this.moved(),
+      () => this.showAll(),
+    );
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.moved());
   }
 
@@ -35,7 +40,10 @@ export class StreetMap {
       this.streets = null;
       this.showAll();
     }
-    const backdrop = await this.board.api.under("backdrop").json().catch(() => null);
+    const backdrop = await this.board.api
+      .under("backdrop")
+      .json()
+      .catch(() => null);
     if (backdrop && day === this.day) this.streets = new Streets(backdrop, this.project);
     this.moved();
   }
@@ -76,7 +84,9 @@ export class StreetMap {
       const planned = new Map(day.routes.get(vehicle)?.stops.map((stop) => [stop.id, stop.leg?.path]));
       return stops.slice(1).map((stop, index) => {
         const path = planned.get(stop.id);
-        return path ? decode(path, this.project) : [this.spot(stops[index].place), this.spot(stop.place)].filter(Boolean);
+        return path
+          ? decode(path, this.project)
+          : [this.spot(stops[index].place), this.spot(stop.place)].filter(Boolean);
       });
     });
   }
@@ -87,11 +97,15 @@ export class StreetMap {
     const fix = day.positions.get(vehicle);
     const [here, next] = day.schedules.get(vehicle)?.stops ?? [];
     const stranded = day.vehicles.get(vehicle)?.broken_down;
-    if (fix && (now - ms(fix.at) < FRESH_FIX || stranded)) return { spot: this.project(fix.lat, fix.lon), known: true };
+    if (fix && (now - ms(fix.at) < FRESH_FIX || stranded))
+      return { spot: this.project(fix.lat, fix.lon), known: true };
     const left = ms(here?.departed_at ?? here?.depart_at);
-    if (!next || left === null || left >= now) return { spot: this.spot(here?.place ?? day.vehicles.get(vehicle)?.vehicle.start) };
+    if (!next || left === null || left >= now)
+      return { spot: this.spot(here?.place ?? day.vehicles.get(vehicle)?.vehicle.start) };
     const due = (ms(next.eta[0]) + ms(next.eta[1])) / 2;
-    return { spot: along(this.legsAhead(vehicle)[0], Math.min(0.95, (now - left) / Math.max(due - left, 1))) };
+    return {
+      spot: along(this.legsAhead(vehicle)[0], Math.min(0.95, (now - left) / Math.max(due - left, 1))),
+    };
   }
 
   drawVehicles(jump = false) {
@@ -102,28 +116,61 @@ export class StreetMap {
       return next && (here.kind !== "start" || here.departed_at || ms(here.depart_at) <= board.now);
     };
     const few = day.routes.size <= FEW;
-    const shown = [...day.vehicles.keys()].filter((id) => few || id === chosen || out(id) || day.troubles.has(id) || day.vehicles.get(id).broken_down);
-    this.paintRoutes(chosen ? [chosen] : few ? shown : shown.filter((id) => day.troubles.has(id)), chosen || few ? Infinity : 2);
+    const shown = [...day.vehicles.keys()].filter(
+      (id) => few || id === chosen || out(id) || day.troubles.has(id) || day.vehicles.get(id).broken_down,
+    );
+    this.paintRoutes(
+      chosen ? [chosen] : few ? shown : shown.filter((id) => day.troubles.has(id)),
+      chosen || few ? Infinity : 2,
+    );
     byId("markers").classList.toggle("gliding", !jump);
-    render(byId("markers"), this.stops(chosen, few), shown.map((id) => this.marker(id, id === chosen, few)));
+    byId("markers").classList.toggle("narrowed", Boolean(chosen) && !few);
+    // The worst get their true places, and the others make way.
+    this.taken = [];
+    const inTurn = new Set(
+      [chosen, ...day.worstFirst().map((trouble) => trouble.vehicle), ...shown].filter(Boolean),
+    );
+    const markers = new Map([...inTurn].map((id) => [id, this.marker(id, id === chosen, few)]));
+    render(
+      byId("markers"),
+      this.stops(chosen, few),
+      shown.map((id) => markers.get(id)),
+    );
   }
 
   paintRoutes(vehicles, legs) {
     const routes = vehicles.map((id) => this.legsAhead(id));
-    if (routes.length === this.painted?.length && legs === this.legs && routes.every((route, index) => route === this.painted[index])) return;
+    if (
+      routes.length === this.painted?.length &&
+      legs === this.legs &&
+      routes.every((route, index) => route === this.painted[index])
+    )
+      return;
     Object.assign(this, { painted: routes, legs });
     const pen = this.viewport.pen(byId("routes"));
     for (const [index, route] of routes.entries()) {
       pen.strokeStyle = colour(TONES[this.day.vehicleStatus(vehicles[index])] ?? "accent");
-      for (const [lines, pixels, globalAlpha] of [[route.slice(1, legs), 2.5, 0.4], [route.slice(0, 1), 4, 0.9]]) {
+      for (const [lines, pixels, globalAlpha] of [
+        [route.slice(1, legs), 2.5, 0.4],
+        [route.slice(0, 1), 4, 0.9],
+      ]) {
         Object.assign(pen, { lineWidth: pixels / this.viewport.scale, globalAlpha });
         pen.stroke(pathOf(lines));
       }
     }
   }
 
-  at(spot) {
-    const [x, y] = this.viewport.toScreen(spot);
+  /** With `apart`, it moves up or down a little rather than cover another such marker. */
+  at(spot, apart = false) {
+    let [x, y] = this.viewport.toScreen(spot);
+    if (apart) {
+      const free = (row) =>
+        this.taken.every(
+          ([left, top]) => Math.abs(left - x) > MARKER_PX[0] || Math.abs(top - row) >= MARKER_PX[1],
+        );
+      y = [0, -0.5, 0.5, -1, 1, -1.5, 1.5, -2, 2].map((step) => y + step * MARKER_PX[1]).find(free) ?? y;
+      this.taken.push([x, y]);
+    }
     return { translate: `${Math.round(x)}px ${Math.round(y)}px` };
   }
 
@@ -133,15 +180,33 @@ export class StreetMap {
     const { kind, id } = this.board.chosen ?? {};
     const trip = kind === "trip" && day.trips.get(id)?.trip;
     let labels = new Map();
-    if (trip) labels = new Map([[trip.from, ["From"]], [trip.to, ["To"]]]);
+    if (trip)
+      labels = new Map([
+        [trip.from, ["From"]],
+        [trip.to, ["To"]],
+      ]);
     else if (vehicle) {
       for (const [index, { place }] of (day.schedules.get(vehicle)?.stops ?? []).entries()) {
         if (index) labels.set(place, [...(labels.get(place) ?? []), index]);
       }
-    } else if (few) for (const { stops } of day.schedules.values()) for (const { place } of stops) labels.set(place, null);
-    return [...labels].filter(([place]) => this.spot(place)).map(([place, words]) =>
-      h("div.pin", { key: `stop ${place}`, style: this.at(this.spot(place)) },
-        words ? h("span.stop", { title: day.placeName(place) }, words.slice(0, 3).join(", "), words.length > 3 && "…") : h("span.site", place)));
+    } else if (few)
+      for (const { stops } of day.schedules.values()) for (const { place } of stops) labels.set(place, null);
+    return [...labels]
+      .filter(([place]) => this.spot(place))
+      .map(([place, words]) =>
+        h(
+          "div.pin",
+          { key: `stop ${place}`, style: this.at(this.spot(place)) },
+          words
+            ? h(
+                "span.stop",
+                { title: day.placeName(place) },
+                words.slice(0, 3).join(", "),
+                words.length > 3 && "…",
+              )
+            : h("span.site", place),
+        ),
+      );
   }
 
   marker(id, chosen, few) {
@@ -150,26 +215,54 @@ export class StreetMap {
     if (!spot) return null;
     const status = day.vehicleStatus(id);
     const notable = status in TONES || status === "broken_down";
-    const label = notable || chosen || few ? id : (id.match(/\d+$/)?.[0] ?? id.slice(-4));
+    const label = chosen || few ? id : (id.match(/\d+$/)?.[0] ?? id.slice(-4));
     const title = listed(id, STATUSES[status].word, day.doing(id), !known && "position estimated");
-    return h("div.pin", { key: id, class: chosen ? "top" : notable ? "high" : "middle", style: this.at(spot) },
-      h("span.van", { title, class: `${status} ${known ? "" : "estimated"} ${chosen ? "chosen" : ""}`, onclick: () => this.board.choose("vehicle", id) },
-        notable && `${STATUSES[status].sign} `, label));
+    return h(
+      "div.pin",
+      {
+        key: id,
+        class: chosen ? "top" : notable ? "high" : "middle",
+        style: this.at(spot, notable || chosen || few),
+      },
+      h(
+        "span.van",
+        {
+          title,
+          class: `${status} ${known ? "" : "estimated"} ${chosen ? "chosen" : ""}`,
+          onclick: () => this.board.choose("vehicle", id),
+        },
+        notable && `${STATUSES[status].sign} `,
+        label,
+      ),
+    );
   }
 
   drawControls() {
     const { viewport } = this;
     const most = SCALE_BAR_PX / viewport.scale;
-    const metres = [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(most))).find((length) => length <= most);
+    const metres = [5, 2, 1]
+      .map((digit) => digit * 10 ** Math.floor(Math.log10(most)))
+      .find((length) => length <= most);
     const located = [...this.day.places.values()].some((place) => "lat" in place);
     render(
       byId("map-controls"),
-      h("div.zoom",
+      h(
+        "div.zoom",
         h("button", { "aria-label": "Zoom in", onclick: () => viewport.zoom(2) }, "+"),
         h("button", { "aria-label": "Zoom out", onclick: () => viewport.zoom(0.5) }, "−"),
-        h("button", { "aria-label": "Show all of the map", onclick: () => this.showAll() }, "All")),
-      located && h("p.scale", { key: "scale", style: { width: `${metres * viewport.scale}px` } }, metres < 1000 ? `${metres} m` : `${metres / 1000} km`),
-      h("p.credit", { key: "credit" }, located ? listed("Dashed: no GPS", this.streets?.credit) : "This plan's places have no coordinates."),
+        h("button", { "aria-label": "Show all of the map", onclick: () => this.showAll() }, "All"),
+      ),
+      located &&
+        h(
+          "p.scale",
+          { key: "scale", style: { width: `${metres * viewport.scale}px` } },
+          metres < 1000 ? `${metres} m` : `${metres / 1000} km`,
+        ),
+      h(
+        "p.credit",
+        { key: "credit" },
+        located ? listed("Dashed: no GPS", this.streets?.credit) : "This plan's places have no coordinates.",
+      ),
     );
   }
 }

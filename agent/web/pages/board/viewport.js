@@ -10,21 +10,37 @@ const DRAG_FROM_PX = 4;
 
 export class Viewport {
   constructor(element, onMove, onHome) {
-    Object.assign(this, { element, onMove, centre: [0, 0], scale: 0.05, width: 0, height: 0, pointers: new Map() });
+    Object.assign(this, {
+      element,
+      onMove,
+      centre: [0, 0],
+      scale: 0.05,
+      width: 0,
+      height: 0,
+      pointers: new Map(),
+    });
     /** The points that stay in view when the map is resized, until the dispatcher moves it. */
     this.fitted = [];
     new ResizeObserver(() => {
       Object.assign(this, { width: element.clientWidth, height: element.clientHeight });
       this.fitted.length ? this.fit(this.fitted) : onMove();
     }).observe(element);
-    element.addEventListener("wheel", (event) => {
-      event.preventDefault();
-      this.zoom(2 ** (-event.deltaY / (event.deltaMode ? 12 : 400)), this.offset(event));
-    }, { passive: false });
+    element.addEventListener(
+      "wheel",
+      (event) => {
+        event.preventDefault();
+        this.zoom(2 ** (-event.deltaY / (event.deltaMode ? 12 : 400)), this.offset(event));
+      },
+      { passive: false },
+    );
     element.ondblclick = (event) => event.target.closest("button") || this.zoom(2, this.offset(event));
-    element.onpointerdown = (event) => event.target.closest("button") || this.pointers.set(event.pointerId, this.offset(event));
+    element.onpointerdown = (event) =>
+      event.target.closest("button") || this.pointers.set(event.pointerId, this.offset(event));
     element.onpointermove = (event) => this.drag(event);
-    element.onpointerup = element.onpointercancel = element.onpointerleave = (event) => this.pointers.delete(event.pointerId);
+    element.onpointerup =
+      element.onpointercancel =
+      element.onpointerleave =
+        (event) => this.pointers.delete(event.pointerId);
     element.onkeydown = (event) => {
       const step = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[event.key];
       const factor = { "+": 2, "=": 2, "-": 0.5 }[event.key];
@@ -35,7 +51,10 @@ export class Viewport {
   }
 
   toScreen([x, y]) {
-    return [(x - this.centre[0]) * this.scale + this.width / 2, (y - this.centre[1]) * this.scale + this.height / 2];
+    return [
+      (x - this.centre[0]) * this.scale + this.width / 2,
+      (y - this.centre[1]) * this.scale + this.height / 2,
+    ];
   }
 
   /** Where an event is, in pixels from the middle. */
@@ -47,7 +66,8 @@ export class Viewport {
   fit(points) {
     if (!points.length) return;
     const [left, top, right, bottom] = boxOf(points);
-    const scaleFor = (pixels, metres) => Math.max(pixels - 2 * MARGIN_PX, MARGIN_PX) / Math.max(metres, SMALLEST_FIT_M);
+    const scaleFor = (pixels, metres) =>
+      Math.max(pixels - 2 * MARGIN_PX, MARGIN_PX) / Math.max(metres, SMALLEST_FIT_M);
     this.centre = [(left + right) / 2, (top + bottom) / 2];
     this.scale = Math.min(scaleFor(this.width, right - left), scaleFor(this.height, bottom - top));
     this.fitted = points;

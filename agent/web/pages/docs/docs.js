@@ -13,15 +13,23 @@ function typeOf(schema = {}) {
   if (name) return h("a", { href: `#${name}` }, name);
   const choices = schema.anyOf ?? schema.oneOf;
   if (choices) return joined(choices.map(typeOf));
-  if (schema.enum || "const" in schema) return joined((schema.enum ?? [schema.const]).map((value) => JSON.stringify(value)));
-  if (schema.prefixItems) return ["[", schema.prefixItems.map((item, index) => [index > 0 && ", ", typeOf(item)]), "]"];
+  if (schema.enum || "const" in schema)
+    return joined((schema.enum ?? [schema.const]).map((value) => JSON.stringify(value)));
+  if (schema.prefixItems)
+    return ["[", schema.prefixItems.map((item, index) => [index > 0 && ", ", typeOf(item)]), "]"];
   if (schema.type === "array") return ["list of ", typeOf(schema.items)];
-  if (typeof schema.additionalProperties === "object") return ["map of ", typeOf(schema.additionalProperties)];
+  if (typeof schema.additionalProperties === "object")
+    return ["map of ", typeOf(schema.additionalProperties)];
   return schema.format ?? schema.type ?? "any";
 }
 
 const bodyOf = (message) => message?.content?.["application/json"]?.schema;
-const row = (name, ...cells) => h("tr", h("th", { scope: "row" }, name), cells.map((cell) => h("td", cell)));
+const row = (name, ...cells) =>
+  h(
+    "tr",
+    h("th", { scope: "row" }, name),
+    cells.map((cell) => h("td", cell)),
+  );
 
 function operation(path, method, about) {
   const answers = Object.entries(about.responses);
@@ -29,9 +37,13 @@ function operation(path, method, about) {
     "details",
     h("summary", h("code", `${method.toUpperCase()} ${path}`), " ", h("span.faint", about.tags[0])),
     h("p", prose(about.description)),
-    h("table",
+    h(
+      "table",
       about.requestBody && row("Body", typeOf(bodyOf(about.requestBody)), ""),
-      answers.map(([status, answer]) => row(status, bodyOf(answer) && typeOf(bodyOf(answer)), answer.description))),
+      answers.map(([status, answer]) =>
+        row(status, bodyOf(answer) && typeOf(bodyOf(answer)), answer.description),
+      ),
+    ),
   );
 }
 
@@ -41,18 +53,30 @@ function model([name, schema]) {
     "section",
     h("h3", { id: name }, name),
     h("p", schema.properties ? prose(schema.description) : typeOf(schema)),
-    h("table", fields.map(([field, about]) =>
-      row(schema.required?.includes(field) ? field : `${field}?`, typeOf(about), prose(about.description)))),
+    h(
+      "table",
+      fields.map(([field, about]) =>
+        row(schema.required?.includes(field) ? field : `${field}?`, typeOf(about), prose(about.description)),
+      ),
+    ),
   );
 }
 
 render(
   byId("page"),
   h("h1", `${api.info.title} HTTP API ${api.info.version}`),
-  h("p", api.info.description, " Send a token as ", h("code", "Authorization: Bearer TOKEN"), ". ",
-    h("a", { href: "api/openapi.json" }, "OpenAPI description")),
+  h(
+    "p",
+    api.info.description,
+    " Send a token as ",
+    h("code", "Authorization: Bearer TOKEN"),
+    ". ",
+    h("a", { href: "api/openapi.json" }, "OpenAPI description"),
+  ),
   h("h2", "Routes"),
-  Object.entries(api.paths).map(([path, methods]) => Object.entries(methods).map((entry) => operation(path, ...entry))),
+  Object.entries(api.paths).map(([path, methods]) =>
+    Object.entries(methods).map((entry) => operation(path, ...entry)),
+  ),
   h("h2", "Bodies"),
   h("p", "A field with a question mark may be left out."),
   Object.entries(api.components.schemas).map(model),

@@ -38,13 +38,15 @@ export class Sharing {
 
   toggle() {
     if (this.on) return this.stop("");
-    if (!isSecureContext) return this.stop("Phones share their position only with an https:// page. Tell the desk.");
+    if (!isSecureContext)
+      return this.stop("Phones share their position only with an https:// page. Tell the desk.");
     this.choice.write(true);
     this.problem = "";
     this.watch = navigator.geolocation.watchPosition(
       (position) => this.send(position),
       (error) => {
-        if (error.code === error.PERMISSION_DENIED) this.stop("Allow this page to use your location, and try again.");
+        if (error.code === error.PERMISSION_DENIED)
+          this.stop("Allow this page to use your location, and try again.");
         else this.problem = "No GPS signal.";
       },
       { enableHighAccuracy: true, maximumAge: 0 },
@@ -63,6 +65,9 @@ export class Sharing {
     this.sentAt = Date.now();
     const { latitude: lat, longitude: lon, accuracy: accuracy_m, speed: speed_mps } = coords;
     const body = { at: this.clock.instant, lat, lon, accuracy_m, speed_mps };
-    this.api.under("gps").json({ body, patience: FIX_EVERY_MS }).catch(() => {});
+    this.api
+      .under("gps")
+      .json({ body, patience: FIX_EVERY_MS })
+      .catch(() => {});
   }
 }

@@ -47,7 +47,7 @@ class Cab {
       this.failure = null;
     } catch (error) {
       this.failure = error;
-      if (error.status === 401 || error.status === 403) {
+      if (!error.passing) {
         this.view = null;
         this.lastSeen.write(null);
       }
@@ -122,7 +122,8 @@ class Cab {
   redraw = () => render(byId("page"), this.view ? screen(this) : closed(this.failure?.message ?? "Loading…"));
 }
 
-const closed = (reason) => h("div.closed", { key: "closed" }, h("h1", "Driver"), h("p", { role: "alert" }, reason));
+const closed = (reason) =>
+  h("div.closed", { key: "closed" }, h("h1", "Driver"), h("p", { role: "alert" }, reason));
 
 addEventListener("hashchange", () => location.reload());
 const claims = claimsOf(linkToken());

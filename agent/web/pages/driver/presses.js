@@ -26,7 +26,8 @@ export class Presses {
 
   /** Stop ids come again each day, so yesterday's press must not be sent today. */
   dropAllBut(date) {
-    if (this.waiting.some((press) => press.date !== date)) this.keep(this.waiting.filter((press) => press.date === date));
+    if (this.waiting.some((press) => press.date !== date))
+      this.keep(this.waiting.filter((press) => press.date === date));
   }
 
   /** Throws at the first that gets no answer. That one and the later ones stay. */
@@ -37,7 +38,9 @@ export class Presses {
       const isCommand = kind === "no_show" || kind === "ready";
       try {
         const body = isCommand ? { id, at, type: kind, trip } : { at, stop };
-        const outcome = await this.api.under(isCommand ? "commands" : kind).json({ body, patience: SEND_PATIENCE_MS });
+        const outcome = await this.api
+          .under(isCommand ? "commands" : kind)
+          .json({ body, patience: SEND_PATIENCE_MS });
         (outcome?.accepted === false ? this.refused : this.delivered).push(press);
       } catch (error) {
         if (error.passing || [401, 403, 404].includes(error.status)) throw error;

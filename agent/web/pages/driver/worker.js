@@ -13,7 +13,8 @@ addEventListener("message", (event) => {
 });
 
 addEventListener("fetch", (event) => {
-  if (!event.request.headers.has("Authorization")) event.respondWith(freshOrKept(event.request.url.split("#")[0]));
+  if (!event.request.headers.has("Authorization"))
+    event.respondWith(freshOrKept(event.request.url.split("#")[0]));
 });
 
 async function freshOrKept(url) {

@@ -4,7 +4,7 @@ import { Api, claimsOf, linkToken } from "../shared/api.js";
 import { Clock } from "../shared/clock.js";
 import { byId, h, render } from "../shared/dom.js";
 import { poll } from "../shared/polling.js";
-import { Zone, dayName } from "../shared/times.js";
+import { Zone, dayName, ms } from "../shared/times.js";
 import { badge } from "../shared/words.js";
 
 const POLL_MS = 5_000;
@@ -12,7 +12,10 @@ const ENDINGS = {
   done: ["You have arrived", "This ride is over."],
   cancelled: ["This ride is cancelled", "If you still need it, please call the transport desk."],
   no_show: ["This ride was called off", "The driver did not find you. Please call the transport desk."],
-  unserved: ["No vehicle yet", "The transport desk knows. This page will show your time once you have a vehicle."],
+  unserved: [
+    "No vehicle yet",
+    "The transport desk knows. This page will show your time once you have a vehicle.",
+  ],
 };
 
 const claims = claimsOf(linkToken());
@@ -40,7 +43,11 @@ function view(zone) {
   const stale = failure || !ride.clock.online;
   return [
     h("header", h("h1", "Your ride"), h("p.faint", dayName(ride.date))),
-    h("div", { role: "status" }, stale && h("p.banner.at_risk", h("strong", "Out of date. "), "These times may have changed.")),
+    h(
+      "div",
+      { role: "status" },
+      stale && h("p.banner.at_risk", h("strong", "Out of date. "), "These times may have changed."),
+    ),
     h("section.answer", { "aria-live": "polite", "aria-atomic": true }, answer(zone)),
     h(
       "dl",
@@ -60,10 +67,18 @@ function answer(zone) {
   const delay = { late: "Sorry, we are running late", at_risk: "There may be a delay" }[ride.status];
   return [
     h("h2", waiting ? "We will pick you up" : "You are on your way, arriving"),
-    h("p.times", zone.range(times)),
-    waiting && h("p", `Please be ready by ${zone.time(times[0])}.`),
+    h("p.times", zone.range(times, clock.now)),
+    waiting && h("p", advice(zone)),
     h("p", badge(ride.status, delay)),
   ];
+}
+
+function advice(zone) {
+  if (ride.when_ready)
+    return "The time depends on when you are ready. Ask the clinic to tell the transport desk.";
+  return ms(ride.pickup[0]) > clock.now
+    ? `Please be ready by ${zone.time(ride.pickup[0])}.`
+    : "Please be ready now.";
 }
 
 const fact = (name, value) => h("div", { key: name }, h("dt.faint", name), h("dd", value));

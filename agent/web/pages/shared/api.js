@@ -32,7 +32,9 @@ export function claimsOf(token) {
 
 export function newId() {
   // Not randomUUID, which browsers keep from plain HTTP.
-  return Array.from(crypto.getRandomValues(new Uint8Array(10)), (n) => n.toString(16).padStart(2, "0")).join("");
+  return Array.from(crypto.getRandomValues(new Uint8Array(10)), (n) => n.toString(16).padStart(2, "0")).join(
+    "",
+  );
 }
 
 export class Api {
@@ -60,7 +62,10 @@ export class Api {
     try {
       response = await fetch(["api", ...this.base.map(encodeURIComponent)].join("/"), {
         method: body ? "POST" : "GET",
-        headers: { Authorization: `Bearer ${this.token}`, ...(body && { "Content-Type": "application/json" }) },
+        headers: {
+          Authorization: `Bearer ${this.token}`,
+          ...(body && { "Content-Type": "application/json" }),
+        },
         body: body && JSON.stringify(body),
         signal,
       });
@@ -69,7 +74,10 @@ export class Api {
     }
     if (response.ok) return response;
     const refusal = await response.json().catch(() => ({}));
-    throw new Failure(response.status, refusal.detail ?? `The agent answered with status ${response.status}.`);
+    throw new Failure(
+      response.status,
+      refusal.detail ?? `The agent answered with status ${response.status}.`,
+    );
   }
 }
 

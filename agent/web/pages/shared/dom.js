@@ -44,7 +44,8 @@ function update(node, child) {
   const before = described.get(node);
   if (before === child) return node;
   for (const name of Object.keys({ ...before?.props, ...child.props })) {
-    if (before?.props[name] !== child.props[name]) setProp(node, name, child.props[name], before?.props[name]);
+    if (before?.props[name] !== child.props[name])
+      setProp(node, name, child.props[name], before?.props[name]);
   }
   described.set(node, child);
   render(node, child.children);

@@ -16,7 +16,9 @@ export class Keepsake {
   /** False if the value could not be kept. Null forgets it. */
   write(value) {
     try {
-      value === null ? localStorage.removeItem(this.key) : localStorage.setItem(this.key, JSON.stringify(value));
+      value === null
+        ? localStorage.removeItem(this.key)
+        : localStorage.setItem(this.key, JSON.stringify(value));
       return true;
     } catch {
       return false;

@@ -2,6 +2,7 @@
 
 export const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;
+const DAY = 24 * HOUR;
 
 /** An instant from the API as milliseconds, or null. */
 export const ms = (instant) => (typeof instant === "string" ? Date.parse(instant) : (instant ?? null));
@@ -26,10 +27,19 @@ export class Zone {
     return this.dates.format(ms(instant)).replace(",", "");
   }
 
+  /** The first instant from `from` on at which clocks here show `HH:MM`. */
+  next(time, from) {
+    const sinceMidnight = (text) => text.slice(0, 2) * HOUR + text.slice(3, 5) * MINUTE;
+    const toGo = (instant) => sinceMidnight(time) - sinceMidnight(this.time(instant));
+    const guess = from - (from % MINUTE) + ((toGo(from) + DAY) % DAY);
+    return guess + (((toGo(guess) + 1.5 * DAY) % DAY) - DAY / 2); // daylight saving may lie between
+  }
+
   /** Expected times, rounded outwards so that the true range is inside. */
-  range([earliest, latest]) {
+  range(times, notBefore = -Infinity) {
+    const [earliest, latest] = times.map((time) => Math.max(ms(time), notBefore));
     const from = this.time(earliest);
-    const to = ms(earliest) === ms(latest) ? from : this.time(Math.ceil(ms(latest) / MINUTE) * MINUTE);
+    const to = earliest === latest ? from : this.time(Math.ceil(latest / MINUTE) * MINUTE);
     return from === to ? from : `${from}–${to}`;
   }
 
@@ -53,5 +63,7 @@ export function duration(length) {
 /** `4:05`, or `1 h 20 min` when seconds do not matter yet. */
 export function countdown(length) {
   const seconds = Math.ceil(length / 1000);
-  return length >= HOUR ? duration(length) : `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+  return length >= HOUR
+    ? duration(length)
+    : `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
 }

@@ -15,10 +15,23 @@ export const STATUSES = {
 };
 
 export function badge(status, text = STATUSES[status].word) {
-  return h("span.badge", { class: status }, h("span", { "aria-hidden": true }, STATUSES[status].sign), " ", text);
+  return h(
+    "span.badge",
+    { class: status },
+    h("span", { "aria-hidden": true }, STATUSES[status].sign),
+    " ",
+    text,
+  );
 }
 
-const TASKS = { start: "Start", pickup: "Pick up", dropoff: "Drop off", break: "Break", via: "Pass by", end: "Finish" };
+const TASKS = {
+  start: "Start",
+  pickup: "Pick up",
+  dropoff: "Drop off",
+  break: "Break",
+  via: "Pass by",
+  end: "Finish",
+};
 
 /** `Pick up Aino`, `Break`. */
 export function task(stop, patient) {
