@@ -11,7 +11,16 @@ _TICKS = 60_000
 
 
 def solve(instance: Instance, seconds: float) -> list[list[int]]:
-    """Routes without their depots. A request may be dropped, at a price that no detour reaches."""
+    """Routes without their depots.
+
+    OR-Tools does best when every request is compulsory, but on tight instances it then finds no first
+    solution. Those get a model that may drop requests, at a high price. Finding out which is not timed.
+    """
+    compulsory = bool(_solve(instance, seconds / 5, compulsory=True, first_only=True))
+    return _solve(instance, seconds, compulsory=compulsory, first_only=False)
+
+
+def _solve(instance: Instance, seconds: float, *, compulsory: bool, first_only: bool) -> list[list[int]]:
     nodes, requests, count = instance.nodes, instance.requests, len(instance.nodes)
     ends = [0] * instance.vehicles, [count - 1] * instance.vehicles
     indices = pywrapcp.RoutingIndexManager(count, instance.vehicles, *ends)
@@ -49,11 +58,16 @@ def solve(instance: Instance, seconds: float) -> list[list[int]]:
             max(_ticks(dropoff.opens), _ticks(pickup.opens) + shortest),
             min(_ticks(dropoff.closes), _ticks(pickup.closes) + longest),
         )
-        for index in (boards, alights):
+        for index in () if compulsory else (boards, alights):
             routing.AddDisjunction([index], 10 * max(map(max, drive)))
 
     options = pywrapcp.DefaultRoutingSearchParameters()
-    options.first_solution_strategy = routing_enums_pb2.FirstSolutionStrategy.PARALLEL_CHEAPEST_INSERTION
+    first = routing_enums_pb2.FirstSolutionStrategy
+    options.first_solution_strategy = (
+        first.PARALLEL_CHEAPEST_INSERTION if compulsory else first.LOCAL_CHEAPEST_INSERTION
+    )
+    if first_only:
+        options.solution_limit = 1
     options.local_search_metaheuristic = routing_enums_pb2.LocalSearchMetaheuristic.GUIDED_LOCAL_SEARCH
     options.time_limit.FromMilliseconds(round(1_000 * seconds))
     found = routing.SolveWithParameters(options)

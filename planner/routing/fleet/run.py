@@ -42,8 +42,6 @@ class Run:
         )
         self._report, self._reported_at = report, -math.inf
         self._leg_cost = 0.0
-        # Short enough for the clock and Ctrl-C to be heeded. It must not depend on the clock itself.
-        self._batch_size = max(1, min(200, 20_000 // len(model.trips), budget.iterations // 100))
 
         with announcing_compile(self._announce_compile):
             self.stand_on(self.empty)
@@ -53,7 +51,7 @@ class Run:
 
     def step(self, heat: float, *, squeezing: bool = False) -> None:
         """One batch of iterations. `heat` is the temperature, in costs of a usual leg."""
-        iterations = min(self._batch_size, self.budget.iterations - self.budget.done)
+        iterations = min(self._batch_size(), self.budget.iterations - self.budget.done)
         self._iterate(iterations, heat, squeezing)
         self.budget.done += iterations
         if time.monotonic() - self._reported_at >= _REPORT_EVERY_S:
@@ -96,6 +94,12 @@ class Run:
     ) -> None:
         batch = Batch(int(count), heat * self._leg_cost, self._leg_cost, squeezing, np.array(moved, np.int64))
         iterate(self.model, self.state, self.memory, batch)
+
+    def _batch_size(self) -> int:
+        """Short enough for the clock and Ctrl-C to be heeded. It must not depend on the clock itself."""
+        longest = int(self.state.routes["size"].max())
+        brief = min(20_000 // len(self.model.trips), 500_000 // longest**2)
+        return max(1, min(200, brief, self.budget.iterations // 100))
 
     def _announce_compile(self) -> None:
         self.budget.pause()

@@ -40,7 +40,7 @@ def search(
         _build(run)
         if run.left_out(run.memory.best).any() and has_gaps(run.model):
             _bridge(run, until=budget.after(_BRIDGE_SHARE))
-        _squeeze(run, until=budget.after(_SQUEEZE_SHARE), tolerated=0)
+        _fit_the_rest(run)
         _spare_vehicles(run, until=budget.after(_SPARE_SHARE))
         _anneal(run, until=1.0)
     except KeyboardInterrupt:
@@ -76,6 +76,16 @@ def _bridge(run: Run, until: float) -> None:
     run.move(stranded or [0])
     run.stand_on(memory.best)
     run.measure_legs()
+
+
+def _fit_the_rest(run: Run) -> None:
+    """Squeezing finds room for the last few trips. Where many are left out, shorter routes make more."""
+    few = 5 + len(run.model.trips) // 20
+    if run.left_out(run.memory.best).sum() > few:
+        _anneal(run, until=run.budget.after(_SQUEEZE_SHARE))
+        run.stand_on(run.memory.best)
+    if run.left_out(run.memory.best).sum() <= few:
+        _squeeze(run, until=run.budget.after(_SQUEEZE_SHARE), tolerated=0)
 
 
 def _squeeze(run: Run, until: float, tolerated: int) -> bool:
