@@ -55,18 +55,26 @@ def _ways_to_make_room(
                 hopes.append((min(times), sketch.vehicle.id, parties))
     for span, vehicle, parties in sorted(hopes)[:VEHICLES_TRIED]:
         parties.sort(key=partial(_apart, draft, span))
-        singles = [[party] for party in parties[:SINGLES_TRIED]]
-        several = [parties[:count] for count in range(2, min(len(parties), MOST_DISPLACED) + 1)]
+        make_room = partial(_in_place_of, draft, trips, Wish(True, [vehicle], boards_by), vehicle)
         fitted = False
-        for chosen in (*singles, *several):
-            if fitted and len(chosen) > 1:
-                break
-            lifted = lift(draft, [trip for party in chosen for trip in party])
-            if lifted.sketches[vehicle].proved and (
-                roomy := place(lifted, trips, Wish(True, [vehicle], boards_by))
-            ):
+        for party in parties[:SINGLES_TRIED]:
+            if roomy := make_room([party]):
                 fitted = True
-                yield roomy, chosen
+                yield roomy, [party]
+        chosen = parties[:MOST_DISPLACED]
+        if not fitted and len(chosen) > 1 and (roomy := make_room(chosen)):
+            for party in chosen[::-1]:
+                fewer = [other for other in chosen if other is not party]
+                if fewer and (leaner := make_room(fewer)):
+                    roomy, chosen = leaner, fewer
+            yield roomy, chosen
+
+
+def _in_place_of(
+    draft: Draft, trips: Sequence[str], wish: Wish, vehicle: str, parties: list[list[str]]
+) -> Draft | None:
+    lifted = lift(draft, [trip for party in parties for trip in party])
+    return place(lifted, trips, wish) if lifted.sketches[vehicle].proved else None
 
 
 def _yielding(draft: Draft, sketch: Sketch, may_yield: Callable[[Trip], bool]) -> list[list[str]]:

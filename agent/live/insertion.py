@@ -3,13 +3,13 @@
 Latest arrivals are passed backwards as in Savelsbergh's forward slack, so a route of n stops costs O(n^2).
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 from agent.live.calls import NEVER, Call, may_share
 from agent.live.layout import Layout
-from agent.live.roads import Drive, Way, drive_of
+from agent.live.roads import Drive, Way
 from messages.plan import Stop
 from messages.scenario import Trip
 from messages.times import ms_up, to_instant
@@ -35,7 +35,9 @@ def insertions(layout: Layout, trip: Trip) -> list[Insertion]:
     if not may_share(draft.scenario, sketch.vehicle, trip, ()) or (stops := _stops_for(layout, trip)) is None:
         return []
     pickup, dropoff = map(layout.call, stops)
-    if layout.free_at > pickup.reach_by or pickup.opens > min(pickup.closes, layout.calls[-1].closes):
+    if layout.free_at > pickup.reach_by or pickup.opens > min(
+        pickup.closes, layout.call(sketch.tail[-1]).closes
+    ):
         return []
     return list(_Sweep(layout, trip, pickup, dropoff).insertions())
 
@@ -74,18 +76,7 @@ class _Sweep:
     def __init__(self, layout: Layout, trip: Trip, pickup: Call, dropoff: Call) -> None:
         self.layout, self.trip, self.pickup, self.dropoff = layout, trip, pickup, dropoff
         self.calls = calls = layout.calls
-        gaps = list(pairwise([layout.last, *calls]))
-        ways: list[Way] = []
-        for before, after in gaps:
-            ends = (before, after), (before, pickup), (pickup, after), (before, dropoff), (dropoff, after)
-            ways += [layout.way(*pair) for pair in ends]
-        *drives, self.direct = layout.draft.roads.drives([*ways, layout.way(pickup, dropoff)])
-        self.onward, self.to_pickup, self.from_pickup, self.to_dropoff, self.from_dropoff = (
-            drives[number::5] for number in range(5)
-        )
-        for gap, (before, after) in enumerate(gaps):
-            if (ends_ids := (before.stop.id, after.stop.id)) in layout.sketch.legs:
-                self.onward[gap] = drive_of(layout.sketch.legs[ends_ids])
+        self.onward = layout.drives
         self.latest = [min(call.reach_by, call.closes) for call in calls]
         for gap in range(len(calls) - 2, -1, -1):
             leave_by = self.latest[gap + 1] - self.onward[gap + 1].needed
@@ -98,16 +89,28 @@ class _Sweep:
             rider = trips[call.stop.trip or ""]
             aboard = [*aboard, rider] if call.stop.kind == "pickup" else [r for r in aboard if r is not rider]
             self.riders.append(aboard)
+        # Only the gaps that are open while the trip could be under way need their drives looked up.
+        over_by = min(dropoff.closes, pickup.closes + dropoff.ride)
+        self.gaps = range(bisect_left(self.latest, pickup.opens), bisect_right(self.leaves, over_by))
+        ways: list[Way] = []
+        for gap in self.gaps:
+            before, after = calls[gap - 1] if gap else layout.last, calls[gap]
+            ends = (before, pickup), (pickup, after), (before, dropoff), (dropoff, after)
+            ways += [layout.way(*pair) for pair in ends]
+        *drives, self.direct = layout.draft.roads.drives([*ways, layout.way(pickup, dropoff)])
+        self.to_pickup, self.from_pickup, self.to_dropoff, self.from_dropoff = (
+            dict(zip(self.gaps, drives[number::4], strict=True)) for number in range(4)
+        )
 
     def insertions(self) -> Iterator[Insertion]:
         trip, pickup = self.trip, self.pickup
         outward_ends = (
             n + 1 for n, call in enumerate(self.calls) if call.stop.trip == (trip.return_of or "")
         )
-        for gap in range(max(outward_ends, default=0), len(self.calls)):
+        for gap in range(max([self.gaps.start, *outward_ends]), self.gaps.stop):
             drive = self.to_pickup[gap]
             reached = self.leaves[gap] + drive.needed
-            if self.leaves[gap] > pickup.reach_by or self._is_its_return(gap - 1):
+            if self.leaves[gap] > pickup.reach_by or any(map(self._is_its_return, range(-1, gap))):
                 return
             with_host = trip.with_ is None or any(rider.id == trip.with_ for rider in self.riders[gap])
             if drive.needed < UNDRIVABLE_MS and reached <= pickup.reach_by and with_host and self._fits(gap):
@@ -117,7 +120,7 @@ class _Sweep:
         calls, pickup, dropoff = self.calls, self.pickup, self.dropoff
         time, ride, delay = boards + pickup.service, pickup.service, 0
         metres = self.to_pickup[first].metres
-        for gap in range(first, len(calls)):
+        for gap in range(first, self.gaps.stop):
             there = self.direct if gap == first else self.to_dropoff[gap]
             away = self.from_dropoff[gap]
             alights = max(time + there.needed, dropoff.opens)

@@ -48,6 +48,10 @@ class Job:
     position: tuple[float, float] | None = None
     """Of the vehicle that has broken down."""
 
+    def as_json(self) -> bytes:
+        # The search proves each route afresh, so it needs no record of how the core last did.
+        return JOB.dump_json(self, exclude={"progress": {"__all__": {"basis"}}})
+
 
 JOB = TypeAdapter(Job)
 

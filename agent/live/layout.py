@@ -9,7 +9,7 @@ from agent.core.bulletin import USEFUL_CHANGE
 from agent.core.course import arrival, departure
 from agent.live.calls import NEVER, Call
 from agent.live.draft import Draft
-from agent.live.roads import Way, drive_of
+from agent.live.roads import Drive, Way, drive_of
 from agent.live.sketch import Sketch
 from messages.errors import InputError
 from messages.plan import Leg, Stop
@@ -64,6 +64,15 @@ class Layout:
     @cached_property
     def calls(self) -> list[Call]:
         return [self.call(stop) for stop in self.sketch.tail]
+
+    @cached_property
+    def drives(self) -> list[Drive]:
+        """To each call, from the one before."""
+        known, gaps = self.sketch.legs, list(pairwise([self.last, *self.calls]))
+        ids = [(before.stop.id, after.stop.id) for before, after in gaps]
+        new = [self.way(*gap) for gap, ends in zip(gaps, ids, strict=True) if ends not in known]
+        found = iter(self.draft.roads.drives(new))
+        return [drive_of(known[ends]) if ends in known else next(found) for ends in ids]
 
     def call(self, stop: Stop) -> Call:
         call = self.limits.call(stop, self.draft.direct_s.get(stop.trip or ""))

@@ -13,7 +13,7 @@ from typing import Self
 import structlog
 
 from agent.core.changes import Outcome
-from agent.live.jobs import JOB, Job
+from agent.live.jobs import Job
 from messages.errors import InputError
 from messages.plan import Plan
 
@@ -65,7 +65,7 @@ class Searcher:
 
     async def answer(self, job: Job) -> Outcome | None:
         """None if the search needs the job's plan first."""
-        word, body = await self._ask(b"job " + JOB.dump_json(job), SEARCH_PATIENCE_S)
+        word, body = await self._ask(b"job " + job.as_json(), SEARCH_PATIENCE_S)
         return Outcome.model_validate_json(body) if word == b"outcome" else None
 
     async def give(self, plan: Plan, edition: str) -> None:

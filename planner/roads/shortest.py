@@ -46,11 +46,19 @@ class Graph:
         return sources * self._count <= MAX_POINTS_IN_PYTHON
 
     def lightest(
-        self, sources: Indices, targets: Indices, trees: dict[int, list[int]] | None = None
+        self,
+        sources: Indices,
+        targets: Indices,
+        trees: dict[int, list[int]] | None = None,
+        *,
+        part_of: int = 0,
     ) -> Floats:
-        """The least weight from each source to each target. A small job also fills `trees`."""
+        """The least weight from each source to each target. A small job also fills `trees`.
+
+        `part_of` counts the sources of a larger job, which has already paid for importing SciPy.
+        """
         found = np.empty((len(sources), len(targets)))
-        if self.is_small_job(len(sources)):
+        if self.is_small_job(max(len(sources), part_of)):
             wanted = targets.tolist()
             for row, source in enumerate(sources.tolist()):
                 weights, previous = self._search(source, set(wanted))

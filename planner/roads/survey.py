@@ -28,8 +28,12 @@ class Survey:
         self._map = road_map
         located = {name: place.position for name, place in scenario.places.items() if place.position}
         self._located = np.array([name in located for name in scenario.places], bool)
+        self._snapped: dict[tuple[float, float], int] = dict(earlier._snapped) if earlier else {}
+        new = {name: position for name, position in located.items() if position not in self._snapped}
+        self._snapped.update(zip(new.values(), snap(road_map.roads, new, source).tolist(), strict=True))
         # Places that share a stopping point share a row of the weights.
-        self._points, rows = np.unique(snap(road_map.roads, located, source), return_inverse=True)
+        points = np.array([self._snapped[position] for position in located.values()], np.intp)
+        self._points, rows = np.unique(points, return_inverse=True)
         self._rows = np.zeros(len(scenario.places), np.intp)
         self._rows[self._located] = rows
         self._trees: dict[int, list[int]] = {}
@@ -84,8 +88,8 @@ class Survey:
         new = self._points[~known]
         weights = np.empty((len(self._points),) * 2)
         weights[np.ix_(known, known)] = earlier._weights[np.ix_(old, old)]
-        weights[~known] = self._map.forward.lightest(new, self._points, self._trees)
-        weights[:, ~known] = self._map.backward.lightest(new, self._points).T
+        weights[~known] = self._map.forward.lightest(new, self._points, self._trees, part_of=len(old))
+        weights[:, ~known] = self._map.backward.lightest(new, self._points, part_of=len(old)).T
         return weights
 
     def _by_place(self, by_point: NDArray[Cell], unknown: float) -> NDArray[Cell]:

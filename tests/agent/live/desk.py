@@ -38,7 +38,7 @@ class LiveMorning(Morning):
 
     def search(self, time, question=None):
         job = make_job(self.until(time).fleet, question or next_question(self.fleet), self.ms(time))
-        return journalled(self._search.answer(JOB.validate_json(JOB.dump_json(job))))
+        return journalled(self._search.answer(JOB.validate_json(job.as_json())))
 
     def command(self, time, kind, **fields):
         decisions = self.send(time, kind, **fields)
