@@ -97,7 +97,7 @@ def query(url, statement, values=None):
 
     with psycopg.connect(url, autocommit=True) as connection:
         cursor = connection.execute(statement, values)
-        return cursor.fetchall() if cursor.description else None
+        return cursor.fetchall() if cursor.description is not None else None
 
 
 @pytest.fixture(scope="session")

@@ -52,7 +52,7 @@ class Heartbeat:
         self._health = _Health(time.monotonic(), False, ())
         self._released: deque[Claim] = deque()
         self._roster: Roster | None = None
-        self._steady_since = -math.inf
+        self._steady_since, self._turned_at = -math.inf, math.inf
         self._leaving, self._hurry = False, threading.Event()
         self._loop = asyncio.get_running_loop()
         self._thread = threading.Thread(target=self._run, name="heartbeat", daemon=True)
@@ -86,6 +86,10 @@ class Heartbeat:
     def report(self, *, reaches_broker: bool, online: Collection[str]) -> None:
         """To be called often, from the event loop."""
         self._health = _Health(time.monotonic(), reaches_broker, online)
+        # TCP does not notice a proxy that is alive and passes nothing on.
+        if self._health.at - self._turned_at > 2 * self._lease_s and (roster := self._roster) is not None:
+            self._turned_at = self._health.at
+            cut(roster.connection)
 
     def release(self, claim: Claim) -> None:
         self._released.append(claim)
@@ -100,6 +104,7 @@ class Heartbeat:
         failing = False
         while not self._leaving:
             self._hurry.clear()
+            self._turned_at = time.monotonic()
             try:
                 if time.monotonic() - self._health.at < WEDGED_S:
                     self._beat()

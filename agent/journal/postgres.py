@@ -17,14 +17,12 @@ SELECT sequence, now, kind, body, backlog, decisions FROM ridebound.entries
 WHERE journal = %(journal)s AND sequence > %(after)s ORDER BY sequence
 """
 # Every write reads from `fence`, which is empty unless the claim stands. Its row lock makes a takeover wait
-# for this commit, or this commit see the takeover. `attempt` stops one that was given up from landing late.
-_COMMIT = """
-WITH fence AS (
-    UPDATE ridebound.fleets SET attempt = %(attempt)s
-    WHERE name = %(fleet)s AND epoch = %(epoch)s AND owner IS NOT NULL AND attempt < %(attempt)s
-    RETURNING journal
-){writes}
-SELECT FROM fence
+# for this commit, or this commit see the takeover.
+_STANDS = "name = %(fleet)s AND epoch = %(epoch)s AND owner IS NOT NULL"
+_FENCE = f"SELECT journal FROM ridebound.fleets WHERE {_STANDS} FOR SHARE"
+# An attempt that was given up may still land, late. Entries are harmless then, but facts and letters are not.
+_COUNTING_FENCE = f"""
+UPDATE ridebound.fleets SET attempt = %(attempt)s WHERE {_STANDS} AND attempt < %(attempt)s RETURNING journal
 """
 _ADD_ENTRIES = """, entered AS (
     INSERT INTO ridebound.entries SELECT * FROM fence, unnest(
@@ -94,7 +92,8 @@ class PostgresJournal:
 
     async def commit(self, batch: Batch) -> None:
         writes, values = _writes(batch)
-        statement = _COMMIT.format(writes=writes)
+        fence = _COUNTING_FENCE if batch.facts or batch.letters else _FENCE
+        statement = f"WITH fence AS ({fence}){writes} SELECT journal FROM fence"
         # The pool may run a statement twice, and the second run would take the first for a later attempt.
         for _ in range(2):
             self._attempts += 1

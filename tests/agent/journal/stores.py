@@ -1,14 +1,22 @@
-"""A writable journal on either store, as its agent would have it."""
+"""A writable journal on either store, as its agent would have it, and days to fill it with."""
 
 from contextlib import asynccontextmanager
+from datetime import timedelta
+from itertools import pairwise
 
 from agent.cluster.roster import Roster
+from agent.core.inputs import Arrival, Begin, Departure, Fix, Input
 from agent.journal.folder import journal_path
 from agent.journal.postgres import PostgresJournal
 from agent.journal.postgres_access import Pool, visit
 from agent.journal.postgres_schema import ensure_schema
 from agent.journal.postgres_url import PostgresUrl, state_at
+from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal
+from messages.times import to_ms
+from tests.agent.days import FAR_DAY, shuttle_plan
+
+ROADSIDE_LAT = 45.4156789
 
 
 def seize(url, fleet="main", agent="tester"):
@@ -35,3 +43,30 @@ async def journal_in(state, fleet="main"):
         yield journal
     finally:
         await owner.close()
+
+
+def drive_day(recorder, day, *, fixes=30, trips=1):
+    """A whole day of one van, `day` days after the first. Returns its plan."""
+    begins = FAR_DAY + timedelta(days=day)
+    plan, now = shuttle_plan(1, trips, begins=begins, fleet=recorder.name), to_ms(begins)
+    recorder.apply(Input(now, Begin(plan)))
+    for left, reached in pairwise(plan.routes[0].stops):
+        recorder.apply(Input(now, Departure("van-0", now, left.id)))
+        for _ in range(fixes):
+            now += 5_000
+            recorder.apply(Input(now, Fix("van-0", now, ROADSIDE_LAT, 11.02, 8)))
+        now += 240_000 + day * 1_000
+        recorder.apply(Input(now, Arrival("van-0", now, reached.id)))
+        now += 300_000
+    return plan
+
+
+async def record_days(state, days, fleet="main", **driving):
+    """The plans of the days, which follow any that the journal has."""
+    async with journal_in(state, fleet) as journal:
+        recorder = Recorder(fleet, journal)
+        await recorder.recover()
+        first = recorder.fleet.state.days_begun
+        plans = [drive_day(recorder, day, **driving) for day in range(first, first + days)]
+        await recorder.commit()
+    return plans
