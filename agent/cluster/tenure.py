@@ -25,7 +25,7 @@ Dispatch = Callable[[FleetRunner], Awaitable[None]]
 
 
 class Tenure:
-    """A fleet that fails is opened again from its journal, and the agent's other fleets go on."""
+    """A fleet that fails is claimed and opened again, and the agent's other fleets go on."""
 
     def __init__(
         self, claim: Claim, pool: Pool, broker: Broker, settings: Settings, dispatch: Dispatch
@@ -47,22 +47,23 @@ class Tenure:
         self._plan_given.set()
 
     async def run(self) -> None:
+        """A failure ends the claim, so that a commit that was given up cannot land in the next run."""
         self._log.info("fleet_claimed")
-        while not self._ending.is_set():
-            pause_s = 0.0
-            try:
+        pause_s = 0.0
+        try:
+            while not self._ending.is_set():
                 await self._serve()
-            except Fenced:
-                self._log.warning("fleet_lost", cause="another agent has it, or it was restored")
-                return
-            except StorageFailure as failure:
-                self._log.error("fleet_not_opened", cause=str(failure))
-                pause_s = STORAGE_RETRY_S
-            except Exception as error:
-                self._log.error("fleet_failed", error=whereabouts(error))
-                pause_s = PAUSE_AFTER_FAILURE_S
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._ending.wait(), pause_s)
+        except Fenced:
+            self._log.warning("fleet_lost", cause="another agent has it, or it was restored")
+            return
+        except StorageFailure as failure:
+            self._log.error("journal_unreachable", cause=str(failure))
+            pause_s = STORAGE_RETRY_S
+        except Exception as error:
+            self._log.error("fleet_failed", error=whereabouts(error))
+            pause_s = PAUSE_AFTER_FAILURE_S
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._ending.wait(), pause_s)
         self._log.info("fleet_released")
 
     async def _serve(self) -> None:
@@ -84,6 +85,8 @@ class Tenure:
             finally:
                 self._runner = None
                 watching.cancel()
+            if runner.stalled or runner.recorder.waiting:
+                self.end()
 
     async def _take_up(self, runner: FleetRunner, waiting: plans.Waiting) -> None:
         """The ticket is committed with the day's beginning, so that a crash here does not begin it twice."""
