@@ -7,6 +7,7 @@ from typing import NamedTuple
 from agent.clock import wall_ms
 from agent.core.fleet import Fleet
 from agent.core.inputs import Begin, Desk, Event, Fix, Input, encode
+from agent.journal.live_plan import StoredPlan
 from agent.journal.reader import input_of
 from agent.journal.records import NOTICE, Batch, Entry, Erasure, Journal, Letter, decisions_json
 from messages.commands import Load
@@ -61,7 +62,7 @@ class Recorder:
         self._journal = journal
         self._topics = Topics(name)
         self._sequence = self._snapshot_sequence = self._letter_number = 0
-        self._stored_plan: Plan | None = None
+        self._stored_plan = StoredPlan()
         self._replay_s = self._snapshot_s = 0.0
         self._delivered: list[int] = []
         self._start_batch()
@@ -96,9 +97,8 @@ class Recorder:
         self.fleet, self._replay_s = Fleet(self.name), 0.0
         if "snapshot" in facts:
             self.day_plan = Plan.model_validate_json(facts.pop("day_plan"))
-            changed = facts.pop("plan")
-            self._stored_plan = Plan.model_validate_json(changed) if changed else self.day_plan
-            self.fleet = Fleet.restore(facts.pop("snapshot"), self._stored_plan)
+            plan = self._stored_plan.take(facts, self.day_plan)
+            self.fleet = Fleet.restore(facts.pop("snapshot"), plan)
             self._sequence = self._snapshot_sequence = int(facts["snapshot_sequence"])
             self.last_now = int(facts["snapshot_now"])
         self.facts = facts
@@ -151,15 +151,14 @@ class Recorder:
         plan = self.fleet.plan
         if plan is None or self._sequence == self._snapshot_sequence:
             return
-        if plan is not self._stored_plan:
-            self._new_facts["plan"] = "" if plan is self.day_plan else plan_json(plan)
+        self._new_facts |= self._stored_plan.update(plan, self.day_plan)
         began = time.perf_counter()
         self._new_facts |= {
             "snapshot": self.fleet.snapshot(),
             "snapshot_sequence": str(self._sequence),
             "snapshot_now": str(self.last_now),
         }
-        self._stored_plan, self._snapshot_sequence = plan, self._sequence
+        self._snapshot_sequence = self._sequence
         self._replay_s, self._snapshot_s = 0.0, time.perf_counter() - began
 
     async def commit(self) -> Committed:

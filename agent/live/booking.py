@@ -77,12 +77,19 @@ def _extended(draft: Draft, command: Book, trips: list[Trip]) -> Draft:
     for trip in trips:
         _require_leaders(draft, trip, names)
         try:
-            leg = roads.leg(Way(trip.origin, trip.destination, draft.job.now, draft.job.now + DAY))
+            leg = roads.leg(_direct_way(scenario, trip, draft.job.now))
         except InputError as error:
             cure = "send its legs" if roads.road_map else "start the agent with --map, or send its legs"
             raise Refused(f"{trip.id} cannot be driven: {error}; {cure}.") from None
         direct_s[trip.id] = leg.seconds[1] if leg else 0
     return replace(draft, scenario=scenario, roads=roads, direct_s=direct_s)
+
+
+def _direct_way(scenario: Scenario, trip: Trip, now: int) -> Way:
+    opens, closes = scenario.span(trip.pickup)
+    earliest = max(now, opens or 0, scenario.instant(trip.ready[0]) if trip.ready else 0)
+    latest = closes or scenario.dropoff_span(trip)[1] or earliest + DAY
+    return Way(trip.origin, trip.destination, earliest, max(earliest, latest))
 
 
 def _require_leaders(draft: Draft, trip: Trip, booked: list[str]) -> None:

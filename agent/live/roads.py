@@ -7,12 +7,10 @@ the shortest chain of those (Dijkstra, once for each end that is asked about).
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polyline
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from agent.core.geometry import metres_between
 from messages.base import MAX_SECONDS
@@ -161,6 +159,8 @@ class Roads:
         backwards = (destination, True) in self._trees
         root, at = (destination, origin) if backwards else (origin, destination)
         if not self._trees.get((root, backwards)):
+            from scipy.sparse.csgraph import dijkstra  # slow to import, and most days need no chain
+
             graph = self._graph.T if backwards else self._graph
             _, tree = dijkstra(graph, indices=self._index[root], return_predecessors=True)
             self._trees[root, backwards] = tree.tolist()
@@ -172,7 +172,9 @@ class Roads:
         return places if backwards else places[::-1]
 
     @cached_property
-    def _graph(self) -> csr_array:
+    def _graph(self) -> Any:
+        from scipy.sparse import csr_array
+
         own = {pair: leg for pair, leg in self._own.items() if not self._is_direct(*pair)}
         rows, columns = (np.array([self._index[pair[end]] for pair in own], np.intp) for end in (0, 1))
         metres = np.array([leg.metres for leg in own.values()])

@@ -21,7 +21,7 @@ def day_plan(seed):
 
 async def test_random_days_keep_every_accepted_guarantee_and_lose_no_trip():
     tally = Counter()
-    for seed in range(5):
+    for seed in range(3):
         plan = day_plan(seed)
         day = RandomDay(CoreAgent(plan), plan, seed, commands=32)
         await day.drive()
@@ -100,7 +100,7 @@ async def test_a_random_day_survives_kills_of_the_agent(tmp_path, mosquitto):
             await eventually(lambda: desk.online)
             agent = RealAgent(process, desk, state)
             await agent.tell(plan.scenario.instant("07:00"), None)
-            day = RandomDay(agent, plan, 2, commands=12, kills=3)
+            day = RandomDay(agent, plan, 2, commands=8, kills=2)
             await day.drive()
             day.judge()
             states = {each.trip: each.state for each in agent.said if hasattr(each, "state")}

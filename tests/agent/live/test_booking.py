@@ -2,11 +2,13 @@ import pytest
 
 from agent.core.inputs import Arrival
 from messages.scenario import read_scenario
+from planner.calibration.fitting import fit
 from planner.planning import make_plan
 from planner.roads.loading import load_map
 from planner.roads.travel import Travel
 from tests.agent.live.desk import LiveMorning
 from tests.agent.live.plans import BACK, T1, T2, routed
+from tests.planner.calibration.traffic import made_up_legs
 from tests.scenarios import EXAMPLES, trip, van
 
 URGENT = trip("urgent", "c", "depot", pickup=["08:05", "08:12"], private=True)
@@ -43,7 +45,12 @@ def test_a_booking_that_fails_only_in_fast_traffic_is_refused():
 def test_times_told_to_patients_count_for_more_than_distance():
     morning = LiveMorning(routed([T1], "t1 t1", ""))
     told = morning.trip("t1")
-    assert morning.command("07:00", "book", trip=T2 | {"boarding_s": 300, "pickup": ["08:00", "08:15"]}).moves[0].vehicle == "van-2"
+    assert (
+        morning.command("07:00", "book", trip=T2 | {"boarding_s": 300, "pickup": ["08:00", "08:15"]})
+        .moves[0]
+        .vehicle
+        == "van-2"
+    )
     assert morning.trip("t1") is told
     assert morning.command("07:00", "book", trip=trip("t3", "clinic", "b", pickup=["10:00", None])).accepted
     assert morning.trip("t1") is told
@@ -159,6 +166,19 @@ def test_a_trip_that_the_driver_never_heard_of_is_not_taken_as_served():
     assert morning.trip("t2").state == "waiting"
     assert "t2.pickup-2" in morning.stops()
     assert "call the driver" in morning.alerts("moved")[0].message
+
+
+def test_with_a_model_a_new_leg_has_the_bounds_of_its_own_hour():
+    model, slowest = fit(made_up_legs(1_500)), {}
+    legs = [{"from": a, "to": b, "metres": 4_000} for a, b in (("b", "farm"), ("farm", "b"))]
+    for hour in ("08", "14"):
+        morning = LiveMorning(routed([T1], "t1 t1", ""), model=model)
+        booked = trip("t2", "farm", "b", pickup=[f"{hour}:10", f"{hour}:25"], dropoff=[None, f"{hour}:59"])
+        assert morning.command("07:00", "book", trip=booked, places={"farm": {}}, legs=legs).accepted
+        (leg,) = (s.leg for route in morning.fleet.plan.routes for s in route.stops if s.id == "t2.dropoff")
+        slowest[hour] = leg.seconds[1]
+        assert leg.source == "model"
+    assert slowest["08"] > 1.2 * slowest["14"]
 
 
 def test_with_a_map_a_new_place_is_found_by_position_or_address():
