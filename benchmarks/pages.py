@@ -24,7 +24,7 @@ from tests.agent.days import shuttle_plan
 from tests.agent.stage import AgentProcess
 
 VEHICLES, TRIPS_EACH, PATIENTS_EACH, BOARDS = 100, 10, 3, 3
-DRIVER_POLL_S, PATIENT_POLL_S = 2, 5
+DRIVER_POLL_S, PATIENT_POLL_S = 3, 15
 SPELLS, ARRIVALS_A_SPELL = 3, 200
 MAX_RATIO = 2
 

@@ -48,7 +48,7 @@ def create_app(office: Office) -> ASGIApp:
     # FastAPI's own documentation pages load their scripts from a CDN.
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.state.office = office
-    for routes in (desk_routes, driver_routes, patient_routes):
+    for routes in (driver_routes, patient_routes, desk_routes):  # matched in turn, so the busiest first
         app.include_router(routes.router, responses=REFUSALS)
     app.get("/api/token", tags=["Any token"], responses=REFUSALS)(read_token)
     app.get("/healthz", tags=["Open"])(health)

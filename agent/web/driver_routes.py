@@ -23,7 +23,7 @@ async def read_vehicle(visit: AsDriver) -> VehicleView:
     """The vehicle's schedule, with its passengers and places."""
     scenario, schedule = visit.plan.scenario, visit.picture.schedule(visit.subject)
     stops = schedule.stops if schedule else []
-    trips = (scenario.trip_by_id.get(stop.trip or "") for stop in stops)
+    trips = map(scenario.trip_by_id.get, dict.fromkeys(stop.trip or "" for stop in stops))
     return VehicleView(
         clock=Clock.of(visit.picture),
         date=scenario.date,

@@ -56,6 +56,7 @@ async def serve_pages(fleets: Fleets, settings: Settings) -> AsyncIterator[Site]
         config = uvicorn.Config(
             create_app(office),
             interface="asgi3",
+            http="h11",  # it limits the size of headers
             lifespan="off",
             ws="none",
             log_config=None,

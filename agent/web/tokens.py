@@ -2,7 +2,9 @@
 
 import hmac
 import secrets
+import time
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Literal, Self
 
 import jwt
@@ -17,6 +19,7 @@ from messages.scenario import Scenario, Trip
 MIN_SECRET_LENGTH = 32
 MAX_SECRET_BYTES = 4_096
 MAX_TOKEN_LENGTH = 4_096
+TOKENS_REMEMBERED = 10_000
 BOARD_DAYS = 30
 
 Role = Literal["desk", "driver", "patient"]
@@ -52,6 +55,8 @@ class Grant(BaseModel):
 class Signer:
     def __init__(self, secret: str, *, new: bool = False) -> None:
         self._secret = secret
+        # Pages ask again and again with one token. Only its expiry has to be checked each time.
+        self._verified = lru_cache(TOKENS_REMEMBERED)(self._verify)
         self.new = new
         """The secret was made just now, so nobody has a token yet."""
 
@@ -83,10 +88,14 @@ class Signer:
         return jwt.encode(claims, self._secret, "HS256", headers={"typ": None})
 
     def read(self, token: str) -> Grant:
+        grant = self._verified(token[:MAX_TOKEN_LENGTH])
+        if grant.exp <= time.time():
+            raise BadToken("This link has expired. Ask for a new one.")
+        return grant
+
+    def _verify(self, token: str) -> Grant:
         try:
-            return Grant.model_validate(jwt.decode(token[:MAX_TOKEN_LENGTH], self._secret, ["HS256"]))
-        except jwt.ExpiredSignatureError:
-            raise BadToken("This link has expired. Ask for a new one.") from None
+            return Grant.model_validate(jwt.decode(token, self._secret, ["HS256"], {"verify_exp": False}))
         except (jwt.InvalidTokenError, ValidationError):
             raise BadToken("This link is not valid. Open it again, whole, or ask for a new one.") from None
 

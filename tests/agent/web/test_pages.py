@@ -10,9 +10,9 @@ import pytest
 from agent.web.tokens import Grant
 from messages.times import MINUTE, to_ms
 from messages.topics import Topics
-from tests.agent.web.stage import ADA, BRUNO, at, morning, ride, two_rides
+from tests.agent.web.stage import ADA, BRUNO, DATE, at, morning, ride, two_rides
 from tests.browser import browser  # noqa: F401
-from tests.scenarios import saved
+from tests.scenarios import planned, saved, town, van
 
 expect = pytest.importorskip("playwright.sync_api", reason="needs Playwright: install the dev extra").expect
 expect.set_options(timeout=30_000)
@@ -301,6 +301,21 @@ def test_the_board_says_when_it_is_out_of_date_and_recovers(stage, open_board):
     board.unroute("**/changes")
     expect(board.locator("#banners")).to_be_empty()
     expect(board.locator("#header")).to_contain_text("0 of 1 trips done")
+
+
+def test_a_night_booking_is_dated_past_midnight_and_a_number_is_not_taken_for_a_patient(running, open_board):
+    night = van(shift=["20:00", at("06:00", "2041-03-05")])
+    plan = planned(town([ride("7", "a", ADA, ["23:00", "23:25"])], vehicles=[night], date=DATE))
+    stage = running.begin(plan, "23:28:05")
+    board = open_board()
+    expect(board.locator(".reason")).to_contain_text(re.compile(f"^{ADA} will be picked up 7 min"))
+    button(board, "Book a trip").click()
+    for label, text in {"Patient": BRUNO, "From": "b", "To": "clinic", "Appointment at": "01:30"}.items():
+        board.get_by_label(label, exact=True).fill(text)
+    board.keyboard.press("Enter")
+    expect(board.locator("#receipts")).to_contain_text(BRUNO)
+    booked = stage.fleet.plan.scenario.trips[-1]
+    assert datetime.fromisoformat(booked.appointment) == datetime.fromisoformat(at("01:30", "2041-03-05"))
 
 
 def test_the_api_is_described_on_a_page_of_its_own(running, visit):

@@ -11,9 +11,9 @@ import { Sharing, keepPageForOffline, keepScreenOn } from "./device.js";
 import { Presses } from "./presses.js";
 import { screen, taskAt } from "./screen.js";
 
-const POLL_MS = 2_000;
+const POLL_MS = 3_000;
 const POLL_PATIENCE_MS = 6_000;
-const OUT_OF_DATE_MS = 10_000;
+const OUT_OF_DATE_MS = 12_000;
 /** The main button changes its meaning with each press, so a double tap must count once. */
 const REST_MS = 1_000;
 const KEPT_FOR_MS = 12 * 3_600_000;

@@ -7,7 +7,7 @@ import { poll } from "../shared/polling.js";
 import { Zone, dayName, ms } from "../shared/times.js";
 import { badge } from "../shared/words.js";
 
-const POLL_MS = 5_000;
+const POLL_MS = 15_000;
 const ENDINGS = {
   done: ["You have arrived", "This ride is over."],
   cancelled: ["This ride is cancelled", "If you still need it, please call the transport desk."],
