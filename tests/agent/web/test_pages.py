@@ -304,8 +304,8 @@ def test_the_board_says_when_it_is_out_of_date_and_recovers(stage, open_board):
 
 
 def test_a_night_booking_is_dated_past_midnight_and_a_number_is_not_taken_for_a_patient(running, open_board):
-    night = van(shift=["20:00", at("06:00", "2041-03-05")])
-    plan = planned(town([ride("7", "a", ADA, ["23:00", "23:25"])], vehicles=[night], date=DATE))
+    vans = [van(name, shift=["20:00", at("06:00", "2041-03-05")]) for name in ("van-1", "van-2")]
+    plan = planned(town([ride("7", "a", ADA, ["23:00", "23:25"])], vehicles=vans, date=DATE))
     stage = running.begin(plan, "23:28:05")
     board = open_board()
     expect(board.locator(".reason")).to_contain_text(re.compile(f"^{ADA} will be picked up 7 min"))
