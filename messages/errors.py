@@ -51,4 +51,6 @@ def _cause(details: ErrorDetails) -> str:
         return "should be an object, written {...}"
     if details["type"] in ("tuple_type", "list_type"):
         return "should be a list, written [...]"
+    if details["type"].startswith("date_"):
+        return "is not a date; write it as 2027-01-11"
     return details["msg"].removeprefix("Value error, ").removeprefix("Input ")

@@ -51,38 +51,57 @@ class Proof:
         """If the next point comes after this, a limit that is only at risk must break."""
         self.pace = Pace(course, self.form, len(basis.times))
         self._steps: list[Step] = []
+        self._followed: tuple[list[int], dict[str, int]] | None = None
         self._executor = Executor(self.form)
 
     def follow(self, timeline: Timeline) -> Executor | None:
         """The executor after all that has happened, or None if something fell outside this proof."""
-        steps = self._steps_since_basis(timeline)
-        if steps is None or (steps and self.eased):
+        steps = self._steps_since_last(timeline)
+        if steps is None:
+            if (steps := self._steps_since_basis(timeline)) is None or (steps and self.eased):
+                return None
+            if steps[: len(self._steps)] != self._steps:
+                self._steps, self._executor = [], Executor(self.form)
+            del steps[: len(self._steps)]
+        if steps and self.eased:
             return None  # with limits eased, each new fact may show that they need not be
-        if steps[: len(self._steps)] != self._steps:
-            self._steps, self._executor = [], Executor(self.form)
-        for step in steps[len(self._steps) :]:
+        self._followed = None
+        for step in steps:
             take = self._executor.observe if step.observed else self._executor.execute
             try:
                 take(step.point, step.time - self.course.origin)
             except UnsafeStep:
                 return None
             self._steps.append(step)
+        self._followed = timeline.times.copy(), timeline.ready.copy()
         return self._executor
 
-    def _steps_since_basis(self, timeline: Timeline) -> list[Step] | None:
-        course, basis, times = self.course, self.basis, timeline.times
-        first = len(basis.times)
-        if tuple(times[:first]) != basis.times:
+    def _steps_since_last(self, timeline: Timeline) -> list[Step] | None:
+        """The usual case, in which the timeline has only grown at its end."""
+        if self._followed is None:
             return None
-        steps = [
+        times, ready = self._followed
+        if timeline.ready != ready or timeline.times[: len(times)] != times:
+            return None
+        steps = self._steps_from(len(times), timeline.times)
+        return None if steps and self._steps and steps[0].time < self._steps[-1].time else steps
+
+    def _steps_from(self, start: int, times: list[int]) -> list[Step]:
+        course, revised = self.course, len(self.basis.times) if self.basis.arrival else None
+        return [
             Step(
                 times[point],
                 course.names[point],
-                is_arrival(point)
-                and (course.is_contingent(stop_of(point)) or (point == first and bool(basis.arrival))),
+                is_arrival(point) and (course.is_contingent(stop_of(point)) or point == revised),
             )
-            for point in range(first, len(times))
+            for point in range(start, len(times))
         ]
+
+    def _steps_since_basis(self, timeline: Timeline) -> list[Step] | None:
+        basis = self.basis
+        if tuple(timeline.times[: len(basis.times)]) != basis.times:
+            return None
+        steps = self._steps_from(len(basis.times), timeline.times)
         if len(timeline.ready) == len(basis.ready):
             return steps
         readies = sorted(

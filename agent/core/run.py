@@ -227,6 +227,12 @@ class Run:
     def _decide(self, now: int) -> None:
         progress, timeline = self.progress, self.timeline
         executor = self.proof.follow(timeline) if self._bounds_unchanged() else None
+        if timeline.driving and self.course.is_contingent(timeline.stop + 1):
+            # Nothing is to be decided before the arrival, so a new proof waits until somebody asks for it.
+            if executor is None:
+                progress.basis, self._proof = self.basis_at(now), None
+            progress.orders = self._orders_underway()
+            return
         orders = self._orders(executor, now) if executor else None
         if orders is None:
             orders = self._orders(self._check_again(now), now)
@@ -271,10 +277,7 @@ class Run:
             return Orders(stop)
         serve_at = timeline.time(serving(stop))
         if timeline.driving:
-            given = self.progress.orders
-            if given is None or given.stop != stop or given.depart_at is None:
-                given = Orders(stop, depart_at=timeline.times[-1], depart_by=timeline.times[-1])
-            orders = given._replace(serve_at=serve_at, arrive_at=None, arrive_by=None)
+            orders = self._orders_underway()
             return (
                 orders if self.progress.arrival else self._with_arrival(orders, executor, timeline.times[-1])
             )
@@ -296,6 +299,13 @@ class Run:
         if self._is_told_when_to_arrive(stop + 1):
             executor.execute(course.names[departure(stop)], depart_at - course.origin)
         return self._with_arrival(orders, executor, depart_at)
+
+    def _orders_underway(self) -> Orders:
+        timeline, given = self.timeline, self.progress.orders
+        stop = timeline.stop
+        if given is None or given.stop != stop or given.depart_at is None:
+            given = Orders(stop, depart_at=timeline.times[-1], depart_by=timeline.times[-1])
+        return given._replace(serve_at=timeline.time(serving(stop)), arrive_at=None, arrive_by=None)
 
     def _is_told_when_to_arrive(self, stop: int) -> bool:
         return self.course.is_driven(stop) and not self.course.is_contingent(stop)

@@ -4,7 +4,7 @@ from agent.core.proof import Harm
 from messages.times import duration
 
 _SENTENCES = {
-    "pickup": "{who} {will} be picked up {by} after the pick-up window closes",
+    "pickup": "{who} {will} be collected {by} after the pick-up window closes",
     "dropoff": "{who} {will} be dropped off {by} late",
     "max_ride_s": "{who} {will} ride {by} longer than the limit",
     "max_wait_s": "{who} {will} wait in the standing vehicle {by} longer than the limit",
