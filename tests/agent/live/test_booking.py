@@ -33,7 +33,7 @@ def test_what_has_happened_decides_whether_a_booking_fits():
         morning.arrived("t1.pickup", arrived)
         replies.append(morning.command(arrived, "book", trip=second))
     assert [reply.accepted for reply in replies] == [True, False]
-    assert "With the nearest, van-1, t2 may be picked up up to 2 min after" in replies[1].reason
+    assert "With the nearest, van-1, t2 may be collected up to 2 min after" in replies[1].reason
     assert [each.id for each in morning.fleet.plan.scenario.trips] == ["t1"]
 
 

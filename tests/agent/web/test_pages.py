@@ -187,7 +187,7 @@ def test_trouble_comes_first_with_its_cure_and_one_click_acts_on_it(running, ope
     stage.begin(plan, "08:28")
     stage.ask(f"vehicles/{vehicle}/arrived", {"at": at("08:28"), "stop": "t1.pickup"})
     card = board.locator("#attention .card").first
-    expect(card).to_contain_text(re.compile(r"(Late|At risk).*(will|may) be picked up"))
+    expect(card).to_contain_text(re.compile(r"(Late|At risk).*(will|may) be collected"))
     expect(row(board, vehicle)).to_be_focused()
     button(card, "Make this move").click()
     expect(board.locator("#receipts")).to_contain_text("Done")
@@ -308,7 +308,7 @@ def test_a_night_booking_is_dated_past_midnight_and_a_number_is_not_taken_for_a_
     plan = planned(town([ride("7", "a", ADA, ["23:00", "23:25"])], vehicles=vans, date=DATE))
     stage = running.begin(plan, "23:28:05")
     board = open_board()
-    expect(board.locator(".reason")).to_contain_text(re.compile(f"^{ADA} will be picked up 7 min"))
+    expect(board.locator(".reason")).to_contain_text(re.compile(f"^{ADA} will be collected 7 min"))
     button(board, "Book a trip").click()
     for label, text in {"Patient": BRUNO, "From": "b", "To": "clinic", "Appointment at": "01:30"}.items():
         board.get_by_label(label, exact=True).fill(text)
