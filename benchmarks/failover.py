@@ -193,7 +193,7 @@ async def run_faults(trial):
     faults = {
         "`kill -9`": trial.kill,
         "SIGSTOP, then SIGCONT": trial.freeze,
-        f"PostgreSQL crashes, and is away for {trial.size.lease_s + 0.5:g} s": trial.crash_postgres,
+        f"PostgreSQL crashes, restarted after {trial.size.lease_s + 0.5:g} s": trial.crash_postgres,
         "SIGTERM": trial.terminate,
     }
     async with connect(trial.broker.url) as client:
