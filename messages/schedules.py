@@ -12,7 +12,6 @@ AlertKind = Literal[
     "at_risk",
     "late",
     "recovered",
-    "bound_broken",
     "early",
     "not_ready",
     "skipped",
