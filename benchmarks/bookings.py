@@ -1,12 +1,13 @@
-"""Bookings on a busy morning in Malta, and what they do to the drivers' schedules meanwhile.
+"""Bookings on a busy day in Malta, and what they do to the drivers' schedules meanwhile.
 
-The same hours are driven twice against `ridebound agent --map`, on a clock that the arrivals move: once
-undisturbed, and once with bookings at new places, a tenth of them emergencies. Schedule latency runs from
-publishing `arrived` to receiving the schedule that shows it.
+The day is driven against `ridebound agent --map`, on a clock that the arrivals move. Short spells with and
+without bookings alternate, so that both meet the same machine. The bookings are at new places, and a tenth
+are emergencies. Schedule latency runs from publishing `arrived` to receiving the schedule that shows it.
 """
 
 import argparse
 import asyncio
+import gc
 import json
 import statistics
 import sys
@@ -27,7 +28,8 @@ from planner.roads.travel import Travel
 from tests.agent.stage import AgentProcess
 from tests.brokers import Mosquitto
 
-BUSY_FROM = "08:30"
+BUSY_FROM = "07:30"
+ARRIVALS_A_SPELL = 25
 ARRIVALS_A_SECOND = 10
 BOOKING_INTERVAL_S = 0.8
 PATIENCE_S = 300
@@ -94,36 +96,40 @@ class Morning:
         seconds, reply = await self.timed(name, self.topics.command, id=name, type="book", **booking)
         return seconds, reply["accepted"]
 
-    async def keep_booking(self, junctions, answers):
-        dice = Random(1)
-        while True:
-            answers.append(await self.book(len(answers), junctions, dice))
-            await asyncio.sleep(max(0, BOOKING_INTERVAL_S - answers[-1][0]))
+    async def spell(self, dice):
+        latencies = []
+        for _ in range(ARRIVALS_A_SPELL):
+            await asyncio.sleep(dice.expovariate(ARRIVALS_A_SECOND))
+            latencies.append(await self.arrive())
+        return latencies
 
 
 async def drive(scenario, url, arrivals, junctions):
-    """Schedule latencies, and the seconds and outcome of each booking. Without junctions there are none."""
+    """Schedule latencies without and with bookings, and the seconds and outcome of each booking."""
     async with connect(url) as client:
-        morning, dice, answers, latencies = Morning(scenario, client), Random(0), [], []
-        topics = morning.topics
+        morning, calm, busy, answers = Morning(scenario, client), [], [], []
+        topics, pace, choices = morning.topics, Random(0), Random(1)
         await client.subscribe([(topics.schedules, 0), (topics.replies, 0), (topics.presence, 0)])
-        tasks = [asyncio.create_task(morning.listen())]
+        listening = asyncio.create_task(morning.listen())
         await morning.timed("online")
         # This is answered once the search has measured the plan's places on the map.
         await morning.timed("warm", topics.command, id="warm", type="cancel", trip="nobody")
         while morning.now < scenario.instant(BUSY_FROM):
             await morning.arrive()
-        if junctions:
-            tasks.append(asyncio.create_task(morning.keep_booking(junctions, answers)))
-        for _ in range(arrivals):
-            await asyncio.sleep(dice.expovariate(ARRIVALS_A_SECOND))
-            latencies.append(await morning.arrive())
-        for task in tasks:
-            task.cancel()
-    return latencies, answers
+        gc.collect()
+        gc.freeze()  # or this process's collections would show up as the agent's latency
+        while len(calm) + len(busy) < arrivals:
+            calm += await morning.spell(pace)
+            spell = asyncio.create_task(morning.spell(pace))
+            while not spell.done():
+                answers.append(await morning.book(len(answers), junctions, choices))
+                await asyncio.wait([spell], timeout=max(0, BOOKING_INTERVAL_S - answers[-1][0]))
+            busy += spell.result()
+        listening.cancel()
+    return calm, busy, answers
 
 
-def on_a_new_agent(plan, map_path, arrivals, junctions=None):
+def on_a_new_agent(plan, map_path, arrivals, junctions):
     with tempfile.TemporaryDirectory() as name, Mosquitto(Path(name, "broker")) as broker:
         folder = Path(name)
         write_plan(plan, folder / "plan.json")
@@ -141,14 +147,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--vehicles", type=int, default=100)
-    parser.add_argument("--arrivals", type=int, default=600)
+    parser.add_argument("--arrivals", type=int, default=1_000)
     options = parser.parse_args()
     map_path = options.data / "maps" / "malta.osm.pbf"
     road_map = load_map(map_path)
-    day = make_day(road_map, trips=8 * options.vehicles, vehicles=options.vehicles)
+    day = make_day(road_map, trips=10 * options.vehicles, vehicles=options.vehicles)
     plan = make_plan(day, Travel(day, road_map), time_limit=10)
-    calm, _ = on_a_new_agent(plan, map_path, options.arrivals)
-    busy, answers = on_a_new_agent(plan, map_path, options.arrivals, road_map.junctions().tolist())
+    calm, busy, answers = on_a_new_agent(plan, map_path, options.arrivals, road_map.junctions().tolist())
 
     bookings = percentiles([seconds for seconds, _ in answers])
     ratios = [ours / base for ours, base in zip(percentiles(busy), percentiles(calm), strict=True)]
