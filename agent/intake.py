@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pydantic import ValidationError
 
 from agent.core.inputs import Arrival, Departure, Desk, Fix
+from agent.core.mirrors import Mirrored
 from agent.trackers import Reader
 from messages.base import MAX_NAME_LENGTH, Message, Name
 from messages.commands import COMMAND, Command, Load
@@ -16,6 +17,7 @@ from messages.events import MAX_EVENT_BYTES, Position, RehearsalClock, StopRepor
 from messages.files import MEGABYTE, decode
 from messages.times import to_ms
 from messages.topics import Topics
+from messages.uplink import MAX_REPORT_BYTES, Report
 from planner.rides.verify import require_sound
 
 MAX_COMMAND_BYTES = 60 * MEGABYTE
@@ -42,7 +44,7 @@ class Rehearsal(NamedTuple):
     again: bool
 
 
-Received = Fix | Arrival | Departure | UnreadCommand | Rehearsal | Refusal
+Received = Fix | Arrival | Departure | Mirrored | UnreadCommand | Rehearsal | Refusal
 
 
 class _Addressed(Message):
@@ -69,6 +71,8 @@ class Intake:
         if vehicle is not None and len(vehicle) > MAX_NAME_LENGTH:
             return _refused(topic, "topic", f"a vehicle's id has at most {MAX_NAME_LENGTH} characters", None)
         limit = MAX_COMMAND_BYTES if topic == self._topics.command else MAX_EVENT_BYTES
+        if kind == "report":
+            limit = MAX_REPORT_BYTES
         if len(payload) > limit:
             return _refused(
                 topic, "size", f"it has {len(payload):,} bytes, and the limit is {limit:,}", vehicle
@@ -81,6 +85,8 @@ class Intake:
             if vehicle is not None and kind in ("arrived", "departed"):
                 report = StopReport.model_validate_json(payload)
                 return (Arrival if kind == "arrived" else Departure)(vehicle, to_ms(report.at), report.stop)
+            if vehicle is not None and kind == "report":
+                return Mirrored(vehicle=vehicle, report=Report.model_validate_json(payload))
             if topic == self._topics.command:
                 return UnreadCommand(payload)
             if topic == self._topics.clock:

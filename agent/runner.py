@@ -9,7 +9,8 @@ import structlog
 
 from agent.clock import ClockPolicy
 from agent.core.fleet import Fleet
-from agent.core.inputs import Desk, Event, Fix, Republish
+from agent.core.inputs import Arrival, Departure, Desk, Event, Fix, Input, Republish
+from agent.core.mirrors import Mirrored
 from agent.core.throttle import Throttle
 from agent.inbox import CaughtUp, Inbox, Item, Submitted
 from agent.intake import Refusal, Rehearsal, UnreadCommand, objection_to, read_command
@@ -22,6 +23,8 @@ from agent.mqtt.session import Session
 from agent.noticeboard import Noticeboard
 from agent.timekeeper import Timekeeper
 from agent.trackers import Tracker, readers_by_topic
+from agent.vehicle.unpacking import unpacked
+from messages.commands import Command
 from messages.schedules import Decision, Reply
 from messages.times import MINUTE, SECOND
 
@@ -65,6 +68,8 @@ class FleetRunner:
         self.on_answered: Callable[[float], None] | None = None
         """Is told how many seconds each report or command took, from its receipt to its answer."""
         self.retention: Retention | None = None
+        self.objection: Callable[[Command], str | None] = lambda _: None
+        """Why this agent does not take a command."""
         self._board = Noticeboard(self.name)
         self._log = structlog.get_logger().bind(fleet=self.name)
         self._after_commit: list[Callable[[], None]] = []
@@ -196,8 +201,16 @@ class FleetRunner:
             self._after_commit.append(lambda: on_answered(time.perf_counter() - item.received))
 
     async def _decide(self, event: Event, backlog: bool) -> list[Decision]:
-        if isinstance(event, Desk) and (objection := await objection_to(event.command, self.name)):
-            return [self._reject(event.command.id, objection)]
+        if isinstance(event, Desk):
+            if objection := self.objection(event.command) or await objection_to(event.command, self.name):
+                return [self._reject(event.command.id, objection)]
+        elif isinstance(event, Mirrored):
+            now = self.timekeeper.clock.now()
+            inputs = [Input(now, each) for each in unpacked(self.fleet, event)]
+            return [decision for given in inputs for decision in self.recorder.apply(given)]
+        elif isinstance(event, Arrival | Departure) and self.fleet.is_mirrored(event.vehicle):
+            reason = f"{event.vehicle} dispatches itself, so report stops to its own agent, or send recall."
+            self.timekeeper.refuse("mirrored", reason, event.vehicle)
         return self.timekeeper.take(event, backlog=backlog)
 
     async def _answer(self, submitted: Submitted) -> None:

@@ -14,11 +14,12 @@ from agent.journal.retention import Retention
 from agent.journal.sqlite import SqliteJournal
 from agent.live.coordinator import Coordinator
 from agent.live.searcher import Searcher
-from agent.mqtt.access import DEFAULT_PORTS, Broker
+from agent.mqtt.access import DEFAULT_PORTS, Broker, Login
 from agent.mqtt.embedded import EmbeddedBroker
 from agent.opening import Opening
 from agent.runner import FleetRunner
 from agent.settings import Settings
+from agent.vehicle.briefing import Briefer
 from messages.errors import InputError
 from messages.plan import Plan
 
@@ -91,7 +92,13 @@ class Service:
         if settings.broker is None:
             preferred = DEFAULT_PORTS["mqtt"] if settings.embedded_port is None else 0
             store = None if settings.state is None else settings.state / "broker"
-            embedded = EmbeddedBroker(store, port=settings.embedded_port, preferred_port=preferred)
+            embedded = EmbeddedBroker(
+                store,
+                port=settings.embedded_port,
+                preferred_port=preferred,
+                host=settings.embedded_host,
+                login=Login(settings.mqtt_username, settings.password()),
+            )
             self.broker = Broker(embedded.url, settings)
         self.searcher = await stack.enter_async_context(Searcher(settings.map, settings.model))
         await self._start_metrics(stack)
@@ -126,6 +133,7 @@ class Service:
             await stack.enter_async_context(self.metrics.served(self.settings.metrics))
 
     def _equip(self, runner: FleetRunner) -> None:
+        runner.listeners.append(Briefer(runner).notice)
         kept = self.settings.keep_positions_days, self.settings.keep_days
         if kept != (None, None):
             runner.retention = Retention(runner.recorder, *kept)

@@ -5,6 +5,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -18,13 +19,16 @@ from agent.logs import LogFormat, LogLevel
 from agent.mqtt.access import Access
 from agent.trackers import Tracker
 from agent.web.address import Address
+from messages.base import Name
 from messages.errors import InputError, problems_of, suggestion
 from messages.files import MEGABYTE, decode, read_bytes
+from messages.uplink import Interval
 
 MAX_SETTINGS_BYTES = 5 * MEGABYTE
 
 _PATHS = ("state", "map", "model", "mqtt_password_file", "mqtt_ca_file", "mqtt_cert_file", "mqtt_key_file")
 _PATHS += ("http_secret_file", "postgres_password_file")
+_PATHS += ("uplink_password_file", "uplink_ca_file", "uplink_cert_file", "uplink_key_file")
 
 
 class Settings(Access):
@@ -43,6 +47,19 @@ class Settings(Access):
     clock: ClockPolicy = "auto"
     embedded_port: Annotated[int, Field(ge=0, le=65_535)] | None = None
     """Left out, it is the port that this state last had, else 1883 if free. 0 is the last, else any."""
+    embedded_host: str = "127.0.0.1"
+    """Any but a loopback address needs `mqtt_username` and a password."""
+    vehicle: Name | None = None
+    """Run this vehicle's route alone."""
+    uplink: str | None = Field(None, repr=False)
+    """The backend's broker. Its other settings are as the `mqtt_` ones."""
+    uplink_username: str | None = None
+    uplink_password: SecretStr | None = None
+    uplink_password_file: Path | None = None
+    uplink_ca_file: Path | None = None
+    uplink_cert_file: Path | None = None
+    uplink_key_file: Path | None = None
+    uplink_interval_s: Interval = 5
     map: Path | None = None
     """For bookings at new places. So is `model`."""
     model: Path | None = None
@@ -87,6 +104,14 @@ class Settings(Access):
         if http is not None:
             Address.parse(http)
         return http
+
+    @field_validator("embedded_host")
+    @classmethod
+    def _an_ip_address(cls, host: str) -> str:
+        try:
+            return str(ip_address(host))
+        except ValueError:
+            raise ValueError("should be an IP address of this computer, or 0.0.0.0 for all") from None
 
     @field_validator("public_url")
     @classmethod

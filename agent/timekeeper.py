@@ -78,6 +78,8 @@ class Timekeeper:
             self.refuse("clock", "A rehearsal was refused, because this agent runs with --clock wall.")
         elif self.clock.on_wall and self._recorder.fleet.heard:
             self.refuse("clock", "A rehearsal was refused, because real vehicles have reported today.")
+        elif self._recorder.fleet.mirrored:
+            self.refuse("clock", "A rehearsal was refused, because real vehicles dispatch themselves here.")
         elif asked.run is not None and asked.run == anchor.run:
             self._rehearsed_at = time.monotonic()
             self._step_to(at, backlog)

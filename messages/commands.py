@@ -80,6 +80,13 @@ class Accept(BaseCommand):
     offer: Name
 
 
+class Recall(BaseCommand):
+    """The backend dispatches a vehicle for the rest of the day, in place of the vehicle's own agent."""
+
+    type: Literal["recall"]
+    vehicle: Name
+
+
 class Load(BaseCommand):
     """Replace a finished day with the next one."""
 
@@ -89,6 +96,8 @@ class Load(BaseCommand):
     """Abandon a day that is under way."""
 
 
-Command = Annotated[Ready | Cancel | NoShow | Book | Breakdown | Accept | Load, Field(discriminator="type")]
+Command = Annotated[
+    Ready | Cancel | NoShow | Book | Breakdown | Accept | Recall | Load, Field(discriminator="type")
+]
 
 COMMAND: TypeAdapter[Command] = TypeAdapter(Command)

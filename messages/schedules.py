@@ -23,6 +23,8 @@ AlertKind = Literal[
     "offer",
     "moved",
     "unserved",
+    "out_of_touch",
+    "in_touch",
 ]
 
 Range = tuple[datetime, datetime]
@@ -62,6 +64,8 @@ class Schedule(Message):
     """Why the status is `at_risk` or `late`."""
     stops: list[ScheduledStop]
     """The stop where the vehicle stands or that it last left, then the stops ahead."""
+    out_of_touch_since: datetime | None = None
+    """Of a vehicle that dispatches itself: the rest is as it was then."""
 
 
 class TripUpdate(Message):

@@ -14,6 +14,7 @@ from messages.plan import Plan
 from messages.scenario import Scenario
 from messages.schedules import Alert, Presence, Reply, Schedule, TripUpdate
 from messages.travel_model import ModelFile
+from messages.uplink import Briefing, Report
 
 MODELS: dict[str, Any] = {
     "scenario": Scenario,
@@ -28,6 +29,8 @@ MODELS: dict[str, Any] = {
     "reply": Reply,
     "alert": Alert,
     "presence": Presence,
+    "report": Report,
+    "briefing": Briefing,
 }
 
 

@@ -8,7 +8,7 @@ from messages.schedules import Decision, Reply, Schedule, TripUpdate
 
 ROOT = "ridebound/v1"
 
-VehicleEvent = Literal["gps", "arrived", "departed"]
+VehicleEvent = Literal["gps", "arrived", "departed", "report"]
 
 
 class Destination(NamedTuple):
@@ -44,6 +44,9 @@ class Topics:
 
     def schedule(self, vehicle: str) -> str:
         return f"{self.prefix}/out/vehicles/{level(vehicle)}/schedule"
+
+    def briefing(self, vehicle: str) -> str:
+        return f"{self.prefix}/out/vehicles/{level(vehicle)}/briefing"
 
     def trip(self, trip: str) -> str:
         return f"{self.prefix}/out/trips/{level(trip)}"

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from agent.core import rerouting
+from agent.core import relaying, rerouting
 from agent.core.changes import Change, Outcome
 from agent.core.course import serving
-from messages.commands import Accept, Book, Command, Load, Ready
+from messages.commands import Accept, Book, Cancel, Command, Load, NoShow, Ready, Recall
 from messages.schedules import Alert, Decision, Move, Offer, Reply
 from messages.times import to_ms
 
@@ -35,13 +35,17 @@ def carry_out(fleet: Fleet, command: Command, now: int, backlog: bool) -> list[D
     try:
         if isinstance(command, Load):
             reason, decisions = _load(fleet, command, now, backlog)
+        elif isinstance(command, Recall):
+            reason, decisions = relaying.recall(fleet, command, now)
+        elif isinstance(command, Ready | Cancel | NoShow) and (van := relaying.carrier(fleet, command.trip)):
+            return relaying.pass_on(fleet, van, command, now)
         elif isinstance(command, Ready) and not _is_being_booked(fleet, command.trip):
             reason, decisions = _ready(fleet, command, now, backlog)
         else:
             return _queue(fleet, command)
     except Refused as refusal:
-        return [_remember(fleet, Reply(id=command.id, accepted=False, reason=str(refusal)))]
-    return [*decisions, _remember(fleet, Reply(id=command.id, accepted=True, reason=reason))]
+        return [remember(fleet, Reply(id=command.id, accepted=False, reason=str(refusal)))]
+    return [*decisions, remember(fleet, Reply(id=command.id, accepted=True, reason=reason))]
 
 
 def conclude(fleet: Fleet, outcome: Outcome, now: int) -> list[Decision]:
@@ -60,6 +64,9 @@ def conclude(fleet: Fleet, outcome: Outcome, now: int) -> list[Decision]:
         except rerouting.Stale:
             return decisions
         decisions += news + _about_the_dropped(fleet, change, now)
+        if change.broken_down is not None and fleet.is_mirrored(change.broken_down):
+            decisions += relaying.take_back(fleet, change.broken_down, now)
+        decisions += relaying.follow_up(fleet, filter(None, change.moved.values()), now)
     if outcome.command is not None:
         return decisions + _answer(fleet, state.pending.pop(outcome.command), outcome, moves, now)
     if outcome.missed in state.missed:
@@ -74,7 +81,7 @@ def conclude(fleet: Fleet, outcome: Outcome, now: int) -> list[Decision]:
 def abandon_pending(fleet: Fleet) -> list[Decision]:
     pending, fleet.state.pending = fleet.state.pending, {}
     reason = "Another day began before this was carried out; send it again with a new id if it still applies."
-    return [_remember(fleet, Reply(id=command, accepted=False, reason=reason)) for command in pending]
+    return [remember(fleet, Reply(id=command, accepted=False, reason=reason)) for command in pending]
 
 
 def _queue(fleet: Fleet, command: Command) -> list[Decision]:
@@ -86,7 +93,7 @@ def _queue(fleet: Fleet, command: Command) -> list[Decision]:
     return []
 
 
-def _remember(fleet: Fleet, reply: Reply) -> Reply:
+def remember(fleet: Fleet, reply: Reply) -> Reply:
     replies = fleet.state.replies
     replies[reply.id] = reply
     if len(replies) > REPLIES_REMEMBERED:
@@ -110,7 +117,7 @@ def _answer(
         displaced=outcome.displaced,
         at_risk=tuple(dict.fromkeys(harm.trip for harm in harms if harm.trip)),
     )
-    decisions: list[Decision] = [_remember(fleet, reply)]
+    decisions: list[Decision] = [remember(fleet, reply)]
     for waiting in list(state.pending.values()):
         if isinstance(waiting, Ready) and not _is_being_booked(fleet, waiting.trip):
             del state.pending[waiting.id]

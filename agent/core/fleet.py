@@ -6,11 +6,12 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from agent.core import desk
+from agent.core import desk, mirroring, relaying
 from agent.core.bulletin import Bulletin, Said
 from agent.core.changes import Outcome
 from agent.core.course import Course
 from agent.core.inputs import Arrival, Begin, Departure, Desk, Fix, Input, Republish, Tick
+from agent.core.mirrors import Mirrored
 from agent.core.reports import Notice, missed_trips, note_fix, note_report
 from agent.core.run import Orders, Progress, Run
 from agent.core.state import FleetState, VehicleState
@@ -68,6 +69,14 @@ class Fleet:
     def done(self) -> bool:
         return all(unit.run.done for unit in self.units.values())
 
+    @property
+    def mirrored(self) -> list[str]:
+        """The vehicles that dispatch themselves."""
+        return list(filter(self.is_mirrored, self.state.mirrors))
+
+    def is_mirrored(self, vehicle: str) -> bool:
+        return vehicle in self.state.mirrors and self.state.mirrors[vehicle].standing != "stood_down"
+
     def orders(self, vehicle: str) -> Orders:
         run = self.units[vehicle].run
         return run.progress.orders or Orders(run.timeline.stop)
@@ -77,6 +86,8 @@ class Fleet:
 
     def schedule(self, vehicle: str) -> Schedule | None:
         """The last revision, with its expected times as they now stand."""
+        if vehicle in self.units and self.is_mirrored(vehicle):
+            return mirroring.schedule(self, vehicle)
         if vehicle in self.units:
             return self.units[vehicle].bulletin.schedule()
         if self.plan is None or vehicle not in self.plan.scenario.vehicle_by_id:
@@ -106,6 +117,8 @@ class Fleet:
                 decisions = desk.carry_out(self, command, now, backlog)
             case Outcome():
                 decisions = desk.conclude(self, event, now)
+            case Mirrored():
+                decisions = mirroring.hear(self, event, now)
             case Begin(plan):
                 decisions = self.begin(plan, now, backlog)
             case Republish(above):
@@ -113,8 +126,9 @@ class Fleet:
         return sorted(decisions, key=lambda decision: not isinstance(decision, Schedule))
 
     def begin(self, plan: Plan, now: int, backlog: bool) -> list[Decision]:
-        """Start a day. Only the revisions carry over from the last."""
+        """Start a day. Only the revisions, and which vehicles dispatch themselves, carry over."""
         state = self.state
+        unanswered = relaying.begin_day(self, now)
         if plan is self.plan:
             runs = [unit.run.afresh() for unit in self.units.values()]
         else:
@@ -132,7 +146,7 @@ class Fleet:
             vehicle_state.progress = run.progress
             self.units[run.course.vehicle.id] = Unit(self, run, vehicle_state)
         decisions = [decision for vehicle in self.units for decision in self.update(vehicle, now, backlog)]
-        return decisions + self._about_the_idle(now) + desk.abandon_pending(self)
+        return decisions + self._about_the_idle(now) + desk.abandon_pending(self) + unanswered
 
     def reroute(self, vehicle: str, run: Run | None, now: int) -> list[Decision]:
         """Give a vehicle its new run, which is settled, or none."""
@@ -180,18 +194,24 @@ class Fleet:
             return []
         self.state.undecided.pop(vehicle, None)
         unit = self.units[vehicle]
+        if self.is_mirrored(vehicle) and unit.run.progress.orders is not None:
+            return mirroring.update(self, vehicle, now, everything=everything)
         unit.run.settle(now)
         self._set_timer(vehicle, unit)
         return unit.bulletin.news(now, everything=everything) if self._announce else []
 
     def _hear(self, now: int, event: Fix | Arrival | Departure, backlog: bool) -> list[Decision]:
+        if self.is_mirrored(event.vehicle):
+            if isinstance(event, Fix):
+                self.state.mirrors[event.vehicle].position = event.at, event.lat, event.lon
+            return []
         unit = self.units.get(event.vehicle)
         if unit is None:
             known = self.plan is not None and event.vehicle in self.plan.scenario.vehicle_by_id
             if known and isinstance(event, Fix):
                 return []
             cause = "has no route today" if known else "is not a vehicle of the plan"
-            return self._tell(now, event.vehicle, [Notice("refused", f"{event.vehicle!r} {cause}; ignored")])
+            return self.tell(now, event.vehicle, [Notice("refused", f"{event.vehicle!r} {cause}; ignored")])
         if event.vehicle in self.state.broken_down:
             return []
         last_stop = unit.run.timeline.stop if unit.state.added else None
@@ -206,7 +226,7 @@ class Fleet:
             self.state.missed += missed_trips(unit.run, last_stop, unit.state.added)
             unit.state.added = []
         self.state.heard |= any(unit.run.timeline.sources)
-        return self.update(event.vehicle, now, backlog) + self._tell(now, event.vehicle, notices)
+        return self.update(event.vehicle, now, backlog) + self.tell(now, event.vehicle, notices)
 
     def _tick(self, now: int) -> list[Decision]:
         due = dict(self.state.undecided)
@@ -219,9 +239,15 @@ class Fleet:
             decisions += self.update(vehicle, now, backlog=False)
         return decisions
 
+    def set_timer(self, vehicle: str) -> None:
+        if vehicle in self.units:
+            self._set_timer(vehicle, self.units[vehicle])
+
     def _set_timer(self, vehicle: str, unit: Unit) -> None:
         timer, silence = unit.run.timer(), unit.watch.timer()
-        if silence is not None and (timer is None or silence < timer):
+        if self.is_mirrored(vehicle):
+            timer = mirroring.timer(self, vehicle)
+        elif silence is not None and (timer is None or silence < timer):
             timer = silence
         if timer != unit.state.timer:
             unit.state.timer = timer
@@ -253,7 +279,7 @@ class Fleet:
         said.revision, said.at = said.revision + 1, now
         return [schedule] if (schedule := self.schedule(vehicle)) else []
 
-    def _tell(self, now: int, vehicle: str, notices: Iterable[Notice]) -> list[Decision]:
+    def tell(self, now: int, vehicle: str, notices: Iterable[Notice]) -> list[Decision]:
         if not self._announce:
             return []
         # Strangers share one key, so that a flood of made-up names is one alert.

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from pydantic_core import to_json
 
 from agent.core.changes import Outcome
+from agent.core.mirrors import Mirrored
 from messages.commands import COMMAND, Command
 from messages.plan import Plan, plan_json
 
@@ -51,7 +52,7 @@ class Republish(NamedTuple):
     """Revisions go on from here, if the broker retains higher ones than the journal knows."""
 
 
-Event = Fix | Arrival | Departure | Desk | Outcome | Begin | Tick | Republish
+Event = Fix | Arrival | Departure | Desk | Outcome | Mirrored | Begin | Tick | Republish
 
 
 class Input(NamedTuple):
@@ -67,6 +68,7 @@ KINDS: dict[type, str] = {
     Departure: "departed",
     Desk: "command",
     Outcome: "outcome",
+    Mirrored: "mirrored",
     Begin: "begin",
     Tick: "tick",
     Republish: "republish",
@@ -79,7 +81,7 @@ def encode(event: Event) -> tuple[str, str]:
     kind = KINDS[type(event)]
     if isinstance(event, Desk):
         return kind, f'{{"command":{event.command.payload().decode()}}}'
-    if isinstance(event, Outcome):
+    if isinstance(event, Outcome | Mirrored):
         return kind, event.payload().decode()
     if isinstance(event, Begin):
         return kind, f'{{"plan":{plan_json(event.plan)}}}'

@@ -23,6 +23,8 @@ class Stale(Exception):
 
 def apply(fleet: Fleet, plan: Plan, change: Change, now: int) -> tuple[list[Decision], tuple[Move, ...]]:
     """Changes nothing if it raises `Stale`. The routes in question must have been brought up to `now`."""
+    if any(fleet.is_mirrored(vehicle) and vehicle != change.broken_down for vehicle in change.routes):
+        raise Stale
     scenario = amended(plan.scenario, change)
     before = {vehicle: fleet.units[vehicle].run for vehicle in change.routes if vehicle in fleet.units}
     ready = {trip: time for run in before.values() for trip, time in run.timeline.ready.items()}

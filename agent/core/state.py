@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from agent.core.bulletin import Said
+from agent.core.mirrors import Mirror
 from agent.core.run import Progress
 from agent.core.throttle import Throttle
 from agent.core.tracking import Track
@@ -45,3 +46,6 @@ class FleetState:
     """By the vehicle at risk."""
     offers_made: int = 0
     broken_down: list[str] = field(default_factory=list)
+    mirrors: dict[str, Mirror] = field(default_factory=dict)
+    """Of the vehicles that have an agent of their own."""
+    recalled: list[str] = field(default_factory=list)

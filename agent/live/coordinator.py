@@ -93,7 +93,12 @@ class Coordinator:
             return False
         unit = fleet.units.get(vehicle)
         headline = unit and unit.state.said.headline
-        if not unit or not headline or headline.status not in ("at_risk", "late"):
+        if (
+            not unit
+            or not headline
+            or fleet.is_mirrored(vehicle)
+            or headline.status not in ("at_risk", "late")
+        ):
             return False
         return max(unit.run.course.pickups.values(), default=0) > unit.run.timeline.stop
 

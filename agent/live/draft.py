@@ -71,7 +71,7 @@ class Draft:
 
     @property
     def in_service(self) -> list[Sketch]:
-        out = {*self.job.broken_down, self.broken_down}
+        out = {*self.job.broken_down, *self.job.mirrored, self.broken_down}
         return [sketch for name, sketch in self.sketches.items() if name not in out]
 
     def limits(self, sketch: Sketch, excused: Container[str | None] = ()) -> Limits:
@@ -81,6 +81,11 @@ class Draft:
         return any(
             each.trip == trip and each.state in ("cancelled", "no_show") for each in self.plan.unserved
         )
+
+    def is_out_of_reach(self, trip: str) -> bool:
+        """Its vehicle dispatches itself."""
+        vehicle = self.carriers[trip].vehicle.id if trip in self.carriers else None
+        return vehicle in self.job.mirrored and vehicle != self.broken_down
 
     def has_boarded(self, trip: str) -> bool:
         sketch = self.carriers.get(trip)

@@ -44,6 +44,8 @@ class Job:
     progress: dict[str, Progress] = field(default_factory=dict)
     told: dict[str, dict[str, TripNews]] = field(default_factory=dict)
     broken_down: list[str] = field(default_factory=list)
+    mirrored: list[str] = field(default_factory=list)
+    """The vehicles that dispatch themselves. Only a breakdown changes their routes."""
     offer: Offer | None = None
     position: tuple[float, float] | None = None
     """Of the vehicle that has broken down."""
@@ -67,6 +69,7 @@ def make_job(fleet: Fleet, question: Question, now: int, *, lead: int = LEAD, in
     """It shares the fleet's state, so search or serialise it before the fleet's next input."""
     state, command = fleet.state, question.command
     job = Job(question, fleet.name, state.edition, now, lead, insist, broken_down=state.broken_down)
+    job.mirrored = fleet.mirrored
     for vehicle, unit in fleet.units.items():
         job.progress[vehicle], job.told[vehicle] = unit.state.progress, unit.state.said.trips
     if isinstance(command, Accept):
@@ -74,4 +77,6 @@ def make_job(fleet: Fleet, question: Question, now: int, *, lead: int = LEAD, in
     elif isinstance(command, Breakdown) and command.vehicle in fleet.units:
         last = state.vehicles[command.vehicle].track.motion.last
         job.position = last.spot if last and now - last.at <= FRESH_POSITION else None
+        if command.vehicle in job.mirrored and (seen := state.mirrors[command.vehicle].position):
+            job.position = seen[1:] if now - seen[0] <= FRESH_POSITION else None
     return job

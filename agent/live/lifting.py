@@ -24,6 +24,7 @@ def drop(draft: Draft, trip: str, state: Absence, reason: str, *, returns: bool 
     followers = draft.followers(trip, returns=returns)[1:]
     draft = detach(draft, [each for each in followers if draft.has_boarded(each)])
     followers = [each for each in followers if not draft.has_boarded(each) and not draft.is_called_off(each)]
+    followers = [each for each in followers if not draft.is_out_of_reach(each)]  # the core follows these up
     draft = lift(draft, [trip, *followers]).with_absence(trip, state, reason)
     fate: Absence = "unserved" if state == "unserved" else "cancelled"
     for each in followers:

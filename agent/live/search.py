@@ -43,6 +43,8 @@ class Search:
         question, accepted = job.question, True
         try:
             answer = _answer(Draft.of(job, plan, roads))
+            if answer.draft is not None:
+                _spare_the_mirrored(answer.draft)
         except Refused as refusal:
             answer, accepted = Answer(None, str(refusal)), False
         return Outcome(
@@ -67,6 +69,14 @@ class Search:
                 raise UnsoundChange(problems)
         self._editions[change.edition] = plan, draft.roads
         return change
+
+
+def _spare_the_mirrored(draft: Draft) -> None:
+    for vehicle in draft.rerouted:
+        if vehicle in draft.job.mirrored and vehicle != draft.broken_down:
+            raise Refused(
+                f"{vehicle} now dispatches itself, so nothing was changed; send this with a new id."
+            )
 
 
 def _answer(draft: Draft) -> Answer:

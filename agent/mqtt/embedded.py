@@ -1,4 +1,4 @@
-"""The embedded broker: a NATS server that speaks MQTT 3.1.1 on loopback."""
+"""The embedded broker: a NATS server that speaks MQTT 3.1.1, on loopback unless it has credentials."""
 
 import asyncio
 import contextlib
@@ -14,11 +14,13 @@ import sysconfig
 import tempfile
 import threading
 import time
+from ipaddress import ip_address
 from pathlib import Path
 from typing import IO, Self
 
 import structlog
 
+from agent.mqtt.access import Login
 from messages.errors import InputError
 from messages.files import write_whole
 
@@ -33,16 +35,25 @@ _WRITE_FAILURE = re.compile(rb"[^A-Z]*ERR\] (JetStream (failed to store|out of)|
 log = structlog.get_logger()
 
 
-def free_port(wanted: int = 0) -> int | None:
+def free_port(wanted: int = 0, host: str = HOST) -> int | None:
     """The wanted port if nothing listens on it, or any free port for 0."""
-    with socket.socket() as probe:
+    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
         if os.name == "posix":
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
-            probe.bind((HOST, wanted))
+            probe.bind((host, wanted))
         except OSError:
             return None
         return int(probe.getsockname()[1])
+
+
+def require_login(host: str, login: Login) -> None:
+    """Schedules name patients' stops, and anyone who can publish can cancel a ride."""
+    if (any(login) or not ip_address(host).is_loopback) and not all(login):
+        raise InputError(
+            f"the embedded broker on {host} needs both a user and a password; set RIDEBOUND_MQTT_USERNAME "
+            "and RIDEBOUND_MQTT_PASSWORD_FILE, or neither of them and no RIDEBOUND_EMBEDDED_HOST"
+        )
 
 
 class _Output:
@@ -69,21 +80,32 @@ class EmbeddedBroker:
     """Keeps sessions and retained messages in `store`, and never outlives this process.
 
     With no store it uses a temporary one, which goes with it. Without `port` it takes the one it last
-    had in this store, else `preferred_port` if free, else any.
+    had in this store, else `preferred_port` if free, else any. With a `login`, every client must give it.
     """
 
     def __init__(
-        self, store: Path | None = None, *, port: int | None = None, preferred_port: int = 0
+        self,
+        store: Path | None = None,
+        *,
+        port: int | None = None,
+        preferred_port: int = 0,
+        host: str = HOST,
+        login: Login | None = None,
     ) -> None:
+        self._host, self._login = host, login or Login(None, None)
+        require_login(host, self._login)
+        if (any_port := free_port(0, host)) is None:
+            raise InputError(f"{host} is not an address of this computer; correct RIDEBOUND_EMBEDDED_HOST")
         self._scratch = None if store else tempfile.TemporaryDirectory(prefix="ridebound-")
         self.store = Path(self._scratch.name if self._scratch else store or "").resolve()
-        self.port = port or self._last_port() or free_port(preferred_port) or free_port() or 0
+        self.port = port or self._last_port() or free_port(preferred_port, host) or any_port
         self._warden: subprocess.Popen[bytes] | None = None
         self._output: _Output | None = None
 
     @property
     def url(self) -> str:
-        return f"mqtt://{HOST}:{self.port}"
+        host = {"0.0.0.0": HOST, "::": "::1"}.get(self._host, self._host)
+        return f"mqtt://{f'[{host}]' if ':' in host else host}:{self.port}"
 
     @property
     def pid(self) -> int:
@@ -166,7 +188,7 @@ class EmbeddedBroker:
     def _wait_for_port(self) -> None:
         """The broker of an agent that was just killed may hold the port for a moment longer."""
         deadline = time.monotonic() + PORT_RELEASE_S
-        while free_port(self.port) is None:
+        while free_port(self.port, self._host) is None:
             if time.monotonic() > deadline:
                 raise InputError(
                     f"port {self.port} is in use, so the embedded broker cannot start; "
@@ -175,6 +197,7 @@ class EmbeddedBroker:
             time.sleep(0.02)
 
     def _settings(self) -> dict[str, object]:
+        user, password = self._login if all(self._login) else ("local", secrets.token_hex())
         return {
             "server_name": "ridebound",
             "host": HOST,
@@ -184,15 +207,13 @@ class EmbeddedBroker:
             "jetstream": {"store_dir": str(self.store), "sync_interval": "always"},
             # The server's own protocol cannot be turned off, so its one user may speak only MQTT.
             "authorization": {
-                "users": [
-                    {"user": "local", "password": secrets.token_hex(), "allowed_connection_types": ["MQTT"]}
-                ]
+                "users": [{"user": user, "password": password, "allowed_connection_types": ["MQTT"]}]
             },
             # One message in flight keeps order across a crash. It is sent again only after `ack_wait`.
             "mqtt": {
-                "host": HOST,
+                "host": self._host,
                 "port": self.port,
-                "no_auth_user": "local",
+                **({} if all(self._login) else {"no_auth_user": user}),
                 "max_ack_pending": 1,
                 "ack_wait": "1s",
             },

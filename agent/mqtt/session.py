@@ -124,6 +124,11 @@ class Session:
             self._link.publish(self._topics.alerts, alert)
             self._link.publish(self._topics.presence, OFFLINE, retain=True)
 
+    def mention(self, topic: str, payload: bytes) -> None:
+        """Publish now or never. It is for what the other side will ask for again."""
+        if self._link is not None and self._link.connected:
+            self._link.publish(topic, payload)
+
     def reconnect(self) -> None:
         """End the connection once what is waiting has been written. The next one catches up afresh."""
         self.live.clear()

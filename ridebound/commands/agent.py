@@ -12,6 +12,7 @@ import typer
 from agent.logs import configure_logs
 from agent.service import Service
 from agent.settings import Settings, read_settings
+from agent.vehicle.service import Onboard
 from messages.errors import InputError
 from messages.plan import read_plan
 
@@ -52,6 +53,12 @@ def command(
         str | None,
         typer.Option(metavar="offer|apply|off", help="Moves that relieve a route at risk. Default: offer."),
     ] = None,
+    vehicle: Annotated[
+        str | None, typer.Option(metavar="ID", help="Run this vehicle's route alone, on its own computer.")
+    ] = None,
+    uplink: Annotated[
+        str | None, typer.Option(metavar="URL", help="With --vehicle: the backend's broker.")
+    ] = None,
     afresh: Annotated[
         bool, typer.Option("--afresh", help="Begin the plans even if the state has a day under way.")
     ] = False,
@@ -67,6 +74,8 @@ def command(
         map=map_file,
         model=model,
         reassign=reassign,
+        vehicle=vehicle,
+        uplink=uplink,
     )
     if afresh and not plans:
         raise InputError("--afresh: needs the plan to begin; give it too")
@@ -89,6 +98,8 @@ def command(
 
 
 def _kind_of_service(settings: Settings) -> type[Service]:
+    if settings.vehicle is not None or settings.uplink is not None:
+        return Onboard
     if settings.database is None:
         return Service
     from agent.cluster.service import Cluster  # needs the `postgres` extra

@@ -28,10 +28,11 @@ class Action(StrEnum):
     BOOK = "book"
     BREAKDOWN = "breakdown"
     ACCEPT = "accept"
+    RECALL = "recall"
     LOAD = "load"
 
 
-_SUBJECTS = {Action.BREAKDOWN: "vehicle", Action.ACCEPT: "offer"}
+_SUBJECTS = {Action.BREAKDOWN: "vehicle", Action.RECALL: "vehicle", Action.ACCEPT: "offer"}
 _BOOKING_KEYS = ("trip", "linked", "places", "legs", "emergency")
 _FLAGS = {
     "emergency": (Action.BOOK,),
