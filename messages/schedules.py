@@ -65,7 +65,7 @@ class Schedule(Message):
     stops: list[ScheduledStop]
     """The stop where the vehicle stands or that it last left, then the stops ahead."""
     out_of_touch_since: datetime | None = None
-    """Of a vehicle that dispatches itself: the rest is as it was then."""
+    """Of a vehicle that dispatches itself: the rest is as it was then, and not live."""
 
 
 class TripUpdate(Message):
@@ -117,6 +117,8 @@ class Reply(Message):
     """The trips that gave way to an emergency. `moves` says what became of them."""
     at_risk: tuple[str, ...] = ()
     """The trips on the changed routes whose limits are not guaranteed."""
+    deferred: bool = False
+    """Accepted, and not yet carried out: it waits for a vehicle that is out of touch."""
 
 
 class Alert(Message):

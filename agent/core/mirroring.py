@@ -26,6 +26,7 @@ def hear(fleet: Fleet, event: Mirrored, now: int) -> list[Decision]:
     mirror = mirrors.setdefault(vehicle, Mirror(standing="stood_down"))
     records = [record for record in report.records if mirror.is_news(report, record.sequence)]
     decisions = [] if fleet.is_mirrored(vehicle) else _enlist(fleet, vehicle, report, now)
+    was_differing = mirror.standing == "differs"
     was_silent, silence = mirror.out_of_touch, now - mirror.heard_at
     mirror.heard_at, mirror.out_of_touch = now, False
     mirror.patience = round(REPORTS_MISSED * report.interval_s * SECOND)
@@ -55,7 +56,8 @@ def hear(fleet: Fleet, event: Mirrored, now: int) -> list[Decision]:
         if state is not None:
             decisions += adopting.adopt(fleet, vehicle, state, now)
         decisions += relaying.hear_replies(fleet, vehicle, report.replies, now)
-    if was_silent and not any(isinstance(each, Schedule) and each.vehicle == vehicle for each in decisions):
+    is_restated = was_silent or was_differing != (mirror.standing == "differs")
+    if is_restated and not any(isinstance(each, Schedule) and each.vehicle == vehicle for each in decisions):
         decisions += _schedule_again(fleet, vehicle)
     fleet.set_timer(vehicle)
     return decisions
@@ -96,8 +98,9 @@ def schedule(fleet: Fleet, vehicle: str) -> Schedule:
     """The vehicle's own, under the backend's revision. Until it has sent one, the plan's."""
     mirror, unit = fleet.state.mirrors[vehicle], fleet.units[vehicle]
     changes: dict[str, object] = {"revision": unit.state.said.revision}
-    if mirror.out_of_touch:
-        changes["out_of_touch_since"] = to_instant(mirror.heard_at, unit.run.course.scenario.zone)
+    if mirror.out_of_touch or mirror.standing == "differs":
+        since = mirror.differs_since if mirror.standing == "differs" else mirror.heard_at
+        changes["out_of_touch_since"] = to_instant(since, unit.run.course.scenario.zone)
     return (mirror.schedule or unit.bulletin.schedule()).model_copy(update=changes)
 
 
@@ -139,6 +142,7 @@ def _compare(fleet: Fleet, vehicle: str, now: int) -> list[Decision]:
         mirror.standing = "awaited" if mirror.open_from and mirror.open_from <= date else "differs"
     if mirror.standing != "differs" or before == "differs":
         return []
+    mirror.differs_since = now
     has = "another route than the backend's" if mirror.date == date else f"its route of {mirror.date}"
     message = f"{vehicle} is on {has}, so its times here are not live; call the driver, or send recall"
     return [

@@ -35,6 +35,7 @@ class Mirror:
     """After this long with no report, it is out of touch."""
     standing: Standing = "awaited"
     """`awaited` until its route is known to be the backend's. The backend decides only for `stood_down`."""
+    differs_since: int = 0
     state_through: int = 0
     out_of_touch: bool = False
     """The desk has been told so."""

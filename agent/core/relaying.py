@@ -49,7 +49,10 @@ def answer_for_the_silent(fleet: Fleet, vehicle: str, now: int) -> list[Decision
         "link returns. Call the driver if it cannot wait."
     )
     unanswered = [name for name in mirror.commands if name not in fleet.state.replies]
-    return [desk.remember(fleet, Reply(id=name, accepted=True, reason=reason)) for name in unanswered]
+    return [
+        desk.remember(fleet, Reply(id=name, accepted=True, reason=reason, deferred=True))
+        for name in unanswered
+    ]
 
 
 def hear_replies(fleet: Fleet, vehicle: str, replies: Iterable[Reply], now: int) -> list[Decision]:

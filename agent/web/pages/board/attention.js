@@ -25,6 +25,7 @@ export class Attention {
     const troubles = this.steady(day.worstFirst());
     const unserved = withoutVehicle(day, board.now);
     const awaited = awaitedPatients(day, board.now);
+    const unheard = [...day.schedules.values()].filter((schedule) => schedule.out_of_touch_since);
     const alerts = [...day.alerts].reverse();
     render(
       byId("attention"),
@@ -37,6 +38,7 @@ export class Attention {
           day.uncalibrated &&
             h("p.faint", "Travel times are uncalibrated, so real traffic may break their bounds."),
         ),
+      this.group("Out of touch", unheard, (schedule) => unheardCard(board, schedule)),
       this.group("Without a vehicle", unserved, (trip) => unservedCard(board, trip), UNSERVED_AT_FIRST),
       this.group("Waiting to be ready", awaited, ([vehicle, trip]) => awaitedCard(board, vehicle, trip)),
       this.group("Recent alerts", alerts, ([key, alert]) => alertLine(board, key, alert), ALERTS_AT_FIRST),
@@ -177,6 +179,17 @@ function unservedCard(board, id) {
       h("button", { key: "edit", onclick: () => askBooking(board, id) }, "Edit"),
       h("button", { key: "cancel", onclick: () => askCallOff(board, "cancel", id) }, "Cancel trip"),
     ),
+  );
+}
+
+function unheardCard(board, { vehicle, out_of_touch_since: since }) {
+  return h(
+    "li.card.unheard",
+    { key: vehicle },
+    h("h3", vehicleButton(board, vehicle)),
+    h("p", `It dispatches itself, and its times here have not been live since ${board.day.zone.time(since)}.`),
+    h("p.faint", "If its computer has failed, call the driver, recall it, and send the driver's link."),
+    h("div.actions", board.desk.button("button", "Recall", { type: "recall", vehicle })),
   );
 }
 

@@ -48,7 +48,7 @@ export class Desk {
   tell(reply) {
     const receipt = { key: newId(), reply };
     this.receipts = [...this.receipts, receipt].slice(-RECEIPTS_SHOWN);
-    const settled = reply.accepted && !reply.displaced?.length && !reply.at_risk?.length;
+    const settled = reply.accepted && !reply.deferred && !reply.displaced?.length && !reply.at_risk?.length;
     if (settled && !reply.moves?.some((move) => move.state === "unserved"))
       setTimeout(() => this.dismiss(receipt), RECEIPT_MS);
     this.board.draw();
@@ -64,14 +64,19 @@ export class Desk {
     render(
       byId("receipts"),
       this.receipts.map((receipt) => {
-        const { accepted, reason, moves = [] } = receipt.reply;
+        const { accepted, deferred, reason, moves = [] } = receipt.reply;
+        const [status, word] = deferred
+          ? ["at_risk", "Not done yet"]
+          : accepted
+            ? ["guaranteed", "Done"]
+            : ["late", "Not done"];
         const timed = moves.filter((move) => move.pickup).slice(0, 4);
         return h(
           "div.card",
-          { key: receipt.key, class: accepted ? "guaranteed" : "late" },
+          { key: receipt.key, class: status },
           h(
             "h3",
-            accepted ? badge("guaranteed", "Done") : badge("late", "Not done"),
+            badge(status, word),
             h("button.dismiss", { "aria-label": "Dismiss", onclick: () => this.dismiss(receipt) }, "×"),
           ),
           h("p", day.named(reason)),
