@@ -43,7 +43,7 @@ def adopt(fleet: Fleet, vehicle: str, state: RouteState, now: int) -> list[Decis
     if plan is not fleet.plan:
         fleet.plan, fleet.state.edition = plan, f"{fleet.state.days_begun}-{fleet.state.revision}-mirrored"
     fleet.state.heard |= bool(gone) or (run is not None and any(run.timeline.sources))
-    mirror.schedule = state.schedule
+    mirror.schedule = state.schedule.payload().decode()
     # So that an app that changes brokers, as after a recall, sees no revision go back.
     unit.state.said.revision = max(unit.state.said.revision, state.schedule.revision - 1)
     # The vehicle's own alerts are passed on, so those that the backend would draw are left out.

@@ -101,7 +101,8 @@ def schedule(fleet: Fleet, vehicle: str) -> Schedule:
     if mirror.out_of_touch or mirror.standing == "differs":
         since = mirror.differs_since if mirror.standing == "differs" else mirror.heard_at
         changes["out_of_touch_since"] = to_instant(since, unit.run.course.scenario.zone)
-    return (mirror.schedule or unit.bulletin.schedule()).model_copy(update=changes)
+    own = Schedule.model_validate_json(mirror.schedule) if mirror.schedule else unit.bulletin.schedule()
+    return own.model_copy(update=changes)
 
 
 def _schedule_again(fleet: Fleet, vehicle: str) -> list[Decision]:

@@ -7,7 +7,6 @@ from typing import Literal
 
 from messages.base import Message
 from messages.plan import Plan
-from messages.schedules import Schedule
 from messages.uplink import Report, VehicleCommand
 
 REPORTS_MISSED = 12
@@ -39,7 +38,8 @@ class Mirror:
     state_through: int = 0
     out_of_touch: bool = False
     """The desk has been told so."""
-    schedule: Schedule | None = None
+    schedule: str | None = None
+    """As it came, since a snapshot would fill in the fields that were left out."""
     position: tuple[int, float, float] | None = None
     commands: dict[str, VehicleCommand] = field(default_factory=dict)
     """Those that it has not answered."""
