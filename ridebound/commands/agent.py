@@ -114,6 +114,7 @@ async def _serve(service: Service) -> None:
     async with service:
         gc.collect()
         gc.freeze()
+        gc.set_threshold(700, 3, 300)  # short collections often, and the long one seldom
         gc.enable()
         print(f"Dispatching {service.duty} through {service.broker.url}", flush=True)
         if service.site is not None:
