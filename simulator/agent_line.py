@@ -36,9 +36,13 @@ class AgentLine(ABC):
         self.radio = Radio(broker, f"{self.topics.prefix}/out/#", self._receive)
         self.run = secrets.token_hex(6)
         self.now = self.begins = min(map(scenario.origin, scenario.vehicles))
-        self.stop_ids = {route.vehicle: [stop.id for stop in route.stops] for route in plan.routes}
+        self._stop_ids = {vehicle.id: list[str]() for vehicle in scenario.vehicles} | {
+            route.vehicle: [stop.id for stop in route.stops] for route in plan.routes
+        }
+        self.withdrawn: set[str] = set()
+        """The trips that a command has left without a vehicle."""
         self.revisions: dict[str, int] = {}
-        self._vehicle_of = {self.topics.schedule(vehicle): vehicle for vehicle in self.stop_ids}
+        self._vehicle_of = {self.topics.schedule(vehicle): vehicle for vehicle in self._stop_ids}
         self._online = self._begun = False
         self._refusal = ""
         self._replied: set[str] = set()
@@ -119,16 +123,10 @@ class AgentLine(ABC):
                         await self._news.wait()
         return condition()
 
-    def other_plan(self, vehicle: str) -> InputError:
-        return InputError(
-            f"{self.broker.url}: the agent's schedule for {vehicle!r} has other stops than this plan's "
-            "route; give the agent and the simulator the same plan"
-        )
-
     async def _begin_and_drive(self) -> None:
         await self.hold(lambda: True)
         self._begun = True
-        await self.hold(lambda: len(self.revisions) == len(self.stop_ids), self.clock(qos=1))
+        await self.hold(lambda: len(self.revisions) == len(self._stop_ids), self.clock(qos=1))
         self._due = time.monotonic()
         await self.drive()
 
@@ -144,7 +142,7 @@ class AgentLine(ABC):
             )
         if self._refusal and not self.revisions:
             return f"{url}: the agent refused the rehearsal: {self._refusal}"
-        if len(self.revisions) < len(self.stop_ids):
+        if len(self.revisions) < len(self._stop_ids):
             return (
                 f"{url}: the agent is online, but did not start the rehearsal within {waited}; "
                 "start it with this plan, and without `--clock wall`"
@@ -156,7 +154,9 @@ class AgentLine(ABC):
             if topic == self.topics.presence:
                 self._online = Presence.model_validate_json(payload).online
             elif topic == self.topics.replies:
-                self._replied.add(Reply.model_validate_json(payload).id)
+                reply = Reply.model_validate_json(payload)
+                self._replied.add(reply.id)
+                self.withdrawn.update(move.trip for move in reply.moves if move.vehicle is None)
             elif topic == self.topics.alerts:
                 alert = Alert.model_validate_json(payload)
                 if alert.kind == "refused" and self._begun and "rehearsal" in alert.message:
@@ -168,8 +168,15 @@ class AgentLine(ABC):
 
     def _take(self, vehicle: str, schedule: Schedule) -> None:
         # Schedules of an earlier rehearsal, or of the wall clock, may still be on their way.
-        if vehicle not in self.revisions and to_ms(schedule.at) != self.begins:
-            return
+        if vehicle not in self.revisions:
+            if to_ms(schedule.at) != self.begins:
+                return
+            listed = [stop.id for stop in schedule.stops]
+            if listed != self._stop_ids[vehicle][-len(listed) :]:
+                raise InputError(
+                    f"{self.broker.url}: the agent's schedule for {vehicle!r} has other stops than this "
+                    "plan's route; give the agent and the simulator the same plan"
+                )
         if schedule.vehicle == vehicle and schedule.revision > self.revisions.get(vehicle, -1):
             self.revisions[vehicle] = schedule.revision
             self.read_schedule(schedule)

@@ -1,13 +1,14 @@
 """Everyone who acts in a simulated day: the drivers, and the desk that reports patients as ready."""
 
 import heapq
+from collections.abc import Sequence
 from itertools import count
 from typing import NamedTuple
 
 from agent.core.inputs import Desk
 from agent.core.run import Orders
 from messages.commands import Ready
-from messages.plan import Plan
+from messages.plan import Plan, Stop
 from messages.times import DAY, HOUR, to_instant
 from simulator.day import Day
 from simulator.driver import NEVER, Driver, Report
@@ -34,7 +35,7 @@ class Crew:
         self._horizon = self.gives_up = scenario.midnight + 3 * DAY
         self._seed = seed
         self._numbers = count(1)
-        self._zone = scenario.zone
+        self._scenario, self._traffic, self._habits = scenario, traffic, habits
         self._ready: dict[str, int] = {}
         self._agenda: list[tuple[int, int, str, str]] = []
         for route in plan.routes:
@@ -43,17 +44,7 @@ class Crew:
                 if trip and trip.ready:
                     at = self._ready[trip.id] = traffic.ready_at(trip.id, *map(scenario.instant, trip.ready))
                     heapq.heappush(self._agenda, (max(at, self.begins), _DESK, route.vehicle, trip.id))
-        self.drivers = {
-            route.vehicle: Driver(
-                scenario,
-                route,
-                traffic,
-                self._ready,
-                habits,
-                Mishaps(habits, f"{seed}/{route.vehicle}", self.begins),
-            )
-            for route in plan.routes
-        }
+        self.drivers = {route.vehicle: self._driver(route.vehicle, route.stops) for route in plan.routes}
         self._last_ready = max(self._ready.values(), default=0)
         self._desk = Mishaps(habits, seed, self.begins)
         self._alarms = dict.fromkeys(self.drivers, NEVER)
@@ -62,7 +53,15 @@ class Crew:
         self.working = set(self.drivers)
 
     def day(self) -> Day:
-        return Day({vehicle: driver.visits for vehicle, driver in self.drivers.items()}, self._ready)
+        visits = {vehicle: driver.visits for vehicle, driver in self.drivers.items() if driver.visits[1:]}
+        return Day(visits, self._ready)
+
+    def call_in(self, vehicle: str) -> Driver:
+        """The vehicle's driver. One whom the plan does not use stands at the start, with no route."""
+        if vehicle not in self.drivers:
+            start = Stop(id="start", kind="start", place=self._scenario.vehicle_by_id[vehicle].start)
+            self.drivers[vehicle], self._alarms[vehicle] = self._driver(vehicle, [start]), NEVER
+        return self.drivers[vehicle]
 
     def next_time(self) -> int:
         """When somebody next acts, or NEVER."""
@@ -77,7 +76,7 @@ class Crew:
         """Let that one act. Ask for `next_time` first."""
         now, actor, vehicle, trip = heapq.heappop(self._agenda)
         if actor == _DESK:
-            at = to_instant(self._ready[trip], self._zone)
+            at = to_instant(self._ready[trip], self._scenario.zone)
             command = Desk(Ready(id=f"{self._seed}/{next(self._numbers)}", at=at, type="ready", trip=trip))
             return Step(now, vehicle, [command] * (2 if self._desk.doubles() else 1))
         driver = self.drivers[vehicle]
@@ -91,6 +90,10 @@ class Crew:
         driver.obey(now, orders)
         self._review(driver, now)
 
+    def _driver(self, vehicle: str, stops: Sequence[Stop]) -> Driver:
+        mishaps = Mishaps(self._habits, f"{self._seed}/{vehicle}", self.begins)
+        return Driver(self._scenario, vehicle, stops, self._traffic, self._ready, self._habits, mishaps)
+
     def _review(self, driver: Driver, now: int) -> None:
         vehicle, wakes_at = driver.vehicle, driver.wakes_at
         if wakes_at != self._alarms[vehicle]:
@@ -101,8 +104,10 @@ class Crew:
             self.idle[vehicle] = None
         else:
             self.idle.pop(vehicle, None)
-            if driver.finished:
-                self.working.discard(vehicle)
+        if driver.finished:
+            self.working.discard(vehicle)
+        else:
+            self.working.add(vehicle)
         if len(self.idle) < len(self.working):
             self.gives_up = self._horizon
         else:

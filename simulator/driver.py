@@ -1,10 +1,11 @@
 """The simulated driver. It has no clock or socket, so the same one drives in virtual time and over MQTT."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from agent.core.inputs import Arrival, Departure, Fix
 from agent.core.run import Orders
-from messages.plan import Route
+from messages.plan import Stop
 from messages.scenario import Scenario
 from messages.times import MINUTE, SECOND
 from planner.rides.network import service_ms
@@ -28,18 +29,19 @@ class Driver:
     def __init__(
         self,
         scenario: Scenario,
-        route: Route,
+        vehicle: str,
+        stops: Sequence[Stop],
         traffic: Traffic,
         ready: Mapping[str, int],
         habits: Habits,
         mishaps: Mishaps,
     ) -> None:
-        self.vehicle = route.vehicle
-        self.visits = [Visit(stop) for stop in route.stops]
+        self.vehicle = vehicle
+        self.visits = [Visit(stop) for stop in stops]
         self.index = 0
         """The stop where it stands, or that it last left."""
         self._scenario = scenario
-        self._limits = scenario.vehicle_by_id[route.vehicle]
+        self._limits = scenario.vehicle_by_id[vehicle]
         self._traffic = traffic
         self._ready = ready
         self._mishaps = mishaps
@@ -81,6 +83,33 @@ class Driver:
             self._plan_stop(now)
         else:
             self._plan_arrival(now)
+
+    def reroute(self, now: int, scenario: Scenario, stops: Sequence[Stop]) -> None:
+        """Take a changed route, whole. Its orders must follow."""
+        old, self._scenario, self._orders = self.visits, scenario, None
+        shared = 0
+        while shared < min(len(old), len(stops)) and old[shared].stop.id == stops[shared].id:
+            shared += 1
+        self.visits = [
+            replace(old[number], stop=stop) if number < shared else Visit(stop)
+            for number, stop in enumerate(stops)
+        ]
+        # Orders that crossed with a departure count as having come before it.
+        self.index = min(self.index, shared - 1)
+        departed = self.visits[self.index].departed
+        if departed is not None and shared == self.index + 1:
+            self._resends_at = NEVER
+            self._set_out(departed)
+        if self._reports_gps and self.index > 0:
+            self._fixes_at = min(self._fixes_at, now + FIX_EVERY)
+
+    def stand_down(self, now: int) -> None:
+        """The route ends here. A stop that it has not left was not served."""
+        done = [visit for visit in self.visits if visit.departed is not None]
+        end = Visit(Stop(id="end", kind="end", place=self.visits[self.index].stop.place), arrived=now)
+        self.visits = [*done, end] if done else self.visits[:1]
+        self.index = len(self.visits) - 1
+        self._moves_at = self._fixes_at = self._resends_at = NEVER
 
     def act(self, now: int) -> list[Report]:
         """Do what is due, and give the messages that reach the network."""
@@ -131,19 +160,23 @@ class Driver:
         self._moves_at = max(self._soonest_arrival, told or 0, now)
 
     def _depart(self, now: int) -> list[Report]:
-        visit, ahead = self.visits[self.index], self.visits[self.index + 1].stop
+        visit = self.visits[self.index]
         visit.departed = now
         if self.index > 0:
             visit.served = self._serves_at
+        self._set_out(now)
+        self._plan_arrival(now)
+        return [Departure(self.vehicle, now, visit.stop.id)] if self._reports_stops else []
+
+    def _set_out(self, now: int) -> None:
+        here, ahead = self.visits[self.index].stop, self.visits[self.index + 1].stop
         self._soonest_arrival = now
         if ahead.leg:
             self._soonest_arrival += round(
                 self._traffic.leg_ms(self.vehicle, ahead, now) * self._mishaps.pace
             )
         if self._reports_gps and (ahead.leg or self._track is None):
-            self._track = track_between(self._scenario, visit.stop, ahead)
-        self._plan_arrival(now)
-        return [Departure(self.vehicle, now, visit.stop.id)] if self._reports_stops else []
+            self._track = track_between(self._scenario, here, ahead)
 
     def _arrive(self, now: int) -> list[Report]:
         self.index += 1

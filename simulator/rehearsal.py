@@ -15,6 +15,7 @@ from messages.times import MINUTE, to_ms
 from simulator.agent_line import AgentLine
 from simulator.crew import Crew
 from simulator.day import Day
+from simulator.detours import Detours, has_broken_down, keep_whole_rides
 from simulator.driver import NEVER, Report
 from simulator.habits import Habits
 from simulator.traffic import Traffic
@@ -37,11 +38,17 @@ async def rehearse(
     patience_s: float = PATIENCE_S,
     watch: Callable[[int, Heard], None] | None = None,
 ) -> Day:
-    """Drive the plan at `speed` times real time. `watch` sees what is sent and received, with its time."""
-    crew = Crew(plan, traffic, habits or Habits("both"), seed)
+    """Drive the plan at `speed` times real time. `watch` sees what is sent and received, with its time.
+
+    The desk may change the routes meanwhile, so judge the day by `detours.as_driven`.
+    """
+    detours = Detours(plan, traffic, seed)
+    crew = Crew(plan, detours, habits or Habits("both"), seed)
     broker = Broker(broker) if isinstance(broker, str) else broker
-    await _Rehearsal(plan, crew, broker, speed, patience_s, watch or (lambda now, heard: None)).carry_out()
-    return crew.day()
+    line = _Rehearsal(plan, crew, detours, broker, speed, patience_s, watch or (lambda now, heard: None))
+    await line.carry_out()
+    keep_whole_rides(day := crew.day(), line.withdrawn)
+    return day
 
 
 def orders_in(schedule: Schedule, stop: int) -> Orders:
@@ -57,6 +64,7 @@ class _Rehearsal(AgentLine):
         self,
         plan: Plan,
         crew: Crew,
+        detours: Detours,
         broker: Broker,
         speed: float,
         patience_s: float,
@@ -64,6 +72,7 @@ class _Rehearsal(AgentLine):
     ) -> None:
         super().__init__(plan, broker, speed, patience_s)
         self.crew = crew
+        self.detours = detours
         self.watch = watch
         self.shown: dict[str, int] = {}
 
@@ -78,24 +87,32 @@ class _Rehearsal(AgentLine):
 
     def read_schedule(self, schedule: Schedule) -> None:
         vehicle = schedule.vehicle
-        route, listed = self.stop_ids[vehicle], [stop.id for stop in schedule.stops]
-        if not listed or listed != route[-len(listed) :]:
-            raise self.other_plan(vehicle)
-        self.shown[vehicle] = len(route) - len(listed)
-        self.watch(self.now, schedule)
-        self.crew.obey(vehicle, self.now, orders_in(schedule, self.shown[vehicle]))
+        driver = self.crew.call_in(vehicle)
+        if not schedule.stops or has_broken_down(schedule, driver.visits, driver.index):
+            driver.stand_down(self.now)
+            orders = Orders(driver.index)
+        else:
+            stops = [visit.stop for visit in driver.visits]
+            driving = driver.visits[driver.index].departed is not None
+            route = self.detours.route_in(schedule, stops, driver.index, driving=driving)
+            if route != stops:
+                driver.reroute(self.now, self.detours.scenario, route)
+            orders = orders_in(schedule, len(route) - len(schedule.stops))
+            self.watch(self.now, schedule)
+        self.shown[vehicle] = orders.stop
+        self.crew.obey(vehicle, self.now, orders)
 
     def read_alert(self, alert: Alert) -> None:
         self.watch(self.now, alert)
 
     async def _deliver(self, vehicle: str, message: Report | Desk) -> None:
         self.watch(self.now, message)
-        reached = self.crew.drivers[vehicle].index
+        driver = self.crew.drivers[vehicle]
         if isinstance(message, Desk):
             await self.command(message)
         elif isinstance(message, Fix):
             await self.radio.send(*self.letter(message))
-            await self.within(GPS_ANSWER_S, lambda: self.shown[vehicle] >= reached)
+            await self.within(GPS_ANSWER_S, lambda: self.shown[vehicle] >= driver.index)
         else:
             departure = isinstance(message, Departure)
-            await self.hold(lambda: departure or self.shown[vehicle] >= reached, self.letter(message))
+            await self.hold(lambda: departure or self.shown[vehicle] >= driver.index, self.letter(message))

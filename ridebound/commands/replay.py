@@ -14,9 +14,9 @@ from messages.errors import InputError
 from messages.plan import read_plan
 from planner.intake.dates import DateOrder
 from planner.rides.verify import require_sound
-from ridebound.commands.simulate import DEFAULT_SPEED, MAX_SPEED
 from ridebound.printing.networks import printable
 from ridebound.printing.replays import print_replay
+from ridebound.rehearsing import Speed, Wait, chosen_speed
 from simulator.rehearsal import PATIENCE_S
 from simulator.replay.footage import from_journals, from_tracks, read_tracks
 from simulator.replay.outcome import Drivers
@@ -58,18 +58,8 @@ def command(
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="Publish to the agent on this broker, as a rehearsal.")
     ] = None,
-    speed: Annotated[
-        float | None,
-        typer.Option(
-            help="With --broker: recorded seconds in a real one.", show_default=f"{DEFAULT_SPEED:g}"
-        ),
-    ] = None,
-    wait: Annotated[
-        int,
-        typer.Option(
-            min=1, max=86_400, metavar="SECONDS", help="With --broker: how long to await an answer."
-        ),
-    ] = int(PATIENCE_S),
+    speed: Speed = None,
+    wait: Wait = int(PATIENCE_S),
     date_order: Annotated[DateOrder | None, typer.Option(help="For dates such as 01/02/2027.")] = None,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The code page of a CSV file that is not Unicode.")
@@ -77,9 +67,8 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the outcome as JSON.")] = False,
 ) -> None:
     """Replay a recorded day, GPX tracks or a table of positions against a plan."""
-    if speed is not None and (broker is None or not 0 < speed <= MAX_SPEED):
-        raise InputError(f"--speed: needs --broker, and a number above 0 and at most {MAX_SPEED:,}")
-    on_air = None if broker is None else OnAir(Broker(broker), speed or DEFAULT_SPEED, wait)
+    speed = chosen_speed(speed, broker)
+    on_air = None if broker is None else OnAir(Broker(broker), speed, wait)
     plan = read_plan(plan_file)
     require_sound(plan, str(plan_file))
     sources = list(dict.fromkeys(map(state_at, dict.fromkeys(recordings))))

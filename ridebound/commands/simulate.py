@@ -1,4 +1,5 @@
 import asyncio
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,9 +15,12 @@ from messages.files import write_whole
 from messages.plan import Plan, read_plan
 from planner.calibration.model import read_model
 from planner.rides.verify import require_sound
+from ridebound.printing.networks import printable
 from ridebound.printing.simulation import print_report
+from ridebound.rehearsing import Speed, Wait, chosen_speed
 from simulator.conditions import Conditions
 from simulator.day import Day
+from simulator.detours import as_driven, remark_on
 from simulator.forecast import forecast, report_on
 from simulator.habits import FAULTS, Habits, Reports
 from simulator.page.document import render
@@ -25,8 +29,6 @@ from simulator.traffic import Spread
 
 MAX_RUNS = 100_000
 MAX_SEED = 2**64
-DEFAULT_SPEED = 600.0
-MAX_SPEED = 100_000
 
 
 def command(
@@ -49,18 +51,8 @@ def command(
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="Drive against the agent on this broker.")
     ] = None,
-    speed: Annotated[
-        float | None,
-        typer.Option(
-            help="With --broker: simulated seconds in a real one.", show_default=f"{DEFAULT_SPEED:g}"
-        ),
-    ] = None,
-    wait: Annotated[
-        int,
-        typer.Option(
-            min=1, max=86_400, metavar="SECONDS", help="With --broker: how long to await an answer."
-        ),
-    ] = int(PATIENCE_S),
+    speed: Speed = None,
+    wait: Wait = int(PATIENCE_S),
     processes: Annotated[
         int | None,
         typer.Option(
@@ -78,8 +70,7 @@ def command(
         raise InputError(f"--fault: {unknown[0]!r} is not a fault; use {', '.join(FAULTS)}")
     if model and spread:
         raise InputError("--spread places legs inside their bounds, and --model draws them; keep one")
-    if speed is not None and (broker is None or not 0 < speed <= MAX_SPEED):
-        raise InputError(f"--speed: needs --broker, and a number above 0 and at most {MAX_SPEED:,}")
+    speed = chosen_speed(speed, broker)
     if reports == "stops" and "gps-noise" in faults:
         raise InputError("--fault gps-noise: needs GPS; use --reports gps or --reports both")
     if html:
@@ -96,7 +87,10 @@ def command(
         if broker is None:
             report = forecast(plan, conditions, runs=runs, processes=processes, progress=advance)
         else:
-            days = _rehearsals(plan, conditions, runs, Broker(broker), speed or DEFAULT_SPEED, wait, advance)
+            days = list(_rehearsals(plan, conditions, runs, Broker(broker), speed, wait, advance))
+            if (driven := as_driven(plan, days[0])) is not plan:
+                print(printable(remark_on(plan, driven)), file=sys.stderr)
+                plan = driven
             report = report_on(plan, days, conditions)
 
     if as_json:
@@ -121,11 +115,14 @@ def _rehearsals(
     traffic = conditions.traffic_for(plan)
     for run in range(runs):
         seed = conditions.seed_of(run)
-        yield asyncio.run(
+        day = asyncio.run(
             rehearse(
                 plan, traffic(seed), broker, speed=speed, habits=conditions.habits, seed=seed, patience_s=wait
             )
         )
+        if runs > 1 and as_driven(plan, day) is not plan:
+            raise InputError("--runs: the desk changed a route, so the runs cannot be added up; use --runs 1")
+        yield day
         advance(run + 1)
 
 

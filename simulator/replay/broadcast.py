@@ -51,11 +51,7 @@ class Broadcast(AgentLine):
             await self.within(LAST_ANSWER_S, lambda: not self._unreached())
 
     def read_schedule(self, schedule: Schedule) -> None:
-        listed = [stop.id for stop in schedule.stops]
-        # Only the first is compared, since recorded commands may change the route.
-        if schedule.vehicle not in self._ahead and listed != self.stop_ids[schedule.vehicle][-len(listed) :]:
-            raise self.other_plan(schedule.vehicle)
-        self._ahead[schedule.vehicle] = listed[1:]
+        self._ahead[schedule.vehicle] = [stop.id for stop in schedule.stops[1:]]
         self._schedules += 1
 
     def read_alert(self, alert: Alert) -> None:

@@ -9,6 +9,7 @@ from messages.errors import InputError
 from messages.plan import Plan
 from messages.schedules import Alert
 from simulator.day import Day
+from simulator.detours import as_driven, remark_on
 from simulator.habits import Habits
 from simulator.rehearsal import rehearse
 from simulator.replay.broadcast import Broadcast
@@ -32,7 +33,9 @@ def replay(
     if drivers == "simulated":
         day, alerts = _simulate(plan, footage, on_air, notes)
         vehicles = list(day.visits) if footage.comparison else footage.vehicles
-        report, comparison = judge(plan, day, vehicles), None
+        if (driven := as_driven(plan, day)) is not plan:
+            notes.append(remark_on(plan, driven))
+        report, comparison = judge(driven, day, vehicles), None
     else:
         vehicles, alerts, comparison = footage.vehicles, footage.alerts, footage.comparison
         report = judge(evidence.plan, evidence.day, vehicles)

@@ -1,22 +1,32 @@
 """The same drivers over a real broker, against the real agent."""
 
 import asyncio
+import json
 from contextlib import asynccontextmanager
+from unittest.mock import patch
 
 import pytest
 
 from agent.core.inputs import Arrival
+from agent.live.asking import ask
 from agent.logs import configure_logs
 from agent.mqtt.embedded import free_port
 from agent.service import Service
 from agent.settings import Settings
+from messages.commands import COMMAND
 from messages.errors import InputError
 from messages.schedules import Alert
+from simulator.conditions import Conditions
+from simulator.detours import as_driven
+from simulator.forecast import report_on
 from simulator.habits import Habits
+from simulator.radio import Radio
 from simulator.rehearsal import rehearse
 from simulator.traffic import WithinBounds
 from simulator.verdict import Referee
 from simulator.virtual import drive
+from tests.agent.live.plans import BACK, T1, T2, routed
+from tests.scenarios import trip
 from tests.simulator.plans import day_with_returns, reactive_ride
 
 # One real millisecond is over a minute here, and the plans have less than that to spare.
@@ -28,7 +38,7 @@ async def agent_for(plan, broker, **settings):
     configure_logs("off")
     async with Service([plan], Settings(broker=broker.url, **settings)) as service:
         await service.runners["main"].online.wait()
-        yield
+        yield service.runners["main"]
 
 
 async def rehearsed(plan, broker, seed="1", reports="stops", **options):
@@ -44,6 +54,41 @@ async def test_days_over_mqtt_equal_those_in_virtual_time_to_the_millisecond(bro
             assert day == drive(plan, WithinBounds(seed))
             assert len(Referee(plan.scenario).judge(day).completed) == 5
     assert {message.kind for message in heard if isinstance(message, Alert)} == {"rehearsal"}
+
+
+async def test_drivers_follow_the_desks_changes_and_the_plans_own_rides_are_judged(mosquitto):
+    later = trip("later", "c", "clinic", pickup=["13:00", "13:30"])
+    plan = routed([T1, T2, BACK, later], "t1 t2 t1 t2 back back later later", "", "")
+    legs = [{"from": a, "to": b, "metres": 900, "seconds": [60, 90]} for a, b in (("b", "new"), ("new", "b"))]
+    booking = {"trip": trip("t9", "new", "a", pickup=["08:00", "08:25"], private=True), "legs": legs}
+    commands = {
+        "t1.pickup": [{"type": "no_show", "trip": "t2"}, {"type": "book", "places": {"new": {}}, **booking}],
+        "back.dropoff": [{"type": "breakdown", "vehicle": "van-1"}],
+    }
+    replies, send = [], Radio.send
+
+    async def after_the_desk(radio, topic, payload, qos):
+        """The simulated day stands still meanwhile, so the search's real time does not count."""
+        await send(radio, topic, payload, qos)
+        report = json.loads(payload)
+        for command in commands.pop(report["stop"], ()) if topic.endswith("arrived") else ():
+            while runner.fleet.schedule("van-1").stops[0].id != report["stop"]:
+                await asyncio.sleep(0.01)
+            envelope = {"id": str(len(replies)), "at": report["at"]}
+            replies.append(await ask(runner, COMMAND.validate_python(command | envelope)))
+            await asyncio.sleep(0.1)
+
+    async with agent_for(plan, mosquitto) as runner:
+        with patch.object(Radio, "send", after_the_desk):
+            day = await rehearsed(plan, mosquitto)
+        assert runner.fleet.done
+    assert [reply.accepted for reply in replies] == [True] * 3
+    report = report_on(as_driven(plan, day), [day], Conditions())
+    carriers = {patient.trip: patient.vehicle for patient in report.patients}
+    assert (sorted(carriers), carriers["later"] != "van-1", report.succeeded) == (["later", "t1"], True, True)
+    assert any(
+        visit.stop.place == "new" and visit.departed for visits in day.visits.values() for visit in visits
+    )
 
 
 async def test_a_broker_that_dies_and_forgets_takes_no_time_out_of_the_day(mosquitto):
