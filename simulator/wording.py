@@ -85,6 +85,8 @@ def remarks(report: Report) -> list[str]:
     lines = []
     if report.unserved:
         lines.append(f"The plan leaves {counted(len(report.unserved), 'trip')} unserved, not simulated here.")
+    if report.runs > 1 and report.traffic != "model":
+        lines.append("Real traffic leaves its bounds too. For a forecast of the real day, add --model.")
     if report.unnoticed_arrivals:
         lines.append(f"GPS missed {counted(report.unnoticed_arrivals, 'arrival')}, reported by hand instead.")
     return lines

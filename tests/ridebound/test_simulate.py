@@ -24,6 +24,10 @@ def test_a_sound_plan_gives_exit_0_and_json_alone(ridebound, plan):
     assert ridebound("simulate", plan, "--runs", 20, "--json", "--seed", 1).out != out
 
 
+def test_runs_inside_the_bounds_do_not_pass_for_a_forecast(ridebound, plan):
+    assert "add --model" in ridebound("simulate", plan, "--runs", 2).out
+
+
 def test_one_run_prints_promises_with_names_as_plain_text(ridebound, tmp_path):
     document = town(
         [trip("t1", "a", "clinic", name="[red]A\x1b[2J[/b]", appointment="09:00", max_ride_s=1200)]
