@@ -10,6 +10,7 @@ from messages.scenario import Scenario, Span, Vehicle
 from messages.times import MINUTE, SECOND, clock_time
 from planner.rides.network import leg_bounds
 from ridebound.printing.networks import printable
+from simulator.wording import counted
 
 TypicalTimes = Mapping[str, Sequence[int | None]]
 """For each vehicle, a time for each stop."""
@@ -34,10 +35,6 @@ def plan_lines(plan: Plan, typical: TypicalTimes) -> Iterator[str]:
         yield from (f"  {entry.trip}: {entry.reason}" for entry in plan.unserved)
         yield ""
     yield from _summary(plan)
-
-
-def counted(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 def _route_lines(plan: Plan, route: Route, times: Sequence[int | None]) -> Iterator[str]:

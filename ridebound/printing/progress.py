@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import TYPE_CHECKING
 
-from ridebound.printing.plans import counted
+from simulator.wording import counted
 
 if TYPE_CHECKING:
     from planner.routing.fleet import Progress
