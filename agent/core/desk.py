@@ -12,8 +12,9 @@ from agent.core import relaying, rerouting
 from agent.core.changes import Change, Outcome
 from agent.core.course import serving
 from messages.commands import Accept, Book, Cancel, Command, Load, NoShow, Ready, Recall
+from messages.scenario import Scenario
 from messages.schedules import Alert, Decision, Move, Offer, Reply
-from messages.times import to_ms
+from messages.times import to_instant, to_ms
 
 if TYPE_CHECKING:
     from agent.core.fleet import Fleet
@@ -32,6 +33,9 @@ def carry_out(fleet: Fleet, command: Command, now: int, backlog: bool) -> list[D
         return [state.replies[command.id]]
     if command.id in state.pending:
         return []
+    if fleet.plan is not None and to_ms(command.at) < _opening(fleet.plan.scenario) <= now:
+        # The sender's clock is on another day, as the wall clock is during a rehearsal.
+        command = command.model_copy(update={"at": to_instant(now)})
     try:
         if isinstance(command, Load):
             reason, decisions = _load(fleet, command, now, backlog)
@@ -82,6 +86,10 @@ def abandon_pending(fleet: Fleet) -> list[Decision]:
     pending, fleet.state.pending = fleet.state.pending, {}
     reason = "Another day began before this was carried out; send it again with a new id if it still applies."
     return [remember(fleet, Reply(id=command, accepted=False, reason=reason)) for command in pending]
+
+
+def _opening(scenario: Scenario) -> int:
+    return min(map(scenario.origin, scenario.vehicles))
 
 
 def _queue(fleet: Fleet, command: Command) -> list[Decision]:

@@ -60,3 +60,12 @@ def test_load_keeps_a_changed_day_unless_told_and_answers_what_was_waiting():
     waiting, loaded = replies(morning.send("07:00", "load", plan=plan, afresh=True))
     assert (waiting.id, waiting.accepted, loaded.accepted) == ("late", False, True)
     assert (morning.tell("07:00", outcome), morning.trip("t2").state) == ([], "waiting")
+
+
+def test_a_command_stamped_before_the_plans_day_counts_as_now():
+    waited_for = trip("t1", "a", "clinic", ready=["08:00", "08:30"], pickup_within_s=600)
+    morning, weeks_ago = LiveMorning(routed([waited_for], "t1 t1", "")), "2026-12-19T10:00:00Z"
+    morning.arrived("t1.pickup", "08:00")
+    morning.command("08:10", "ready", trip="t1", at=weeks_ago)
+    assert (morning.window[0], morning.schedule.status) == ("08:10", "guaranteed")
+    assert "on the way from a" in morning.command("08:15", "breakdown", vehicle="van-1", at=weeks_ago).reason
