@@ -26,6 +26,14 @@ MAX_PROBLEMS = 3
 
 def book(draft: Draft, command: Book) -> Answer:
     trips = [command.trip, *command.linked]
+    left_behind = _left_behind(draft, trips)
+    # An emergency is not held up for the want of a seat or a ride back.
+    trips += [trip for trip in left_behind if not (command.emergency or draft.is_called_off(trip.id))]
+    reminder = "".join(
+        f" {trip.id} still has no vehicle; book it too if it is needed."
+        for trip in left_behind
+        if trip not in trips
+    )
     if command.emergency:
         trips = [trip.model_copy(update={"priority": trip.priority or EMERGENCY_PRIORITY}) for trip in trips]
     draft = _extended(draft, command, trips)
@@ -36,11 +44,18 @@ def book(draft: Draft, command: Book) -> Answer:
     if boards_by and (
         found := displace(draft, order, boards_by, lambda trip: trip.priority < first.priority)
     ):
-        names = ", ".join(found.displaced)
-        return Answer(found.draft, f"{first.id} displaces {names}. {fates(found.draft)}", found.displaced)
+        reason = f"{first.id} displaces {', '.join(found.displaced)}. {fates(found.draft)}{reminder}"
+        return Answer(found.draft, reason, found.displaced)
     if booked is None:
         raise Refused(_why_not(draft, order))
-    return Answer(booked, fates(booked))
+    return Answer(booked, fates(booked) + reminder)
+
+
+def _left_behind(draft: Draft, trips: list[Trip]) -> list[Trip]:
+    """The returns and companions that have no vehicle, of trips that are booked again without them."""
+    named = [trip.id for trip in trips]
+    followers = dict.fromkeys(each for trip in named for each in draft.followers(trip, returns=True))
+    return [draft.scenario.trip_by_id[each] for each in followers if each not in (*named, *draft.carriers)]
 
 
 def _worth_displacing_for(draft: Draft, trip: Trip, booked: Draft | None) -> int | None:

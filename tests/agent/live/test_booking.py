@@ -85,6 +85,15 @@ def test_a_round_trip_is_booked_whole_or_not_at_all():
     assert [move.trip for move in reply.moves] == ["t1", "back"]
 
 
+def test_an_outward_trip_that_is_booked_again_does_not_leave_its_return_behind():
+    morning = LiveMorning(routed([T1, T2, BACK], "t2 t2"))
+    assert [move.trip for move in morning.command("07:00", "book", trip=T1).moves] == ["t1", "back"]
+    morning.command("07:00", "cancel", trip="t1")
+    assert "back still has no vehicle" in morning.command("07:00", "book", trip=T1).reason
+    morning = LiveMorning(routed([T1, T2, BACK | {"pickup": ["19:00", None]}], "t2 t2"))
+    assert not morning.command("07:00", "book", trip=T1).accepted
+
+
 def test_an_emergency_displaces_a_trip_and_the_reply_says_what_became_of_it():
     morning = LiveMorning(routed([TIGHT, BACK], "t1 t1 back back"))
     assert not morning.command("07:00", "book", trip=URGENT).accepted
