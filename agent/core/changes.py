@@ -34,6 +34,8 @@ class Change(Message):
     moved: dict[str, Unserved | None] = Field(default_factory=dict)
     """Each trip whose place in the plan changes, with None for one that is then on a route."""
     broken_down: str | None = None
+    promised: tuple[str, ...] = ()
+    """Trips that join a route in trouble. The core refuses the change unless their own limits are proved."""
 
 
 class Outcome(Message):

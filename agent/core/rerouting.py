@@ -64,7 +64,7 @@ def _run_of(
     course = Course(scenario, scenario.vehicle_by_id[vehicle], rerouting.stops)
     run = halted(past, course, now) if broken else spliced(past, course, now, ready)
     run.settle(now)
-    if rerouting.proved and run.proof.eased:
+    if (rerouting.proved and run.proof.eased) or any(harm.trip in change.promised for harm in run.harms):
         raise Stale
     return run
 

@@ -11,7 +11,7 @@ from agent.live.answers import Answer, Refused, fates
 from agent.live.calls import NEVER, may_share
 from agent.live.displacing import displace
 from agent.live.draft import Draft
-from agent.live.placing import Wish, least_late, place, placements
+from agent.live.placing import Wish, least_late, new_harms, place, placements
 from agent.live.roads import SOURCE, Way
 from messages.commands import Book
 from messages.errors import InputError, problems_of
@@ -39,7 +39,7 @@ def book(draft: Draft, command: Book) -> Answer:
     draft = _extended(draft, command, trips)
     order = [party[0] for party in draft.in_turn([[trip.id] for trip in trips], by_priority=False)]
     first = draft.scenario.trip_by_id[order[0]]
-    booked = place(draft, order, Wish(soonest=command.emergency))
+    booked = place(draft, order, Wish(soonest=command.emergency, after_delays=True))
     boards_by = _worth_displacing_for(draft, first, booked) if command.emergency else None
     if boards_by and (
         found := displace(draft, order, boards_by, lambda trip: trip.priority < first.priority)
@@ -64,9 +64,8 @@ def _worth_displacing_for(draft: Draft, trip: Trip, booked: Draft | None) -> int
         return NEVER
     if trip.pickup[1] or draft.scenario.dropoff_span(trip)[1] or trip.pickup_within_s is not None:
         return None
-    return (
-        next(placements(draft, trip.id, Wish(soonest=True))).trial.news[trip.id].pickup[1] - WORTH_DISPLACING
-    )
+    soonest = next(placements(draft, trip.id, Wish(soonest=True, after_delays=True)))
+    return soonest.trial.news[trip.id].pickup[1] - WORTH_DISPLACING
 
 
 def _extended(draft: Draft, command: Book, trips: list[Trip]) -> Draft:
@@ -177,16 +176,16 @@ def _as_in_the_command(problems: list[str], before: Scenario, after: Scenario, b
 def _why_not(draft: Draft, order: list[str]) -> str:
     """About the first trip that does not fit after those before it."""
     trip = draft.scenario.trip_by_id[order[0]]
-    if len(order) > 1 and (placed := place(draft, order[:1], Wish())):
+    if len(order) > 1 and (placed := place(draft, order[:1], Wish(after_delays=True))):
         return _why_not(placed, order[1:])
     if not any(may_share(draft.scenario, sketch.vehicle, trip, ()) for sketch in draft.in_service):
         return f"No vehicle in service has the room that {trip.id} needs."
     nearest = least_late(draft, trip.id, [trip.id])
-    if nearest is None or not nearest.trial.harms:
+    if nearest is None or not (added := new_harms(draft, nearest.trial)):
         return (
             f"No vehicle on duty was found that can reach {trip.id} and keep its other patients' limits; "
             "try other times, or other transport."
         )
     vehicle = nearest.trial.sketch.vehicle.id
-    harms = ", and ".join(sentence(harm, vehicle) for harm in nearest.trial.harms[:MAX_PROBLEMS])
+    harms = ", and ".join(sentence(harm, vehicle) for harm in added[:MAX_PROBLEMS])
     return f"No vehicle was found that keeps {trip.id}'s limits. With the nearest, {vehicle}, {harms}."

@@ -35,6 +35,7 @@ class Draft:
     rerouted: tuple[str, ...] = ()
     moved: Mapping[str, Unserved | None] = field(default_factory=dict)
     broken_down: str | None = None
+    promised: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, job: Job, plan: Plan, roads: Roads) -> Self:
@@ -145,6 +146,7 @@ class Draft:
             },
             moved=dict(self.moved),
             broken_down=self.broken_down,
+            promised=self.promised,
         )
 
     def _with_paths(self, sketch: Sketch) -> tuple[Stop, ...]:

@@ -1,9 +1,11 @@
 """Finds trips their vehicles. Insertions are ranked by cheap estimates, and the best few really checked."""
 
 from collections.abc import Collection, Container, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
+from agent.core.proof import Harm
 from agent.live.calls import NEVER
 from agent.live.draft import Draft
 from agent.live.insertion import Insertion, insertions
@@ -30,6 +32,8 @@ class Wish(NamedTuple):
     """The earliest pick-up counts for more than the times told to others."""
     vehicles: Container[str] | None = None
     boards_by: int = NEVER
+    after_delays: bool = False
+    """Failing all else, a route that is in trouble already may take it. This goes for every trip."""
 
 
 def place(draft: Draft, trips: Sequence[str], wish: Wish) -> Draft | None:
@@ -38,7 +42,7 @@ def place(draft: Draft, trips: Sequence[str], wish: Wish) -> Draft | None:
         return draft
     for placed in islice(placements(draft, trips[0], wish), COMPARED):
         taken = _promised(placed, trips[0]) if wish.soonest else placed.draft
-        if done := place(taken, trips[1:], Wish()):
+        if done := place(taken, trips[1:], Wish(after_delays=wish.after_delays)):
             return done
     return None
 
@@ -66,6 +70,8 @@ def placements(draft: Draft, trip: str, wish: Wish) -> Iterator[Placed]:
         ):
             yield _placed(draft, trip, compared.pop(0)[1])
     yield from (_placed(draft, trip, trial) for _, trial in compared)
+    if wish.after_delays:
+        yield from _after_delays(draft, trip)
 
 
 def least_late(
@@ -96,6 +102,29 @@ def least_late(
         scored += [(harm(trial), trial) for trial in islice(_weighed(found), LATE_COMPARED)]
     allowed = [(score, trial) for score, trial in scored if at_any_cost or not score[0]]
     return _placed(draft, trip, min(allowed, key=lambda entry: entry[0])[1]) if allowed else None
+
+
+def _after_delays(draft: Draft, name: str) -> Iterator[Placed]:
+    """Places behind a route's late patients, where no limit gives way further than it already had to."""
+    found: list[Insertion] = []
+    for sketch in draft.in_service:
+        told = draft.job.told.get(sketch.vehicle.id, {})
+        if late := {trip for trip, news in told.items() if news.status in ("at_risk", "late")}:
+            for insertion in _insertions(draft, name, [sketch.vehicle.id], late):
+                trips = [call.stop.trip for call in insertion.calls]
+                found += [insertion] if late.isdisjoint(trips[trips.index(name) :]) else []
+    found.sort(key=lambda each: (each.delay // MINUTE, each.boards // MINUTE, each.metres))
+    for trial in islice(_weighed(found), LATE_COMPARED):
+        if not new_harms(draft, trial):
+            yield _placed(replace(draft, promised=(*draft.promised, name)), name, trial)
+
+
+def new_harms(draft: Draft, trial: Trial) -> list[Harm]:
+    """Those that the vehicle's route in `draft` does not have, or not as badly."""
+    sketch = draft.sketches[trial.sketch.vehicle.id]
+    harms = weigh(draft, sketch, sketch.stops).harms if sketch.stops and trial.harms else []
+    before = {(harm.limit, harm.trip): harm.by for harm in harms}
+    return [harm for harm in trial.harms if harm.by > before.get((harm.limit, harm.trip), 0)]
 
 
 def _promised(placed: Placed, trip: str) -> Draft:

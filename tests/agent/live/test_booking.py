@@ -37,6 +37,19 @@ def test_what_has_happened_decides_whether_a_booking_fits():
     assert [each.id for each in morning.fleet.plan.scenario.trips] == ["t1"]
 
 
+def test_a_late_vehicle_takes_a_booking_that_makes_nobody_later_and_no_other():
+    morning = LiveMorning(routed([T1 | {"dropoff": [None, "08:30"]}], "t1 t1"))
+    morning.arrived("t1.pickup", "08:25")
+    trouble = morning.schedule.reason
+    refusal = morning.command("08:25", "book", trip=T2 | {"pickup": ["08:25", "08:35"]})
+    assert (refusal.accepted, trouble in refusal.reason) == (False, False)
+    reply = morning.command("08:25", "book", trip=T2 | {"pickup": ["10:30", "10:40"]})
+    assert (reply.accepted, reply.at_risk, morning.trip("t2").status) == (True, ("t1",), "guaranteed")
+    assert morning.schedule.reason == trouble
+    morning.arrived("t1.dropoff", "08:42")
+    assert morning.until("10:25").schedule.status == "guaranteed"
+
+
 def test_a_booking_that_fails_only_in_fast_traffic_is_refused():
     impatient = trip("t2", "a", "clinic", dropoff=["09:00", "09:02"], max_wait_s=60)
     assert not LiveMorning(routed([T1], "t1 t1")).command("07:00", "book", trip=impatient).accepted
