@@ -83,6 +83,8 @@ class Run:
         timeline, progress = self.timeline, self.progress
         if timeline.knows(point, source):
             return
+        # No timer has run while a backlog is read, but the driver went on obeying the last orders.
+        self._assume_orders(now)
         if is_arrival(point) and not self.course.is_driven(stop_of(point)):
             self.record(point - 1, time, source, now)
         before = timeline.times.copy()

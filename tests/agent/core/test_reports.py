@@ -116,3 +116,12 @@ def test_the_throttle_remembers_a_bounded_number_of_keys():
     assert sum(throttle.allow(str(key), 0) for key in range(2 * MAX_KEYS)) == MAX_KEYS
     assert throttle.allow("0", 1_000)
     assert len(throttle.allowed_at) == 1
+
+
+def test_an_arrival_queued_during_an_outage_follows_the_departure_that_was_ordered():
+    morning = Morning(planned(town([trip("t1", "a", "clinic", pickup=["08:00", "08:00"], max_ride_s=960)])))
+    morning.arrived("t1.pickup", "07:55")
+    morning.arrived("t1.dropoff", "08:15", heard="08:15:30", backlog=True)
+    morning.tell("08:15:30", Tick(), backlog=True)
+    assert (morning.schedule.status, morning.alerts()) == ("guaranteed", [])
+    assert morning.clock(morning.trip("t1").pickup[0]) == "08:00"
