@@ -41,6 +41,7 @@ def note_report(run: Run, report: Arrival | Departure, now: int) -> list[Notice]
 
     at, notices = report.at, []
     floor = timeline.not_before(point, Source.DRIVER)
+    is_latest = Source.DRIVER not in timeline.sources[point:]
     if at > now + PATIENCE:
         at, notices = now, _skewed(run, at - now, "ahead")
     elif at < course.origin:
@@ -50,7 +51,7 @@ def note_report(run: Run, report: Arrival | Departure, now: int) -> list[Notice]
                 Notice("refused", f"{report.vehicle}'s report of {report.stop} is from before the plan's day")
             ]
         at, notices = now, _skewed(run, now - at, "behind")
-    elif floor is not None and at < floor - SKEW_WORTH_TELLING and point >= len(timeline.times):
+    elif floor is not None and at < floor - SKEW_WORTH_TELLING and is_latest:
         at, notices = now, _skewed(run, now - at, "behind")
 
     reached = timeline.stop

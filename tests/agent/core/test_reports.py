@@ -125,3 +125,9 @@ def test_an_arrival_queued_during_an_outage_follows_the_departure_that_was_order
     morning.tell("08:15:30", Tick(), backlog=True)
     assert (morning.schedule.status, morning.alerts()) == ("guaranteed", [])
     assert morning.clock(morning.trip("t1").pickup[0]) == "08:00"
+
+
+def test_a_clock_that_is_behind_does_not_pull_back_a_departure_that_was_assumed(morning):
+    morning.departed("t1.pickup", "07:03", heard="08:03")
+    assert morning.clock(morning.here.departed_at) == "08:03"
+    assert "1 h behind" in morning.alerts("skewed_clock")[0].message
