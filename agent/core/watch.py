@@ -28,6 +28,7 @@ STOPS_WATCHED_BEYOND = 3
 # GPS cannot date a departure more closely, so within this it agrees with the one that was ordered.
 DEPARTURE_ERROR = 15 * SECOND
 # Long before it is due out, a vehicle that leaves its depot is on an errand, and will be back.
+# Fixes of that age may also come later, from a tracker that stored them.
 EARLIEST_START = 30 * MINUTE
 
 Spot = tuple[float, float]
@@ -42,10 +43,8 @@ class Watch:
 
     def see(self, fix: Fix, now: int) -> None:
         orders = self.run.progress.orders
-        on_errand = (
-            orders and not self.run.timeline.times and fix.at < (orders.depart_at or 0) - EARLIEST_START
-        )
-        if not on_errand and not self.run.done:
+        sets_out = self.run.timeline.time(0) or (orders and orders.depart_at) or 0
+        if fix.at >= sets_out - EARLIEST_START and not self.run.done:
             self._apply(sight(self.track, fix, self.scene()), now)
             if (due := self.timer()) is not None:
                 self.run.progress.halted_until = max(due, self.run.progress.halted_until)

@@ -5,7 +5,7 @@ import pytest
 from agent.core.fleet import Fleet
 from agent.core.inputs import Arrival, Begin, Input, Tick
 from messages.schedules import Alert, Schedule, TripUpdate
-from messages.times import to_ms
+from messages.times import DAY, to_ms
 from tests.agent.core.drives import Drive, spot
 from tests.scenarios import planned, town, trip
 
@@ -117,3 +117,11 @@ def test_a_jam_moves_the_expected_arrival_before_the_legs_bound_has_passed(plan)
 def test_a_restart_after_every_fix_changes_no_decision(plan):
     fixes = whole_day(plan).fixes(15, noise=6)
     assert dispatch(plan, fixes, restart=True)[1] == dispatch(plan, fixes)[1]
+
+
+def test_yesterdays_drive_from_a_trackers_store_serves_nobody_today(plan):
+    fleet = Fleet("main")
+    said = fleet.handle(Input(plan.scenario.instant("07:00"), Begin(plan)))
+    for fix in whole_day(plan).fixes(5):
+        said += fleet.handle(Input(plan.scenario.instant("07:00:11"), fix._replace(at=fix.at - DAY)))
+    assert (arrivals(said), alerts(said)) == ({}, [])
