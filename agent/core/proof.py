@@ -5,7 +5,7 @@ from itertools import accumulate
 from operator import itemgetter
 from typing import NamedTuple
 
-from agent.core.course import Course, departure, is_arrival, stop_of
+from agent.core.course import Course, arrival, departure, is_arrival, stop_of
 from agent.core.easing import Easing, eased, importance, least_harm
 from agent.core.pacing import Pace
 from agent.core.remainder import Basis, Remainder, remainder
@@ -126,9 +126,15 @@ def _harms(course: Course, rest: Remainder, at_worst: Easing) -> tuple[Harm, ...
     harms: dict[tuple[str, str], Harm] = {}
     for limit, by, certain in found:
         last_stop = course.dropoffs[limit.owner] if limit.owner else stop_of(course.numbers[limit.target])
-        harm = Harm(limit.kind, limit.owner or None, by, certain, departure(last_stop))
+        harm = Harm(limit.kind, limit.owner or None, by, certain, _history_after(course, last_stop))
         harms.setdefault((limit.kind, limit.owner), harm)
     return tuple(harms.values())
+
+
+def _history_after(course: Course, stop: int) -> int:
+    """A stop that takes no time is left as it is reached, so its harm is shown for the next leg instead."""
+    onward = course.next_driven(stop)
+    return departure(stop) if onward is None or course.fastest[departure(stop)] else arrival(onward)
 
 
 def _last_chance(course: Course, rest: Remainder, upcoming: int) -> int | None:

@@ -129,3 +129,10 @@ def test_when_two_patients_limits_clash_the_lower_priority_gives_way(priority, h
     assert morning.window[0] == leaves
     spared = {"t1", "t2"}.difference(harm).pop()
     assert morning.trip(spared).status == "guaranteed"
+
+
+def test_the_schedule_that_shows_a_late_dropoff_is_late_even_if_alighting_takes_no_time():
+    morning = on_the_way("08:18")
+    morning.arrived("t1.dropoff", "08:19")
+    assert (morning.here.id, morning.schedule.status) == ("t1.dropoff", "late")
+    assert morning.alerts("recovered") == []
