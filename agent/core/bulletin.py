@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from agent.core.course import arrival, departure, serving
+from agent.core.proof import Harm
 from agent.core.run import PATIENCE, Orders, Run, Span, status_of
 from agent.core.wording import sentence
 from messages.schedules import Alert, AlertKind, Decision, Range, Schedule, Status, TripState, TripUpdate
@@ -21,7 +22,8 @@ class Headline(NamedTuple):
 
     orders: Orders | None
     status: Status
-    reason: str | None
+    trouble: str | None
+    """The worst harm, to the minute. It grows with every fix from a vehicle that stands when it should go."""
     arrived: int | None
     departed: int | None
     ready: int
@@ -86,16 +88,19 @@ class Bulletin:
 
     def _headline(self) -> Headline:
         run, timeline = self.run, self.run.timeline
-        harms = [] if run.done else run.harms
+        harm = self._worst_harm()
         left = departure(timeline.stop)
         return Headline(
             run.progress.orders,
             run.status,
-            sentence(harms[0], self._vehicle) if harms else None,
+            f"{harm.limit} {harm.trip} {harm.by // USEFUL_CHANGE}" if harm else None,
             timeline.time(arrival(timeline.stop)),
             timeline.time(left) if timeline.confirmed(left) else None,
             len(timeline.ready) + sum(run.progress.ready_by.values()),
         )
+
+    def _worst_harm(self) -> Harm | None:
+        return None if self.run.done else next(iter(self.run.harms), None)
 
     def _expected_times(self, now: int) -> list[Span]:
         """The range of every point of the route. Those that have happened are exact."""
@@ -136,7 +141,7 @@ class Bulletin:
                 "revision": self.said.revision,
                 "at": instant(self.said.at),
                 "status": headline.status,
-                "reason": headline.reason,
+                "reason": sentence(harm, self._vehicle) if (harm := self._worst_harm()) else None,
                 "stops": stops,
             }
         )

@@ -136,3 +136,12 @@ def test_the_schedule_that_shows_a_late_dropoff_is_late_even_if_alighting_takes_
     morning.arrived("t1.dropoff", "08:19")
     assert (morning.here.id, morning.schedule.status) == ("t1.dropoff", "late")
     assert morning.alerts("recovered") == []
+
+
+def test_a_vehicle_at_risk_that_stands_on_is_not_published_with_every_fix():
+    morning = on_the_way("08:18")
+    for second in range(300):
+        time = f"08:{second // 60:02}:{second % 60:02}"
+        morning.tell(time, Fix("van-1", morning.ms(time), 45, 11 + 2 / 78.6, 5, 0))
+    assert morning.schedule.status == "at_risk"
+    assert morning.schedule.revision < 15
