@@ -51,7 +51,8 @@ def log_decisions(log: FilteringBoundLogger, decisions: Iterable[Decision]) -> N
                 "schedule", vehicle=decision.vehicle, revision=decision.revision, status=decision.status
             )
         elif isinstance(decision, Alert):
-            log.warning("alert", **decision.model_dump(exclude={"at", "message"}, exclude_none=True))
+            ids = decision.model_dump(include={"kind", "vehicle", "trip", "limit", "by_s"}, exclude_none=True)
+            log.warning("alert", **ids)
         elif isinstance(decision, Reply):
             log.info("reply", command=decision.id, accepted=decision.accepted)
 
