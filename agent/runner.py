@@ -281,7 +281,8 @@ class FleetRunner:
                     message = f"The journal cannot be written ({failure}): dispatching waits until it can."
                     self.session.warn_unrecorded(self.timekeeper.make_alert("storage", message).payload())
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._stopping.wait(), STORAGE_RETRY_S)
+                    async with asyncio.timeout(STORAGE_RETRY_S):
+                        await self._stopping.wait()
                     return None
                 continue
             if self.stalled:

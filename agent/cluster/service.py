@@ -54,7 +54,8 @@ class Cluster(Service):
         await self._register_plans(url)
         stack.push_async_callback(cancel, asyncio.create_task(self._relay.run()))
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._relay.connected.wait(), FIRST_CONNECTION_S)
+            async with asyncio.timeout(FIRST_CONNECTION_S):
+                await self._relay.connected.wait()
         self.heartbeat = Heartbeat(url, settings.lease_s)
         if self.metrics is not None:
             self.metrics.watch_cluster(self.heartbeat)

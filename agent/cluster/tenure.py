@@ -63,7 +63,8 @@ class Tenure:
             self._log.error("fleet_failed", error=whereabouts(error))
             pause_s = PAUSE_AFTER_FAILURE_S
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._ending.wait(), pause_s)
+            async with asyncio.timeout(pause_s):
+                await self._ending.wait()
         self._log.info("fleet_released")
 
     async def _serve(self) -> None:

@@ -37,7 +37,8 @@ async def follow(visit: Visit) -> AsyncIterator[bytes]:
                 yield event
             yield pulse
             with suppress(TimeoutError):
-                await asyncio.wait_for(office.closing.wait(), INTERVAL_S)
+                async with asyncio.timeout(INTERVAL_S):
+                    await office.closing.wait()
     except ConnectionError:
         return
     finally:
