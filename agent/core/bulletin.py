@@ -77,6 +77,10 @@ class Bulletin:
         """The cheap question to ask after a fix that changed no fact."""
         return self.run.timeline.driving and self._eta_moved(self.run.expected_arrival())
 
+    def timer(self) -> int | None:
+        """When the desk must be told of silence, which on a long leg is before anything else is due."""
+        return None if "silent" in self.said.alerts else self._silent_at()
+
     def schedule(self) -> Schedule:
         return self._schedule(self._headline(), self._expected_times(self.said.at))
 
@@ -216,12 +220,20 @@ class Bulletin:
                 due = run.course.ready[trip][1]
                 message = f"{trip} was to be ready by {clock_time(due, self._zone)}; send ready or no_show"
                 yield f"ready {trip}", (True, now - due, self._alert(now, "not_ready", message, trip=trip))
-        if run.timeline.driving and run.progress.arrival:
-            overrun = now - run.timeline.times[-1] - run.course.slowest[len(run.timeline.times)]
-            if overrun >= SILENT_FOR and now - run.progress.seen_at >= SILENT_FOR:
-                stop = run.course.stops[run.timeline.stop + 1].id
-                message = f"{vehicle} is silent, and {duration(overrun)} overdue at {stop}; call the driver"
-                yield "silent", (True, overrun, self._alert(now, "silent", message))
+        if (silent_at := self._silent_at()) is not None and now >= silent_at:
+            overrun, stop = now - self._leg_due(), run.course.stops[run.timeline.stop + 1].id
+            message = f"{vehicle} is silent, and {duration(overrun)} overdue at {stop}; call the driver"
+            yield "silent", (True, overrun, self._alert(now, "silent", message))
+
+    def _silent_at(self) -> int | None:
+        progress = self.run.progress
+        if progress.arrival is None or not progress.timeline.driving:
+            return None
+        return max(self._leg_due(), progress.seen_at) + SILENT_FOR
+
+    def _leg_due(self) -> int:
+        times = self.run.timeline.times
+        return times[-1] + self.run.course.slowest[len(times)]
 
     def _alert(self, now: int, kind: AlertKind, message: str, **details: Any) -> Alert:
         return Alert(

@@ -11,7 +11,7 @@ from agent.core.bulletin import Bulletin, Said
 from agent.core.changes import Outcome
 from agent.core.course import Course
 from agent.core.inputs import Arrival, Begin, Departure, Desk, Fix, Input, Republish, Tick
-from agent.core.mirrors import Mirrored
+from agent.core.mirrors import CarriedOver, Mirrored
 from agent.core.reports import Notice, missed_trips, note_fix, note_report
 from agent.core.run import Orders, Progress, Run
 from agent.core.state import FleetState, VehicleState
@@ -119,6 +119,8 @@ class Fleet:
                 decisions = desk.conclude(self, event, now)
             case Mirrored():
                 decisions = mirroring.hear(self, event, now)
+            case CarriedOver():
+                decisions = mirroring.carry_over(self, event)
             case Begin(plan):
                 decisions = self.begin(plan, now, backlog)
             case Republish(above):
@@ -165,8 +167,9 @@ class Fleet:
         }
         state.progress = run.progress
         unit = self.units[vehicle] = Unit(self, run, state)
+        news = unit.bulletin.news(now, rerouted=True) if self._announce else []
         self._set_timer(vehicle, unit)
-        return unit.bulletin.news(now, rerouted=True) if self._announce else []
+        return news
 
     def about_the_unserved(self, entries: Iterable[Unserved], now: int) -> list[Decision]:
         if self.plan is None or not self._announce:
@@ -197,8 +200,9 @@ class Fleet:
         if self.is_mirrored(vehicle) and unit.run.progress.orders is not None:
             return mirroring.update(self, vehicle, now, everything=everything)
         unit.run.settle(now)
+        news = unit.bulletin.news(now, everything=everything) if self._announce else []
         self._set_timer(vehicle, unit)
-        return unit.bulletin.news(now, everything=everything) if self._announce else []
+        return news
 
     def _hear(self, now: int, event: Fix | Arrival | Departure, backlog: bool) -> list[Decision]:
         if self.is_mirrored(event.vehicle):
@@ -244,11 +248,13 @@ class Fleet:
             self._set_timer(vehicle, self.units[vehicle])
 
     def _set_timer(self, vehicle: str, unit: Unit) -> None:
-        timer, silence = unit.run.timer(), unit.watch.timer()
         if self.is_mirrored(vehicle):
             timer = mirroring.timer(self, vehicle)
-        elif silence is not None and (timer is None or silence < timer):
-            timer = silence
+        else:
+            timer = unit.run.timer()
+            for silence in (unit.watch.timer(), unit.bulletin.timer() if self._announce else None):
+                if silence is not None and (timer is None or silence < timer):
+                    timer = silence
         if timer != unit.state.timer:
             unit.state.timer = timer
             if timer is not None:

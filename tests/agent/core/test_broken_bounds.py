@@ -145,3 +145,8 @@ def test_a_vehicle_at_risk_that_stands_on_is_not_published_with_every_fix():
         morning.tell(time, Fix("van-1", morning.ms(time), 45, 11 + 2 / 78.6, 5, 0))
     assert morning.schedule.status == "at_risk"
     assert morning.schedule.revision < 15
+
+
+def test_silence_is_told_two_minutes_after_a_long_leg_was_due():
+    morning = on_the_way("09:00").until("08:19")
+    assert [morning.clock(alert.at) for alert in morning.alerts("silent")] == ["08:18"]
