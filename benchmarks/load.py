@@ -9,6 +9,7 @@ import argparse
 import asyncio
 import gc
 import json
+import os
 import socket
 import statistics
 import sys
@@ -243,6 +244,19 @@ async def resident_mb_of_one_vehicle(broker, folder):
         return psutil.Process(process.pid).memory_info().rss / 1e6
 
 
+def disk_ms():
+    """The median and p99 of a bare synchronous write, which no commit can beat. The echo makes none."""
+    times = []
+    with tempfile.TemporaryFile(buffering=0) as file:
+        for _ in range(500):
+            time.sleep(1 / ARRIVALS_A_SECOND)
+            began = time.perf_counter()
+            os.pwrite(file.fileno(), bytes(8_192), 0)
+            os.fsync(file.fileno())
+            times.append(1000 * (time.perf_counter() - began))
+    return statistics.median(times), statistics.quantiles(times, n=100)[-1]
+
+
 def on_a_new_broker(experiment, *arguments):
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder) / "broker") as broker:
         return asyncio.run(experiment(broker, Path(folder), *arguments))
@@ -256,6 +270,7 @@ def main():
     arguments = parser.parse_args()
     print("| Vehicles | Peer | Median ms | p99 ms | Fixes a second | Memory MB | kB a vehicle |")
     print("| ---: | --- | ---: | ---: | ---: | ---: | ---: |")
+    print("| | disk | {:.2f} | {:.2f} | | | |".format(*disk_ms()), flush=True)
     met = True
     base_mb = on_a_new_broker(resident_mb_of_one_vehicle)
     for size in arguments.vehicles:
