@@ -20,10 +20,14 @@ class Harm(NamedTuple):
     limit: str
     trip: str | None
     by: int
-    certain: bool
-    """It has broken, or will even in the fastest traffic."""
+    at_least: int
+    """Even in the fastest traffic."""
     until: int
     """The point after which it is history: the patient has alighted and the vehicle has left."""
+
+    @property
+    def certain(self) -> bool:
+        return self.at_least > 0
 
 
 class Step(NamedTuple):
@@ -118,15 +122,15 @@ def _harms(course: Course, rest: Remainder, at_worst: Easing) -> tuple[Harm, ...
     if at_worst:
         at_best = least_harm(course, [*rest.constraints, *(Constraint(*link) for link in rest.links)], [])
     found = [
-        *((limit, by, True) for limit, by in rest.broken),
-        *((limit, max(by, at_worst.get(limit, 0)), True) for limit, by in at_best.items()),
-        *((limit, by, False) for limit, by in at_worst.items()),
+        *((limit, by, by) for limit, by in rest.broken),
+        *((limit, max(by, at_worst.get(limit, 0)), by) for limit, by in at_best.items()),
+        *((limit, by, 0) for limit, by in at_worst.items()),
     ]
-    found.sort(key=lambda harm: (harm[2], importance(course, harm[0]), harm[1]), reverse=True)
+    found.sort(key=lambda harm: (harm[2] > 0, importance(course, harm[0]), harm[1]), reverse=True)
     harms: dict[tuple[str, str], Harm] = {}
-    for limit, by, certain in found:
+    for limit, by, at_least in found:
         last_stop = course.dropoffs[limit.owner] if limit.owner else stop_of(course.numbers[limit.target])
-        harm = Harm(limit.kind, limit.owner or None, by, certain, _history_after(course, last_stop))
+        harm = Harm(limit.kind, limit.owner or None, by, at_least, _history_after(course, last_stop))
         harms.setdefault((limit.kind, limit.owner), harm)
     return tuple(harms.values())
 

@@ -17,5 +17,9 @@ _SENTENCES = {
 
 
 def sentence(harm: Harm, vehicle: str) -> str:
-    will, by = ("will", duration(harm.by)) if harm.certain else ("may", f"up to {duration(harm.by)}")
+    least, most = duration(harm.at_least), duration(harm.by)
+    if harm.certain:
+        will, by = "will", most if least == most else f"{least} to {most}"
+    else:
+        will, by = "may", f"up to {most}"
     return _SENTENCES[harm.limit].format(who=harm.trip or vehicle, will=will, by=by)

@@ -150,3 +150,11 @@ def test_a_vehicle_at_risk_that_stands_on_is_not_published_with_every_fix():
 def test_silence_is_told_two_minutes_after_a_long_leg_was_due():
     morning = on_the_way("09:00").until("08:19")
     assert [morning.clock(alert.at) for alert in morning.alerts("silent")] == ["08:18"]
+
+
+def test_a_certain_harm_is_told_from_its_best_case_to_its_worst():
+    morning = on_the_way("08:18")
+    morning.departed("t1.pickup", "08:15")
+    assert morning.schedule.reason == "t1 will be dropped off 5 min to 13 min late"
+    morning.arrived("t1.dropoff", "08:25")
+    assert morning.schedule.reason == "t1 will be dropped off 7 min late"
