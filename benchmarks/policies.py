@@ -20,7 +20,7 @@ import numpy as np
 
 from agent.core.fleet import Fleet
 from agent.core.inputs import Arrival, Departure, Input
-from agent.core.run import Orders
+from agent.core.orders import Orders
 from benchmarks.calibration import split
 from benchmarks.days import make_day
 from messages.plan import Plan, Stop

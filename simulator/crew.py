@@ -6,7 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 from agent.core.inputs import Desk
-from agent.core.run import Orders
+from agent.core.orders import Orders
 from messages.commands import Ready
 from messages.plan import Plan, Stop
 from messages.times import DAY, HOUR, to_instant

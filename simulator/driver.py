@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from agent.core.inputs import Arrival, Departure, Fix
-from agent.core.run import Orders
+from agent.core.orders import Orders
 from messages.plan import Stop
 from messages.scenario import Scenario
 from messages.times import MINUTE, SECOND

@@ -7,7 +7,7 @@ broker that dies for a while, takes no time out of the simulated day.
 from collections.abc import Callable
 
 from agent.core.inputs import Departure, Desk, Fix
-from agent.core.run import Orders
+from agent.core.orders import Orders
 from agent.mqtt.access import Broker
 from messages.plan import Plan
 from messages.schedules import Alert, Schedule

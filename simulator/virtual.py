@@ -5,7 +5,7 @@ from typing import Protocol
 
 from agent.core.fleet import Fleet
 from agent.core.inputs import Begin, Event, Input, Tick
-from agent.core.run import Orders
+from agent.core.orders import Orders
 from messages.plan import Plan
 from messages.schedules import Decision
 from simulator.crew import Crew

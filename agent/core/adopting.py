@@ -10,8 +10,9 @@ from agent.core import mirroring, relaying
 from agent.core.bulletin import Bulletin, Said
 from agent.core.changes import Change, Rerouting, amended, changed_plan
 from agent.core.course import Course
+from agent.core.progress import Progress
 from agent.core.reports import Notice
-from agent.core.run import Progress, Run
+from agent.core.run import Run
 from agent.core.timeline import Source, Timeline
 from messages.plan import Plan, Unserved
 from messages.scenario import Trip

@@ -6,8 +6,10 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from agent.core.course import arrival, departure, serving
+from agent.core.orders import PATIENCE, Orders
+from agent.core.progress import Span
 from agent.core.proof import Harm
-from agent.core.run import PATIENCE, Orders, Run, Span, status_of
+from agent.core.run import Run, status_of
 from agent.core.wording import sentence
 from messages.schedules import Alert, AlertKind, Decision, Range, Schedule, Status, TripState, TripUpdate
 from messages.times import MINUTE, clock_time, duration, to_instant

@@ -12,8 +12,10 @@ from agent.core.changes import Outcome
 from agent.core.course import Course
 from agent.core.inputs import Arrival, Begin, Departure, Desk, Fix, Input, Republish, Tick
 from agent.core.mirrors import CarriedOver, Mirrored
+from agent.core.orders import Orders
+from agent.core.progress import Progress
 from agent.core.reports import Notice, missed_trips, note_fix, note_report
-from agent.core.run import Orders, Progress, Run
+from agent.core.run import Run
 from agent.core.state import FleetState, VehicleState
 from agent.core.watch import Watch
 from messages.plan import Plan, Unserved

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from agent.core.course import arrival, departure
 from agent.core.inputs import Arrival, Departure, Fix
-from agent.core.run import PATIENCE, Run
+from agent.core.orders import PATIENCE
+from agent.core.run import Run
 from agent.core.timeline import Source
 from agent.core.watch import Watch
 from messages.schedules import AlertKind

@@ -1,52 +1,13 @@
 """One vehicle working through its route: what it is told to do next, and whether that is still proved."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
-
-from agent.core.course import Course, arrival, departure, is_arrival, serving, stop_of
+from agent.core.course import Course, departure, is_arrival, serving, stop_of
+from agent.core.orders import PATIENCE, Orders, orders_at_stop, orders_underway, with_arrival
+from agent.core.progress import Progress, Span
 from agent.core.proof import Harm, Proof
 from agent.core.remainder import Basis
-from agent.core.timeline import Source, Timeline
+from agent.core.timeline import Source
 from messages.schedules import Status
-from messages.times import SECOND
 from planner.temporal import Executor
-
-# A report that is this late may still be on its way.
-PATIENCE = SECOND
-
-Span = tuple[int, int]
-
-
-class Orders(NamedTuple):
-    """The decision at `stop`, which is where the vehicle stands or what it last left."""
-
-    stop: int
-    serve_at: int | None = None
-    depart_at: int | None = None
-    arrive_at: int | None = None
-    depart_by: int | None = None
-    arrive_by: int | None = None
-    waiting_for: str | None = None
-
-
-@dataclass(slots=True)
-class Progress:
-    """All that a run must remember. Its proof is derived from this."""
-
-    timeline: Timeline = field(default_factory=Timeline)
-    basis: Basis = field(default_factory=Basis)
-    orders: Orders | None = None
-    stale: bool = True
-    """Something has happened that the orders do not yet reflect."""
-    arrival: Span | None = None
-    """New bounds for the leg being driven, once its planned ones have failed."""
-    ready_by: dict[str, int] = field(default_factory=dict)
-    """New upper bounds for patients who were not ready in time."""
-    share_left: float | None = None
-    """Of the leg being driven, at `seen_at`."""
-    seen_at: int = 0
-    halted_until: int = 0
-    """GPS suggests that the vehicle has arrived, so the leg is not overdue before this."""
 
 
 class Run:
@@ -233,7 +194,7 @@ class Run:
             # Nothing is to be decided before the arrival, so a new proof waits until somebody asks for it.
             if executor is None:
                 progress.basis, self._proof = self.basis_at(now), None
-            progress.orders = self._orders_underway()
+            progress.orders = orders_underway(timeline, progress.orders)
             return
         orders = self._orders(executor, now) if executor else None
         if orders is None:
@@ -273,55 +234,13 @@ class Run:
 
     def _orders(self, executor: Executor, now: int) -> Orders | None:
         """The next decision, or None if this proof offers none that can still be followed."""
-        course, timeline, pace = self.course, self.timeline, self.proof.pace
-        stop = timeline.stop
+        progress, timeline = self.progress, self.timeline
         if self.done:
-            return Orders(stop)
-        serve_at = timeline.time(serving(stop))
-        if timeline.driving:
-            orders = self._orders_underway()
-            return (
-                orders if self.progress.arrival else self._with_arrival(orders, executor, timeline.times[-1])
-            )
-        if (trip := course.awaited_at(stop)) and trip not in timeline.ready:
-            return Orders(stop, waiting_for=trip)
-        executor = executor.copy()
-        if len(timeline.times) == serving(stop):
-            if (window := executor.window(course.names[serving(stop)])) is None:
-                return None
-            serve_at = pace.choose(serving(stop), window)
-            executor.execute(course.names[serving(stop)], serve_at - course.origin)
-        if (window := executor.window(course.names[departure(stop)])) is None:
-            return None
-        depart_at = pace.choose(departure(stop), window, now)
-        if depart_at < now - PATIENCE:
-            return None
-        depart_by = None if window.latest is None else window.latest + course.origin
-        orders = Orders(stop, serve_at, depart_at, depart_by=depart_by)
-        if self._is_told_when_to_arrive(stop + 1):
-            executor.execute(course.names[departure(stop)], depart_at - course.origin)
-        return self._with_arrival(orders, executor, depart_at)
-
-    def _orders_underway(self) -> Orders:
-        timeline, given = self.timeline, self.progress.orders
-        stop = timeline.stop
-        if given is None or given.stop != stop or given.depart_at is None:
-            given = Orders(stop, depart_at=timeline.times[-1], depart_by=timeline.times[-1])
-        return given._replace(serve_at=timeline.time(serving(stop)), arrive_at=None, arrive_by=None)
-
-    def _is_told_when_to_arrive(self, stop: int) -> bool:
-        return self.course.is_driven(stop) and not self.course.is_contingent(stop)
-
-    def _with_arrival(self, orders: Orders, executor: Executor, left: int) -> Orders | None:
-        if not self._is_told_when_to_arrive(orders.stop + 1):
-            return orders
-        course, point = self.course, arrival(orders.stop + 1)
-        if (window := executor.window(course.names[point])) is None:
-            return None
-        return orders._replace(
-            arrive_at=self.proof.pace.choose(point, window, left + course.typical[point]),
-            arrive_by=None if window.latest is None else window.latest + course.origin,
-        )
+            return Orders(timeline.stop)
+        if not timeline.driving:
+            return orders_at_stop(self.proof, timeline, executor, now)
+        orders = orders_underway(timeline, progress.orders)
+        return orders if progress.arrival else with_arrival(orders, self.proof, executor, timeline.times[-1])
 
 
 def status_of(harms: list[Harm]) -> Status:

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from agent.core.course import Course, serving
-from agent.core.run import Progress, Run
+from agent.core.progress import Progress
+from agent.core.run import Run
 from agent.core.timeline import Source, Timeline
 from messages.plan import Stop
 

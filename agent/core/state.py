@@ -5,7 +5,7 @@ from typing import Literal
 
 from agent.core.bulletin import Said
 from agent.core.mirrors import Mirror
-from agent.core.run import Progress
+from agent.core.progress import Progress
 from agent.core.throttle import Throttle
 from agent.core.tracking import Track
 from messages.commands import Command

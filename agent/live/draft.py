@@ -9,7 +9,7 @@ from uuid import uuid4
 
 from agent.core.bulletin import TripNews
 from agent.core.changes import Change, Rerouting, amended
-from agent.core.run import Progress
+from agent.core.progress import Progress
 from agent.live.calls import Limits
 from agent.live.jobs import Job
 from agent.live.roads import Roads

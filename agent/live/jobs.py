@@ -7,7 +7,7 @@ from pydantic import TypeAdapter
 
 from agent.core.bulletin import TripNews
 from agent.core.fleet import Fleet
-from agent.core.run import Progress
+from agent.core.progress import Progress
 from agent.core.troubles import open_offers
 from messages.commands import Accept, Breakdown, Command
 from messages.schedules import Offer

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from agent.core.course import arrival, serving
-from agent.core.run import Progress
+from agent.core.progress import Progress
 from agent.core.splicing import settled_stops
 from messages.plan import Leg, Stop, StopKind, stop_id
 from messages.scenario import Scenario, Vehicle

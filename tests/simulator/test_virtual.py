@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from agent.core.inputs import Arrival
-from agent.core.run import Orders
+from agent.core.orders import Orders
 from messages.schedules import Schedule
 from planner.rides.verify import require_sound
 from simulator.forecast import Conditions, forecast
