@@ -31,11 +31,11 @@ def cheapest_place(
 
     for vehicle in vehicles:
         route, limits = state.routes[vehicle], model.vehicles[vehicle]
-        first, last = route.settled, route.size - 1
+        first, last = 0, route.size - 1
         if host != NOBODY:
             if state.vehicle_of[host] != vehicle:
                 continue
-            first, last = max(first, state.position_of[2 * host]), state.position_of[2 * host + 1]
+            first, last = state.position_of[2 * host], state.position_of[2 * host + 1]
         spread = max(dropoff.opens - route.first_closes, route.last_opens - pickup.closes)
         if route.closed or route.size + 2 > len(trial) or spread > limits.max_duration:
             continue

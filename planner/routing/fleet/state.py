@@ -24,7 +24,6 @@ ROUTE = record(
     cost=np.float64,
     first_closes=np.int64,
     last_opens=np.int64,
-    settled=np.int64,  # nothing is put in front of this many stops after the start
     slot=np.int64,  # its place in `State.asked`
     closed=np.bool_,  # the vehicle may not be used
     touched=np.bool_,  # it may differ from the snapshot
