@@ -14,9 +14,10 @@ from planner.rides.costs import cost_shares
 from planner.rides.network import make_route, route_network
 from planner.rides.verify import UnsoundPlan, plan_problems
 from planner.roads.travel import Travel
+from planner.routing.course import Course
 from planner.routing.exact import best_orders, suits_exact
 from planner.routing.problem import Problem, make_problem, stops_of
-from planner.routing.tables import UNREACHABLE
+from planner.routing.tables import NOBODY, UNREACHABLE
 from planner.routing.unserved import account_for
 from planner.temporal import check
 
@@ -73,15 +74,24 @@ def make_plan(
                 0, deadline - time.monotonic() - cures_s - _JUDGING_S_PER_TRIP * len(scenario.trips)
             )
         found = search(problem, time_limit=search_s, iterations=iterations, seed=seed, progress=progress)
-        orders, agreed = [list(map(int, order)) for order in found.orders], dict(found.agreed)
+        orders, agreed = [_outward_first(problem, order) for order in found.orders], dict(found.agreed)
         if found.interrupted:
             deadline, cures_s = began, 0
 
     judge = _Judge(problem, orders, agreed)
+    try:
+        return _assembled(judge, deadline, cures_s)
+    except KeyboardInterrupt:  # it came just too late to end the search, whose result must not be lost
+        return _assembled(judge, began, 0)
+
+
+def _assembled(judge: _Judge, deadline: float | None, cures_s: float | None) -> Plan:
+    problem = judge.problem
+    scenario, travel = problem.scenario, problem.travel
     judge.routes()
     if deadline is not None:
         deadline = max(deadline, time.monotonic() + max(cures_s or 0, _LEAST_FOR_CURES_S))
-    unserved = account_for(problem, orders, agreed, deadline)
+    unserved = account_for(problem, judge.orders, judge.agreed, deadline)
     routes = judge.routes()
     shares = cost_shares(
         scenario,
@@ -100,6 +110,19 @@ def make_plan(
     if problems := plan_problems(plan):
         raise UnsoundPlan(f"{travel.source}: the planner's own result", problems)
     return plan
+
+
+def _outward_first(problem: Problem, found: list[int]) -> list[int]:
+    """The search parts a return from its outward trip by time, so at one instant either may come first."""
+    order = list(found)
+    for stop in found:
+        outward = NOBODY if stop < 0 or stop % 2 else problem.trips.outward.item(stop // 2)
+        if outward == NOBODY:
+            continue
+        for late in [each for each in order[order.index(stop) :] if each // 2 == outward]:
+            order.remove(late)
+            order.insert(order.index(stop), late)
+    return order
 
 
 def _default_time_limit(scenario: Scenario) -> float:
@@ -165,7 +188,8 @@ class _Judge:
             stops = stops_of(self.problem, number, order, self.agreed)
         except ValueError:
             stops = None
-        if stops and check(route_network(scenario, vehicle, stops)):
+        course = Course(self.problem, number, {stop // 2 for stop in order if stop >= 0})
+        if stops and course.allows(order) and check(route_network(scenario, vehicle, stops)):
             return make_route(scenario, vehicle, stops)
         warnings.warn(
             f"the check refused the route found for {vehicle.id}, so it is made again", stacklevel=2

@@ -17,7 +17,7 @@ from planner.temporal import dispatchable
 from simulator.conditions import Conditions
 from simulator.forecast import forecast
 from tests.planner.calibration.traffic import made_up_legs
-from tests.scenarios import order_of, planned, random_ride, town, trip, van
+from tests.scenarios import order_of, planned, random_ride, shared_ride, town, trip, van
 
 
 def busy_day(patients=10, vans=3):
@@ -74,6 +74,17 @@ def test_a_fleets_plan_is_sound_repeats_for_a_seed_and_breaks_no_limit():
     assert forecast(plan, Conditions(), runs=20).violations == 0
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("out", "back"), [({}, {}), ({"appointment": "09:00"}, {"pickup": ["09:00", None]})])
+def test_a_return_that_may_board_the_moment_its_outward_trip_ends_boards_after_it(out, back):
+    trips = [trip(f"t{n}", home, "clinic", **out) for n, home in enumerate("abca")]
+    trips += [trip(f"r{n}", "clinic", home, return_of=f"t{n}", **back) for n, home in enumerate("abca")]
+    for seed in range(3):
+        plan = planned(town(trips), iterations=50, seed=seed)
+        require_sound(plan, "plan")
+        assert (plan.unserved, plan.metres) == ((), 20_000)
+
+
 def test_ctrl_c_keeps_the_best_plan_so_far():
     def interrupt(progress):
         if progress.stage == "searching":
@@ -82,6 +93,18 @@ def test_ctrl_c_keeps_the_best_plan_so_far():
     plan = planned(busy_day(), iterations=10**12, progress=interrupt)
     require_sound(plan, "plan")
     assert plan.routes
+
+
+def test_ctrl_c_while_the_routes_are_checked_loses_nothing(monkeypatch):
+    undisturbed, check = planned(shared_ride()), planning.check
+
+    def interrupt(_):
+        monkeypatch.setattr(planning, "check", check)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(planning, "check", interrupt)
+    assert planned(shared_ride()) == undisturbed
+    assert planning.check is check
 
 
 def test_the_search_gets_most_of_the_time_limit_but_not_all(monkeypatch):
