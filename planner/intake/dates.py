@@ -74,7 +74,7 @@ def date_order(cells: Iterable[Cell]) -> DateOrder | None:
 
 def when(cell: Cell, order: DateOrder | None = None) -> When:
     if isinstance(cell, dt.datetime):
-        return When(cell.date(), _since_midnight(cell.time()), cell.tzinfo)
+        return When(_real(cell.date()), _since_midnight(cell.time()), cell.tzinfo)
     if isinstance(cell, dt.date):
         return When(cell, None)
     if isinstance(cell, dt.time):
@@ -95,8 +95,7 @@ def when(cell: Cell, order: DateOrder | None = None) -> When:
     if day and not rest:
         return When(day, None)
     time, zone = _clock(rest, cell)
-    # Spreadsheets export a bare time with the day on which their calendar begins.
-    return When(day if day and day.year > 1904 else None, time, zone)
+    return When(_real(day), time, zone)
 
 
 def day(cell: Cell, order: DateOrder | None = None) -> dt.date:
@@ -120,6 +119,11 @@ def instant(cell: Cell, zone: dt.tzinfo | None = None, order: DateOrder | None =
     if moment.utcoffset() != moment.replace(fold=1).utcoffset():
         raise ValueError(f"{shown(cell)} is skipped or repeated by daylight saving; add its offset")
     return moment
+
+
+def _real(day: dt.date | None) -> dt.date | None:
+    """Spreadsheets and pandas save a bare time with the day on which their calendar begins."""
+    return day if day and day.year > 1904 else None
 
 
 def _since_midnight(time: dt.time) -> dt.timedelta:

@@ -65,6 +65,7 @@ def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None
         times[booking] = timetable.read(booking)
         if "return_time" in booking.row.cells:
             times[_way_back(booking)] = timetable.read_return(booking)
+    gazetteer.refuse_far_places()
     _pair_returns(times, gazetteer)
     times_by_id = {booking.trip.get("id"): own for booking, own in times.items()}
     for booking, own in times.items():

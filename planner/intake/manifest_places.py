@@ -11,6 +11,7 @@ from messages.errors import suggestion
 from messages.scenario import Place, Scenario
 from planner.intake import cells
 from planner.intake.manifest_rows import Booking
+from planner.roads.snapping import out_of_reach
 from planner.roads.sphere import metres_between
 
 if TYPE_CHECKING:
@@ -41,16 +42,26 @@ class Gazetteer:
                 self._by_words[_words(label)].add(name)
         self._by_position = {place.position: name for name, place in reversed(scenario.places.items())}
         self._added: dict[tuple[Position, str], str] = {}
+        self._rows_at: dict[Position, list[tuple[Booking, str]]] = defaultdict(list)
         self._found: dict[str, list[tuple[str, float, float]]] = {}
         self._cures: dict[str, str] = {}
 
     def resolve(self, booking: Booking, end: str) -> None:
         """Set the trip's `from` or `to`."""
-        column = booking.column(f"{end}_address", end, f"{end}_position", f"{end}_lat")
+        column = _column(booking, end)
         try:
             booking.put(end, self._place(booking, end), column)
         except ValueError as error:
             booking.complain(column, str(error))
+
+    def refuse_far_places(self) -> None:
+        """Complain of each row that adds a place which the map's roads do not reach."""
+        if self._road_map is None:
+            return
+        for position, cause in out_of_reach(self._road_map.roads, list(self._rows_at)).items():
+            for booking, end in self._rows_at[position]:
+                column = booking.first_filled(f"{end}_lat", f"{end}_position") or _column(booking, end)
+                booking.complain(column, cause)
 
     def site(self, name: str | None) -> object:
         """Equal for places that are one spot under different labels."""
@@ -101,6 +112,7 @@ class Gazetteer:
         return self._add(position, label, booking, end)
 
     def _add(self, position: Position, label: str, booking: Booking, end: str) -> str:
+        self._rows_at[position].append((booking, end))
         if (position, _words(label)) not in self._added:
             # A place's name reaches the logs, so it is made from the trip's id and never from the address.
             name = f"{booking.trip.get('id', 'trip')[: MAX_NAME_LENGTH - 20]}-{end}"
@@ -137,6 +149,10 @@ class Gazetteer:
             on_the_map = f"; did you mean {' or '.join(map(repr, similar))}?" if similar else ""
             self._cures[text] = suggestion(text, self._given) or on_the_map
         return self._cures.get(text) or "; give its coordinates, or add it to the scenario's places"
+
+
+def _column(booking: Booking, end: str) -> str | None:
+    return booking.column(f"{end}_address", end, f"{end}_position", f"{end}_lat")
 
 
 def _words(text: str) -> str:

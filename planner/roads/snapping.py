@@ -1,6 +1,6 @@
 """Moves each place to the point where a vehicle stops for it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from planner.roads.sphere import Floats, Indices, nearest
 MAX_FROM_ROAD_M = 500
 # A junction is preferred to a point along a long road, unless it is this much further away.
 JUNCTION_PREFERENCE_M = 100
+# Each explanation searches the whole map again.
+MAX_EXPLAINED = 1_000
 
 
 def snap(roads: Roads, places: Mapping[str, tuple[float, float]], source: str) -> Indices:
@@ -32,6 +34,14 @@ def snap(roads: Roads, places: Mapping[str, tuple[float, float]], source: str) -
         return points
     junctions, junction_metres = _nearest_of(roads, candidates, positions)
     return np.where(junction_metres <= metres + JUNCTION_PREFERENCE_M, junctions, points)
+
+
+def out_of_reach(roads: Roads, positions: Sequence[tuple[float, float]]) -> dict[tuple[float, float], str]:
+    """The positions that `snap` would refuse, each with the cause and the cure."""
+    spots = np.array(positions).reshape(-1, 2)
+    _, metres = _nearest_of(roads, np.flatnonzero(roads.stoppable), spots)
+    far = np.flatnonzero(metres > MAX_FROM_ROAD_M)[:MAX_EXPLAINED]
+    return {positions[number]: _why_far(roads, spots[number], metres[number]) for number in far}
 
 
 def _nearest_of(roads: Roads, candidates: Indices, positions: Floats) -> tuple[Indices, Floats]:

@@ -233,6 +233,16 @@ def test_addresses_are_found_on_the_map(take):
         take(OUT | {"PU Address": "Mikonkatu 7"}, road_map=helsinki)
 
 
+def test_rows_that_are_off_the_map_are_listed_with_the_other_bad_rows(take):
+    at_sea = {"From": "", "PU Lat": "60.10", "PU Lon": "24.95"}
+    rows = OUT | at_sea, BACK | {"PU Time": "soon"}, OUT | at_sea | {"Trip ID": "t3"}
+    with pytest.raises(InputError) as refusal:
+        take(*rows, road_map=load_map("helsinki"))
+    first, second, third = str(refusal.value).splitlines()
+    assert "trips.csv: row 2, column D ('PU Lat'): is 7.1 km from the nearest road" in first
+    assert ("row 3" in second, "row 4" in third) == (True, True)
+
+
 BAD_ROWS = [
     ({"Trip Date": "01/11/2027"}, "Trip Date", "ambiguous"),
     ({"From": "clinik"}, "From", "did you mean 'clinic'"),
