@@ -10,8 +10,10 @@ import osmnx
 import pytest
 
 from messages.errors import InputError
+from messages.plan import read_plan
 from planner.roads.loading import download_map
-from tests.planner.roads.towns import A, B, position, town_with_shortcut, travel_between
+from tests.planner.roads.towns import A, B, position, scenario_of, town_with_shortcut, travel_between
+from tests.scenarios import saved
 
 
 def outline(half_width):
@@ -23,17 +25,18 @@ def outline(half_width):
 
 class Services(BaseHTTPRequestHandler):
     def do_GET(self):
+        self.server.requests.append(self.path)
         self.answer(200, self.server.found)
 
     def do_POST(self):
         query = unquote_plus(self.rfile.read(int(self.headers["Content-Length"])).decode())
+        self.server.requests.append(query)
         elements = list(self.server.town.elements())
         if '"highway"' in query:
             elements = [each for each in elements if each["type"] == "node" or "highway" in each["tags"]]
         self.answer(*self.server.fault or (200, {"elements": elements}))
 
     def answer(self, status, body):
-        self.server.requests += 1
         self.send_response(status)
         self.end_headers()
         self.wfile.write(json.dumps(body).encode())
@@ -46,7 +49,7 @@ class Services(BaseHTTPRequestHandler):
 def services(tmp_path, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Services) as server:
         server.town = town_with_shortcut((100, 0), junction="circular")
-        server.found, server.fault, server.requests = [outline(1_000)], None, 0
+        server.found, server.fault, server.requests = [outline(1_000)], None, []
         for name in ("NOMINATIM", "OVERPASS"):
             monkeypatch.setenv(f"RIDEBOUND_{name}_URL", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("RIDEBOUND_CACHE", str(tmp_path / "cache"))
@@ -66,16 +69,27 @@ def test_a_place_is_downloaded_once_with_its_districts_and_addresses(services, t
     services.town.road(B, (100, -20), A, motor_vehicle="no")
     resolver, overpass = socket.getaddrinfo, osmnx.settings.overpass_url
     download_map("Borgo, Italy")
-    requests = services.requests
+    requests = len(services.requests)
 
     road_map = download_map("  borgo,  ITALY")
     travel = travel_between(road_map, A, B)
-    assert services.requests == requests == 3
+    assert len(services.requests) == requests == 3
     assert travel.metres.round().tolist() == [[0, 200], [600, 0]]
     assert travel.districts == ["Ovest", "Est"]
     assert len(road_map.find_address("Via Roma 7")) == 1
     assert (socket.getaddrinfo, osmnx.settings.overpass_url) == (resolver, overpass)
     assert [path.name for path in tmp_path.iterdir()] == ["cache"]
+
+
+def test_plan_downloads_its_place_and_sends_no_patients_address(services, ridebound, tmp_path):
+    services.town.node((200, 10), **{"addr:street": "Via Roma", "addr:housenumber": "7"})
+    day = scenario_of({"clinic": position(*A)}).model_dump(mode="json", exclude_unset=True)
+    (tmp_path / "trips.csv").write_text("Trip ID,PU Address,DO Address\nt1,Via Roma 7,clinic\n")
+    command = "plan", saved(day, tmp_path / "day.json"), "--place", "Borgo", "--trips", "trips.csv"
+    assert ridebound(*command, "-o", "plan.json").code == 0
+    assert round(read_plan(tmp_path / "plan.json").metres) == 800
+    assert len(services.requests) == 3
+    assert not any("Roma" in request for request in services.requests)
 
 
 def test_a_place_with_only_roads_is_a_map(services):
