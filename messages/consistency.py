@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from messages.base import Problem
 from messages.errors import Location, suggestion
-from messages.times import DAY
+from messages.times import DAY, ms_down
 
 if TYPE_CHECKING:
     from messages.scenario import Scenario, Trip, Vehicle, Window
@@ -53,7 +53,8 @@ def _trip_problems(scenario: Scenario, trip: Trip, at: Location) -> Iterator[Pro
         if any(trip.dropoff):
             yield (*at, "appointment"), "is short for a dropoff window, and dropoff is given too; keep one"
     if trip.ready:
-        yield from _window_problems(scenario, trip.ready, (*at, "ready"))
+        problems = list(_window_problems(scenario, trip.ready, (*at, "ready")))
+        yield from problems or _eve_problems(scenario, trip, trip.ready[0], (*at, "ready"))
     elif trip.pickup_within_s is not None:
         yield (
             (*at, "pickup_within_s"),
@@ -62,6 +63,21 @@ def _trip_problems(scenario: Scenario, trip: Trip, at: Location) -> Iterator[Pro
     for key, field in (("with", "with_"), ("return_of", "return_of")):
         yield from _unknown(getattr(trip, field), scenario.trip_by_id, "trips", (*at, key))
         yield from _chain_problems(scenario, trip, field, (*at, key))
+
+
+def _eve_problems(scenario: Scenario, trip: Trip, earliest: str, at: Location) -> Iterator[Problem]:
+    """A network has no time before its anchor, so it would count `pickup_within_s` from too late."""
+    if trip.pickup_within_s is None or (ready := scenario.instant(earliest)) >= scenario.midnight:
+        return
+    for vehicle in scenario.vehicles:
+        try:
+            anchor, (opens, _) = scenario.origin(vehicle), scenario.span(vehicle.shift)
+        except ValueError:
+            continue  # reported at the shift
+        if ready < anchor and (opens or anchor) <= anchor + ms_down(trip.pickup_within_s):
+            cure = "begin its shift by then, or date the scenario a day earlier"
+            yield at, f"opens before the day of {vehicle.id} begins; {cure}"
+            return
 
 
 def _chain_problems(scenario: Scenario, trip: Trip, field: str, at: Location) -> Iterator[Problem]:

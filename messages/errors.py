@@ -37,7 +37,14 @@ def problems_of(error: ValidationError) -> list[str]:
 
 def refusal(source: str, error: ValidationError) -> InputError:
     """Every problem that validation found in `source`, as one error."""
-    problems = problems_of(error)
+    found = error.errors(include_url=False, include_input=False)
+    # Pydantic calls a list too short when it is the entries that are wrong.
+    parents = {details["loc"][:depth] for details in found for depth in range(len(details["loc"]))}
+    problems = [
+        problem
+        for details, problem in zip(found, problems_of(error), strict=True)
+        if details["type"] != "too_short" or details["loc"] not in parents
+    ]
     lines = [f"{source}: {problem}" for problem in problems[:MAX_PROBLEMS_SHOWN]]
     if len(problems) > MAX_PROBLEMS_SHOWN:
         lines.append(f"{source}: and {len(problems) - MAX_PROBLEMS_SHOWN} more problems")
@@ -51,6 +58,11 @@ def _cause(details: ErrorDetails) -> str:
         return "should be an object, written {...}"
     if details["type"] in ("tuple_type", "list_type"):
         return "should be a list, written [...]"
+    if details["type"] in ("too_short", "too_long"):
+        sizes = details["ctx"]
+        if "min_length" in sizes:
+            return f"has {sizes['actual_length']:,} entries, and needs at least {sizes['min_length']:,}"
+        return f"has more than the {sizes['max_length']:,} entries that it may have"
     if details["type"].startswith("date_"):
         return "is not a date; write it as 2027-01-11"
     return details["msg"].removeprefix("Value error, ").removeprefix("Input ")

@@ -6,7 +6,14 @@ from pathlib import Path
 from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from messages.base import Amount, Count, Document, Latitude, Longitude, Metres, Name, Seconds, refuse
 from messages.consistency import problems_in
@@ -20,8 +27,24 @@ MAX_TRIPS = 50_000
 MAX_VEHICLES = 10_000
 EARLY_FOR_APPOINTMENT = 30 * MINUTE
 
+
+def _two_ends(window: object) -> object:
+    if window is None:
+        return None, None
+    if not isinstance(window, list | tuple) or len(window) != 2:
+        raise ValueError('should be a window, like ["08:00", "08:30"]; an end that is open is null')
+    return window
+
+
+def _both_ends(window: object) -> object:
+    if not isinstance(window, list | tuple) or len(window) != 2 or None in window:
+        raise ValueError('needs both its earliest and its latest time, like ["11:00", "11:40"]')
+    return window
+
+
 Time = Annotated[str, Field(max_length=40, description="HH:MM or HH:MM:SS, or ISO 8601 with an offset.")]
-Window = tuple[Time | None, Time | None]
+Window = Annotated[tuple[Time | None, Time | None], BeforeValidator(_two_ends)]
+ClosedWindow = Annotated[tuple[Time, Time], BeforeValidator(_both_ends)]
 Span = tuple[int | None, int | None]
 Text = Annotated[str, Field(max_length=300)]
 Speed = Annotated[float, Field(ge=0.1, le=1_000)]
@@ -51,7 +74,7 @@ class Place(Document):
 class Break(Document):
     """The driver's break, taken with nobody aboard. A route that ends before the window closes needs none."""
 
-    window: tuple[Time, Time]
+    window: ClosedWindow
     """When the break may begin."""
     duration_s: Seconds
 
@@ -111,7 +134,7 @@ class Trip(Document):
     """This rider is collected by that trip's vehicle, while that trip is aboard."""
     return_of: Name | None = None
     """Both trips are served or neither, in that order, by any vehicles."""
-    ready: tuple[Time, Time] | None = None
+    ready: ClosedWindow | None = None
     """The patient becomes ready at a time in this window that nobody chooses."""
     pickup_within_s: Seconds | None = None
     """Boarding begins at most this long after the patient is ready."""

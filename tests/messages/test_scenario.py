@@ -20,6 +20,8 @@ def one_trip(**fields):
         (one_trip(pickup=["25:00", None]), "'25:00' is not a time of day"),
         (one_trip(pickup=["2027-01-11T08:00", None]), "has no offset"),
         (one_trip(pickup=["2026-01-11T08:00Z", None]), "more than a day away"),
+        (one_trip(pickup="08:00"), 'trips[0].pickup: should be a window, like ["08:00", "08:30"]'),
+        (one_trip(ready=["11:00", None]), "trips[0].ready: needs both its earliest and its latest time"),
         (one_trip(to="clinik"), "trips[0].to: 'clinik' is not one of the places; did you mean 'clinic'?"),
         (one_trip(max_ride=60), "trips[0].max_ride: is not a known key; did you mean 'max_ride_s'?"),
         (one_trip(max_ride_s=-1), "trips[0].max_ride_s: should be greater than or equal to 0"),
@@ -34,6 +36,8 @@ def one_trip(**fields):
         (one_trip() | {"timezone": "Europe/Roma"}, "did you mean 'Europe/Rome'?"),
         (one_trip() | {"objective": "speed"}, "objective: should be one of trips, vehicles"),
         (one_trip() | {"format": 2}, "format: should be 1"),
+        (one_trip() | {"vehicles": []}, "vehicles: has 0 entries, and needs at least 1"),
+        (one_trip() | {"incompatible": [["a", "b", "c"]]}, "incompatible[0]: has more than the 2 entries"),
         (town([], vehicles=[van(), van()]), "vehicles[1]: repeats the id 'van-1'"),
     ],
 )
@@ -75,6 +79,28 @@ def test_clock_times_follow_the_zone_on_the_day_that_it_changes():
     )
     opens, closes = scenario.dropoff_span(scenario.trips[0])
     assert (closes - opens, closes) == (30 * MINUTE, scenario.instant("09:00"))
+
+
+def test_a_mistake_in_the_only_vehicle_is_not_also_reported_as_having_none(tmp_path):
+    with pytest.raises(InputError) as refusal:
+        read_scenario(saved(town([], vehicles=[van(capacity=4)]), tmp_path / "day.json"))
+    assert str(refusal.value).endswith("vehicles[0].capacity: should be an object, written {...}")
+
+
+def test_a_window_that_is_null_does_not_apply():
+    assert Scenario.model_validate(one_trip(pickup=None)).trips[0].pickup == (None, None)
+
+
+def test_a_patient_who_is_ready_before_a_vehicles_network_begins_is_not_promised_a_time():
+    def scenario(opens):
+        ride = trip("t1", "a", "b", ready=["2027-01-10T23:00+01:00", "00:10"], pickup_within_s=600)
+        return town([ride], vehicles=[van(shift=[opens, None])])
+
+    for harmless in ("2027-01-10T22:00+01:00", "07:00"):
+        Scenario.model_validate(scenario(harmless))
+    for opens in (None, "2027-01-10T23:30+01:00", "00:05"):
+        with pytest.raises(ValueError, match="opens before the day of van-1 begins"):
+            Scenario.model_validate(scenario(opens))
 
 
 def test_a_changed_copy_remembers_nothing_of_the_original():
