@@ -1,9 +1,10 @@
 """The plan: a scenario, its routes, and the network that was proved for each. It needs nothing else."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from messages.base import Amount, Document, Metres, Name, Seconds
 from messages.errors import InputError
@@ -12,6 +13,15 @@ from messages.scenario import OPEN, Scenario, Window
 from messages.times import Instant
 
 MAX_STOPS = 1_000
+
+_POLYLINE = re.compile(r"(?:[_-~]{0,6}+[?-^][_-~]{0,6}+[?-^])*+")
+
+
+def _whole_polyline(line: str) -> str:
+    if not _POLYLINE.fullmatch(line):
+        raise ValueError("is not a whole encoded polyline; make the plan again with `ridebound plan`")
+    return line
+
 
 StopKind = Literal["start", "pickup", "dropoff", "break", "via", "end"]
 BoundsSource = Literal["legs", "model", "speeds", "free_flow"]
@@ -33,7 +43,7 @@ class Leg(Document):
     """False where the driver is told when to arrive."""
     free_flow_s: Seconds | None = None
     districts: tuple[Name | None, Name | None] = (None, None)
-    path: Polyline | None = None
+    path: Annotated[Polyline, AfterValidator(_whole_polyline)] | None = None
     through: tuple[Name, ...] | None = None
     """After a live change with no direct road known: the places passed, whose legs this one adds up."""
 

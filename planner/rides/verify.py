@@ -7,7 +7,7 @@ from itertools import pairwise
 from messages.errors import MAX_PROBLEMS_SHOWN, InputError
 from messages.plan import Leg, Plan, Route, Stop, stop_id
 from messages.scenario import GivenLeg, Scenario, Trip, Vehicle
-from messages.times import ms_down, ms_up
+from messages.times import DAY, ms_down, ms_up
 from planner.rides.network import leg_bounds, make_route, route_network
 from planner.rides.reasons import explain
 from planner.rides.returns import alighted_by, boards_from
@@ -15,6 +15,7 @@ from planner.rides.sharing import objection
 from planner.temporal import check
 
 _METRES_OF_ROUNDING = 0.5
+_FARTHEST_AGREED = 365 * DAY
 
 GivenLegs = dict[tuple[str, str], GivenLeg]
 
@@ -104,7 +105,9 @@ def _stop_problems(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], 
         elif stop.place not in scenario.places:
             yield f"{stop.id} is at a place that the scenario does not have"
         try:
-            scenario.span(stop.agreed)
+            agreed = [time - scenario.midnight for time in scenario.span(stop.agreed) if time is not None]
+            if any(abs(time) > _FARTHEST_AGREED for time in agreed):
+                yield f"{stop.id}: agreed: is not near the scenario's date"
         except ValueError as error:
             yield f"{stop.id}: agreed: {error}"
 

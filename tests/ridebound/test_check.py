@@ -162,6 +162,22 @@ def test_a_plan_s_networks_are_written_and_drawn_even_when_they_fail(ridebound, 
     assert ("failing" in written.with_suffix(".svg").read_text()) == (code == 1)
 
 
+@pytest.mark.parametrize(("path", "code"), [("_p~iF~ps|U_ulLnnqC", 0), ("_p~iF", 2), ("_p~iF~ps|", 2)])
+def test_a_leg_s_path_must_be_whole_since_the_agent_follows_it(ridebound, plan, path, code):
+    written = json.loads(plan.read_text())
+    written["routes"][0]["stops"][1]["leg"]["path"] = path
+    ran = ridebound("check", saved(written, plan))
+    assert ran.code == code
+    assert ("routes[0].stops[1].leg.path: is not a whole" in ran.err) == bool(code)
+
+
+def test_a_time_agreed_for_another_age_is_refused(ridebound, plan):
+    written = json.loads(plan.read_text())
+    written["routes"][0]["stops"][1]["agreed"] = ["9999-12-31T23:00Z", None]
+    ran = ridebound("check", saved(written, plan))
+    assert (ran.code, "agreed: is not near the scenario's date" in ran.out) == (1, True)
+
+
 def test_a_written_file_stays_in_its_folder_and_replaces_no_input(ridebound, tmp_path):
     saved(planned(town([trip("t1", "a", "b")], vehicles=[van("../van")])), tmp_path / "p.json")
     assert ridebound("check", "p.json", "good.stnu", "--graphml", ".").code == 0
