@@ -16,7 +16,7 @@ from planner.rides.sharing import objection
 from planner.routing.course import Course
 from planner.routing.gaps import Gaps, Opening
 from planner.routing.problem import Problem
-from planner.routing.tables import NOBODY
+from planner.routing.tables import NOBODY, UNREACHABLE
 from planner.routing.trials import Trial, disturbs_nobody, inserted, try_trip
 
 MAX_CURES = 500
@@ -191,8 +191,10 @@ class _Inquiry:
         name = self.names[trip]
         if next(self.gaps.openings(trip), None) is not None:
             return f"no vehicle has time for {name}, and no change was found to help; add a vehicle"
+        joined = self.problem.trips.direct[trip] < UNREACHABLE
+        gap = "no leg leads to the one or on from the other" if joined else "no leg joins them"
         return self._shut_out(trip, any_time=True) or (
-            f"no route leads through {name}'s pick-up and drop-off; add the missing legs, or a map"
+            f"no route leads through {name}'s pick-up and drop-off, as {gap}; add the missing legs, or a map"
         )
 
     def _shut_out(self, trip: int, *, any_time: bool = False) -> str | None:

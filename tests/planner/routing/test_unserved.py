@@ -73,7 +73,8 @@ def test_what_no_change_of_times_can_mend_is_named():
     assert reasons(scenario) == {
         "t1": no_room,
         "t2": "t2 travels with t3, who is unserved; see to t3 first",
-        "t3": "no route leads through t3's pick-up and drop-off; add the missing legs, or a map",
+        "t3": "no route leads through t3's pick-up and drop-off, as no leg joins them; "
+        "add the missing legs, or a map",
         "t4": f"t4 is served only together with t1: {no_room}",
     }
 
