@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from pydantic_core import to_json
 
 from agent.core.changes import Outcome
-from agent.core.mirrors import Mirrored
+from agent.core.mirrors import CarriedOver, Mirrored
 from messages.commands import COMMAND, Command
 from messages.plan import Plan, plan_json
 
@@ -52,7 +52,7 @@ class Republish(NamedTuple):
     """Revisions go on from here, if the broker retains higher ones than the journal knows."""
 
 
-Event = Fix | Arrival | Departure | Desk | Outcome | Mirrored | Begin | Tick | Republish
+Event = Fix | Arrival | Departure | Desk | Outcome | Mirrored | CarriedOver | Begin | Tick | Republish
 
 
 class Input(NamedTuple):
@@ -69,6 +69,7 @@ KINDS: dict[type, str] = {
     Desk: "command",
     Outcome: "outcome",
     Mirrored: "mirrored",
+    CarriedOver: "carried_over",
     Begin: "begin",
     Tick: "tick",
     Republish: "republish",
@@ -81,7 +82,7 @@ def encode(event: Event) -> tuple[str, str]:
     kind = KINDS[type(event)]
     if isinstance(event, Desk):
         return kind, f'{{"command":{event.command.payload().decode()}}}'
-    if isinstance(event, Outcome | Mirrored):
+    if isinstance(event, Outcome | Mirrored | CarriedOver):
         return kind, event.payload().decode()
     if isinstance(event, Begin):
         return kind, f'{{"plan":{plan_json(event.plan)}}}'

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from typing import TYPE_CHECKING
 
 from agent.core import adopting, relaying
-from agent.core.mirrors import REPORTS_MISSED, Mirror, Mirrored, route_digest
+from agent.core.mirrors import REPORTS_MISSED, CarriedOver, Mirror, Mirrored, route_digest
 from agent.core.reports import Notice
 from agent.core.timeline import Source
 from agent.core.tracking import Track
@@ -61,6 +62,13 @@ def hear(fleet: Fleet, event: Mirrored, now: int) -> list[Decision]:
         decisions += _schedule_again(fleet, vehicle)
     fleet.set_timer(vehicle)
     return decisions
+
+
+def carry_over(fleet: Fleet, event: CarriedOver) -> list[Decision]:
+    fleet.state.mirrors = deepcopy(event.mirrors)
+    for vehicle in event.mirrors:
+        fleet.set_timer(vehicle)
+    return []
 
 
 def timer(fleet: Fleet, vehicle: str) -> int | None:

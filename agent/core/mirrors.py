@@ -62,6 +62,12 @@ class Mirror:
         return sequence > through and (report.after <= through or not through)
 
 
+class CarriedOver(Message):
+    """Follows the beginning of a day. It changes nothing, but lets that day be replayed without the last."""
+
+    mirrors: dict[str, Mirror]
+
+
 def route_digest(plan: Plan, vehicle: str) -> str:
     """The same for a fleet's plan and for the vehicle's part of it."""
     route = next((route for route in plan.routes if route.vehicle == vehicle), None)

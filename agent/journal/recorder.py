@@ -7,6 +7,7 @@ from typing import NamedTuple
 from agent.clock import wall_ms
 from agent.core.fleet import Fleet
 from agent.core.inputs import Begin, Desk, Event, Fix, Input, encode
+from agent.core.mirrors import CarriedOver
 from agent.journal.live_plan import StoredPlan
 from agent.journal.reader import input_of
 from agent.journal.records import NOTICE, Batch, Entry, Erasure, Journal, Letter, decisions_json
@@ -125,6 +126,8 @@ class Recorder:
         self._replay_s += time.perf_counter() - began
         if type(given.event) is Begin or (self.fleet.plan is not before and _loads(given.event)):
             self._open_day()
+            if mirrors := self.fleet.state.mirrors:
+                self.apply(Input(given.now, CarriedOver(mirrors=mirrors)))
         return decisions
 
     def notice(self, now: int, decision: Decision) -> None:

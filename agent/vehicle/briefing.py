@@ -1,13 +1,15 @@
 """The backend's answers to the vehicles that dispatch themselves. Each is drawn from committed state."""
 
 from agent.core.fleet import Fleet
-from agent.core.inputs import Fix, Republish
+from agent.core.inputs import Arrival, Departure, Fix, Republish, Tick
 from agent.core.mirrors import Mirrored
 from agent.journal.recorder import Step
 from agent.runner import FleetRunner
 from agent.vehicle.part import part_of
 from messages.topics import Topics
 from messages.uplink import Briefing
+
+_ROUTINE = Fix, Arrival, Departure, Tick
 
 
 def briefing_for(fleet: Fleet, vehicle: str) -> Briefing:
@@ -38,10 +40,13 @@ class Briefer:
 
     def notice(self, step: Step) -> None:
         fleet = self._runner.fleet
-        if not fleet.state.mirrors or step.input is None or type(event := step.input.event) is Fix:
+        mirrors = fleet.state.mirrors
+        if not mirrors or step.input is None or isinstance(event := step.input.event, _ROUTINE):
             return
-        for vehicle, mirror in fleet.state.mirrors.items():
-            news = mirror.standing, *mirror.commands
+        # Most reports decide nothing, and then concern no other vehicle.
+        alone = [event.vehicle] if isinstance(event, Mirrored) and not step.decisions else None
+        for vehicle in filter(mirrors.__contains__, alone or mirrors):
+            news = mirrors[vehicle].standing, *mirrors[vehicle].commands
             asked = type(event) is Republish or (type(event) is Mirrored and event.vehicle == vehicle)
             if asked or news != self._told.get(vehicle):
                 self._told[vehicle] = news

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from agent.core.course import arrival, departure, serving
 from agent.core.fleet import Fleet
 from agent.core.inputs import Arrival, Departure, Event
+from agent.core.mirrors import Mirrored
 from agent.core.run import Run
 from agent.core.timeline import Source
 from messages.plan import Leg, Plan, Stop
@@ -60,6 +61,8 @@ class Witness:
         self._heard, self._unanswered = fleet.heard, len(fleet.state.pending)
         if isinstance(event, Arrival | Departure):
             self._reported.add((event.vehicle, event.at))
+        if isinstance(event, Mirrored) and event.vehicle in fleet.units:
+            self._runs[event.vehicle] = fleet.units[event.vehicle].run
         if fleet.plan is not self._plan and fleet.plan is not None:
             self._plan = fleet.plan
             self._runs = {vehicle: unit.run for vehicle, unit in fleet.units.items()}

@@ -244,3 +244,10 @@ def test_a_vehicle_that_the_plan_lacks_is_refused():
     pair = Pair(backend, own_plan=day())
     (alert,) = pair.deliver("07:00", pair.report("07:00"))
     assert "not a vehicle of the plan" in alert.message and pair.backend.fleet.state.mirrors == {}
+
+
+def test_a_vehicle_cancels_with_no_map_by_the_roads_that_its_route_has():
+    pair = Pair(day(mapless=True)).talk("07:00")
+    command = pair.backend.ask("07:01", "cancel", trip="t1")
+    assert pair.talk("07:01").backend.replies(command)[0].accepted and pair.agree
+    assert pair.backend.fleet.units[VAN].run.course.stops[1].leg.through == ("a",)
