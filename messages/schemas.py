@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
+from messages.asyncapi import asyncapi
 from messages.commands import Command
 from messages.events import Position, RehearsalClock, StopReport
 from messages.plan import Plan
@@ -42,12 +43,12 @@ class Plain(GenerateJsonSchema):
 
 
 def documents() -> dict[str, str]:
-    """The text of each schema, by its file's name."""
+    """The text of each schema and of the AsyncAPI document, by its file's name."""
     schemas = {name: TypeAdapter(model).json_schema(schema_generator=Plain) for name, model in MODELS.items()}
     return {
         f"{name}.schema.json": json.dumps({"$schema": Plain.schema_dialect, **schema}, indent=1) + "\n"
         for name, schema in schemas.items()
-    }
+    } | {"asyncapi.json": json.dumps(asyncapi(MODELS), indent=1) + "\n"}
 
 
 if __name__ == "__main__":

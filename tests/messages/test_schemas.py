@@ -16,7 +16,7 @@ def schema(name):
 
 
 def test_the_published_schemas_are_those_of_the_models():
-    published = {path.name: path.read_text() for path in PUBLISHED.glob("*.schema.json")}
+    published = {path.name: path.read_text() for path in PUBLISHED.glob("*.json")}
     assert published == documents(), "run `make schemas`"
 
 
