@@ -163,6 +163,21 @@ async def test_a_journal_restored_from_a_backup_is_followed_again(mosquitto, tmp
             await desk.schedule_at(STOPS[5])
 
 
+async def test_a_backend_that_has_lost_its_state_is_sent_the_day_again(mosquitto, tmp_path):
+    plan, link = (
+        shuttle_plan(),
+        {"state": tmp_path / "van", "uplink": mosquitto.url, "uplink_interval_s": 0.1},
+    )
+    async with onboard(plan, **link) as van, office(van.broker) as driver, office(mosquitto) as desk:
+        for state, stop in ((tmp_path / "lost", STOPS[0]), (tmp_path / "new", STOPS[1])):
+            async with serving(mosquitto, plan, state=state):
+                await driver.arrive(stop)
+                await desk.schedule_at(stop)
+    assert [arrival.stop for arrival in events_in(state, Arrival)] == STOPS[:2]
+    revisions = [schedule["revision"] for schedule in desk.schedules()]
+    assert revisions == sorted(revisions)
+
+
 async def test_the_embedded_broker_takes_its_host_and_then_asks_for_the_password():
     login = {"mqtt_username": "driver", "mqtt_password": 'pa$$ "wörd\\'}
     async with onboard(shuttle_plan(), embedded_host="127.0.0.2", **login) as van:
