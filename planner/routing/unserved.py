@@ -153,7 +153,8 @@ class _Inquiry:
         for number in self.groups[group]:
             trip, host = scenario.trips[number], int(trips.host[number])
             needs = trips.needs[number] + (0 if host == NOBODY else trips.needs[host])
-            if not np.all(self.problem.vehicles.capacity >= needs, axis=1).any():
+            fits = np.all(self.problem.vehicles.capacity >= needs, axis=1).any()
+            if not fits and trips.needs[number].any():
                 asked = listed([f"{count} {kind}" for kind, count in trip.needs.items() if count])
                 beside = f" beside {trip.with_}" if trip.with_ else ""
                 return _Finding(

@@ -35,7 +35,7 @@ def test_a_date_is_the_same_however_it_is_written(written):
             "2:30p",
         ),
         *(14.5 / 24, "0.604166666666667", dt.time(14, 30), "12/30/1899 2:30:00 PM"),
-        dt.datetime(1900, 1, 1, 14, 30),
+        dt.datetime.combine(dt.date(1900, 1, 1), dt.time(14, 30)),
     ],
 )
 def test_a_time_is_the_same_however_it_is_written(written):

@@ -65,6 +65,7 @@ def test_what_no_change_of_times_can_mend_is_named():
             trip("t2", "a", "clinic", **{"with": "t3"}),
             trip("t3", "a", "c"),
             trip("t4", "clinic", "a", return_of="t1"),
+            trip("t5", "a", "clinic", needs={}, **{"with": "t1"}),
         ],
         vehicles=[van(capacity={"seat": 4})],
     )
@@ -76,6 +77,7 @@ def test_what_no_change_of_times_can_mend_is_named():
         "t3": "no route leads through t3's pick-up and drop-off, as no leg joins them; "
         "add the missing legs, or a map",
         "t4": f"t4 is served only together with t1: {no_room}",
+        "t5": "t5 travels with t1, who is unserved; see to t1 first",
     }
 
 
