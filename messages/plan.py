@@ -70,8 +70,8 @@ class Stop(Document):
 class Bound(Document):
     """`low_ms <= to - from <= high_ms`."""
 
-    source: str = Field(alias="from")
-    target: str = Field(alias="to")
+    source: Annotated[str, Field(alias="from")]
+    target: Annotated[str, Field(alias="to")]
     low_ms: int | None = None
     high_ms: int | None = None
     kind: str
@@ -98,8 +98,8 @@ class Route(Document):
 class Cure(Document):
     """New values for some fields of a scenario, by the id of their trip or vehicle."""
 
-    trips: dict[Name, dict[str, Any]] = Field({})
-    vehicles: dict[Name, dict[str, Any]] = Field({})
+    trips: dict[Name, dict[str, Any]] = Field(default={})
+    vehicles: dict[Name, dict[str, Any]] = Field(default={})
 
 
 class Unserved(Document):

@@ -156,7 +156,7 @@ def _loosen_one(
     uses: dict[tuple[str, str, str], int] = {}
     for term in filter(is_limit, conflict.terms):
         if term.bound.kind in _EASIEST_FIRST:
-            limit = term.bound.owner, term.bound.kind, term.side
+            limit: tuple[str, str, str] = term.bound.owner, term.bound.kind, term.side
             uses[limit] = uses.get(limit, 0) + term.times
     touched = {step.limit for step in earlier}
 

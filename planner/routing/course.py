@@ -69,7 +69,9 @@ class Course:
         """None if it cannot be driven."""
         pair = source, target
         if pair not in self._drives:
-            low, typical, high, metres, contingent = (table.item(pair) for table in self.problem.legs)
+            legs = self.problem.legs
+            low, typical, high = legs.low.item(pair), legs.typical.item(pair), legs.high.item(pair)
+            metres, contingent = legs.metres.item(pair), legs.contingent.item(pair)
             gap = (high, low) if contingent else (low, high)
             self._drives[pair] = Drive(*gap, contingent, typical, metres) if high < UNREACHABLE else None
         return self._drives[pair]

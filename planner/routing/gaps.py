@@ -190,7 +190,7 @@ class Gaps:
         bounds = np.where(
             legs.contingent[source, target], legs.high[source, target], legs.low[source, target]
         )
-        return bounds.astype(np.int64)
+        return np.asarray(bounds, np.int64)
 
 
 def _at_worst(course: Course, stop: int) -> Visit:
