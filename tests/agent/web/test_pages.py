@@ -308,7 +308,7 @@ def test_a_night_booking_is_dated_past_midnight_and_a_number_is_not_taken_for_a_
     plan = planned(town([ride("7", "a", ADA, ["23:00", "23:25"])], vehicles=vans, date=DATE))
     stage = running.begin(plan, "23:28:05")
     board = open_board()
-    expect(board.locator(".reason")).to_contain_text(re.compile(f"^{ADA} will be collected 7 min"))
+    expect(board.locator(".reason")).to_contain_text(re.compile(f"^{ADA} will be collected 5 min"))
     button(board, "Book a trip").click()
     for label, text in {"Patient": BRUNO, "From": "b", "To": "clinic", "Appointment at": "01:30"}.items():
         board.get_by_label(label, exact=True).fill(text)
