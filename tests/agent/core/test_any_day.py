@@ -148,6 +148,7 @@ class AnyDay(RuleBasedStateMachine):
             self.recorder.snapshot()
         self.loop.run(self.recorder.commit())
         self.reopen()
+        assert self.recorder.fleet.state == self.fleet.state
         self.now += outage
         if queued:
             self.tell(Arrival(VAN, self.now - outage // 2, self.stop_near(1).id), backlog=True)
