@@ -26,9 +26,9 @@ from messages.uplink import Interval
 
 MAX_SETTINGS_BYTES = 5 * MEGABYTE
 
-_PATHS = ("state", "map", "model", "mqtt_password_file", "mqtt_ca_file", "mqtt_cert_file", "mqtt_key_file")
-_PATHS += ("http_secret_file", "postgres_password_file")
-_PATHS += ("uplink_password_file", "uplink_ca_file", "uplink_cert_file", "uplink_key_file")
+_PATHS = {"state", "map", "model", "mqtt_password_file", "mqtt_ca_file", "mqtt_cert_file", "mqtt_key_file"}
+_PATHS |= {"http_secret_file", "postgres_password_file"}
+_PATHS |= {"uplink_password_file", "uplink_ca_file", "uplink_cert_file", "uplink_key_file"}
 
 
 class Settings(Access):
