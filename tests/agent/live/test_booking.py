@@ -47,7 +47,8 @@ def test_a_late_vehicle_takes_a_booking_that_makes_nobody_later_and_no_other():
     assert (reply.accepted, reply.at_risk, morning.trip("t2").status) == (True, ("t1",), "guaranteed")
     assert morning.schedule.reason == trouble
     morning.arrived("t1.dropoff", "08:42")
-    assert morning.until("10:25").schedule.status == "guaranteed"
+    morning.arrived("t2.pickup", "10:30")
+    assert morning.schedule.status == "guaranteed"
 
 
 def test_a_booking_that_fails_only_in_fast_traffic_is_refused():
