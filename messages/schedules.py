@@ -20,6 +20,7 @@ AlertKind = Literal[
     "refused",
     "storage",
     "rehearsal",
+    "rehearsal_over",
     "offer",
     "moved",
     "unserved",
@@ -94,6 +95,8 @@ class Move(Message):
     """The vehicle that has it afterwards."""
     previous: str | None = None
     """The vehicle that had it."""
+    status: Status | None = None
+    """Of the trip's own limits afterwards."""
     pickup: Range | None = None
     dropoff: Range | None = None
 

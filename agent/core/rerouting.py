@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from agent.core.changes import Change, Rerouting, amended, changed_plan
 from agent.core.course import Course
-from agent.core.run import Progress, Run
+from agent.core.progress import Progress
+from agent.core.run import Run
 from agent.core.splicing import follows, halted, rewound, spliced
 from messages.plan import Plan
 from messages.scenario import Scenario
@@ -81,5 +82,11 @@ def _move(fleet: Fleet, scenario: Scenario, change: Change, trip: str, previous:
         for span in (told.pickup, told.dropoff)
     )
     return Move(
-        trip=trip, state=told.state, vehicle=vehicle, previous=previous, pickup=pickup, dropoff=dropoff
+        trip=trip,
+        state=told.state,
+        vehicle=vehicle,
+        previous=previous,
+        status=told.status,
+        pickup=pickup,
+        dropoff=dropoff,
     )

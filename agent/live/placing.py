@@ -75,7 +75,12 @@ def placements(draft: Draft, trip: str, wish: Wish) -> Iterator[Placed]:
 
 
 def least_late(
-    draft: Draft, trip: str, excused: Collection[str], *, at_any_cost: bool = False
+    draft: Draft,
+    trip: str,
+    excused: Collection[str],
+    *,
+    at_any_cost: bool = False,
+    vehicles: Container[str] | None = None,
 ) -> Placed | None:
     """The place with the least harm for a trip that fits nowhere.
 
@@ -93,11 +98,11 @@ def least_late(
 
     trials: list[Trial] = []
     for overlooked in ({*excused}, {*excused, None}):
-        found = sorted(_insertions(draft, trip, None, overlooked), key=lambda each: each.alights)
+        found = sorted(_insertions(draft, trip, vehicles, overlooked), key=lambda each: each.alights)
         trials += islice(_weighed(found), LATE_COMPARED)
     scored = [(harm(trial), trial) for trial in trials]
     if at_any_cost and all(score[0] for score, _ in scored):
-        found = _insertions(draft, trip, None, {*draft.scenario.trip_by_id, None})
+        found = _insertions(draft, trip, vehicles, {*draft.scenario.trip_by_id, None})
         found.sort(key=lambda each: (each.delay, each.alights))
         scored += [(harm(trial), trial) for trial in islice(_weighed(found), LATE_COMPARED)]
     allowed = [(score, trial) for score, trial in scored if at_any_cost or not score[0]]

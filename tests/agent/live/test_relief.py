@@ -51,3 +51,15 @@ def test_with_no_other_vehicle_the_cure_is_a_call():
     morning = held_up()
     assert morning.relieve("08:28") == []
     assert troubles(morning.fleet)[0].cure.startswith(("Tell", "Ask"))
+
+
+def test_a_patient_who_is_late_with_any_vehicle_is_offered_one_that_comes_far_sooner():
+    morning = LiveMorning(
+        routed([T1 | {"alighting_s": 600}, NEXT | {"pickup": ["08:30", "08:50"]}], "t1 t1 t2 t2", "")
+    )
+    morning.arrived("t1.pickup", "08:00")
+    (alert,) = morning.relieve("08:50")
+    assert "With van-2, t2 will be collected 4 min 2 s to 8 min" in alert.message
+    reply = morning.command("08:51", "accept", offer=alert.offer.id)
+    assert (reply.accepted, reply.moves[0].status, morning.trip("t2").vehicle) == (True, "late", "van-2")
+    assert morning.relieve("08:51", "van-2") == []
