@@ -77,7 +77,7 @@ class Timekeeper:
         if self._policy == "wall":
             self.refuse("clock", "A rehearsal was refused, because this agent runs with --clock wall.")
         elif self.clock.on_wall and self._recorder.fleet.heard:
-            self.refuse("clock", "A rehearsal was refused, because real vehicles have reported today.")
+            self.refuse("clock", "A rehearsal was refused, because real vehicles or the desk have reported.")
         elif self._recorder.fleet.mirrored:
             self.refuse("clock", "A rehearsal was refused, because real vehicles dispatch themselves here.")
         elif asked.run is not None and asked.run == anchor.run:
@@ -102,7 +102,7 @@ class Timekeeper:
             patience_s += LONGEST_SILENCE_S / max(1, self.clock.anchor.speed)
         if time.monotonic() - self._rehearsed_at > patience_s:
             self.begin(self.plan)
-            self.alert("rehearsal", "The rehearsal is over: the day starts afresh on the wall clock.")
+            self.alert("rehearsal_over", "The rehearsal is over: the day starts afresh on the wall clock.")
 
     def make_alert(self, kind: AlertKind, message: str, vehicle: str | None = None) -> Alert:
         at = to_instant(self.clock.now(), self.plan.scenario.zone)
@@ -134,7 +134,10 @@ class Timekeeper:
             really_driven = wall > day.closes and self._recorder.fleet.heard
             if not day.is_far_from(wall) or not day.holds(at) or really_driven:
                 return
-            self._begin(self.plan, Anchor("events", day.opens))
+            if self._recorder.fleet.heard:  # the desk has changed the coming day, and that must stay
+                self._set_clock(Anchor("events", day.opens))
+            else:
+                self._begin(self.plan, Anchor("events", day.opens))
             self.alert("rehearsal", "The plan is not for today, so the clock now follows the reports' times.")
         elif day.holds(at) and not self._is_real(at, wall):
             self._rehearsed_at = time.monotonic()

@@ -26,8 +26,8 @@ def rehearsing_after(record: Record, rehearsing: bool) -> bool:
     """Whether the fleet is off the wall clock after this record. A `load` keeps the clock as it is."""
     if record.input is None:
         for alert in record.decisions:
-            if isinstance(alert, Alert) and alert.kind == "rehearsal":
-                return "wall clock" not in alert.message
+            if isinstance(alert, Alert) and alert.kind in ("rehearsal", "rehearsal_over"):
+                return alert.kind == "rehearsal"
     elif isinstance(record.input.event, Begin):
         # `--clock events` raises no alert, but opens the day at its very first millisecond.
         return record.input.now == ServiceDay.of(record.input.event.plan.scenario).opens

@@ -2,13 +2,16 @@ from datetime import timedelta
 
 import pytest
 
-from agent.core.inputs import Arrival, Begin, Fix, Tick
+from agent.core.inputs import Arrival, Begin, Desk, Fix, Tick
 from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal
+from agent.live.jobs import make_job, next_question
+from agent.live.search import Search
 from agent.timekeeper import Timekeeper
+from messages.commands import Cancel
 from messages.events import RehearsalClock
 from messages.schedules import Alert
-from messages.times import DAY, HOUR, MINUTE, SECOND, to_ms
+from messages.times import DAY, HOUR, MINUTE, SECOND, to_instant, to_ms
 from tests.agent.days import FAR_DAY, shuttle_plan
 
 EIGHT = to_ms(FAR_DAY)
@@ -129,6 +132,16 @@ async def test_a_rehearsal_that_was_left_ends_only_when_the_real_day_comes(bench
     monkeypatch.setattr("agent.timekeeper.ABANDONED_REHEARSAL_S", -1)
     keeper.end_abandoned_rehearsal()
     assert (keeper.clock.on_wall, bench.stop) == (True, "start")
+    assert (await bench.news())[1][-1] == "rehearsal_over"
+
+
+async def test_a_report_by_hand_does_not_undo_the_desks_changes_to_a_coming_day(bench):
+    keeper = await bench.start()
+    fleet = bench.recorder.fleet
+    keeper.take(Desk(Cancel(id="c", type="cancel", at=to_instant(bench.wall), trip="t0-0")))
+    keeper.take(Search(PLAN, fleet.state.edition).answer(make_job(fleet, next_question(fleet), bench.wall)))
+    keeper.take(Fix("van-0", EIGHT, 45.4, 11.0))
+    assert (keeper.clock.now(), [entry.state for entry in fleet.plan.unserved]) == (EIGHT, ["cancelled"])
 
 
 async def test_a_restart_with_clock_wall_throws_a_rehearsal_away(bench):
