@@ -23,6 +23,7 @@ from simulator.traffic import Traffic
 PATIENCE_S = 30.0
 # Nothing acknowledges a fix, so a driver who sends only GPS gives the agent this long to notice the arrival.
 GPS_ANSWER_S = 0.1
+HANDOVER_S = 0.25
 
 Heard = Report | Desk | Schedule | Alert
 
@@ -79,11 +80,15 @@ class _Rehearsal(AgentLine):
     async def drive(self) -> None:
         if (first := self.crew.next_time()) != NEVER:
             self.now = max(self.now, first - MINUTE)
-        while self.crew.working and self.now < self.crew.gives_up:
+        while (self.crew.working or await self._work_is_handed_on()) and self.now < self.crew.gives_up:
             if await self.reach(self.crew.next_time):
                 self.now, vehicle, messages = self.crew.step()
                 for message in messages:
                     await self._deliver(vehicle, message)
+
+    async def _work_is_handed_on(self) -> bool:
+        """When the last driver is stood down, the schedule of the one who takes over may be on its way."""
+        return await self.within(HANDOVER_S, lambda: bool(self.crew.working))
 
     def read_schedule(self, schedule: Schedule) -> None:
         vehicle = schedule.vehicle
