@@ -60,6 +60,8 @@ class Report(Message):
     """A digest of the route as its day began."""
     open_from: dt.date | None = None
     """The vehicle would take another route for this date or a later one. Null while it is under way."""
+    first: Sequence = 0
+    """The stream has nothing up to this entry, as after a restored backup."""
     after: Sequence = 0
     through: Sequence = 0
     """`records` are from the entries after `after`, up to this one. A report with neither is a greeting."""

@@ -31,8 +31,10 @@ def hear(fleet: Fleet, event: Mirrored, now: int) -> list[Decision]:
     was_silent, silence = mirror.out_of_touch, now - mirror.heard_at
     mirror.heard_at, mirror.out_of_touch = now, False
     mirror.patience = round(REPORTS_MISSED * report.interval_s * SECOND)
-    if mirror.is_news(report, report.through) or report.stream != mirror.stream:
+    if mirror.is_news(report, report.through):
         mirror.through = report.through
+    elif report.stream != mirror.stream:
+        mirror.through = 0  # it answers another backend's briefing, and must begin again
     if (report.stream, report.day) != (mirror.stream, mirror.day):
         mirror.stream, mirror.day, mirror.state_through = report.stream, report.day, 0
         mirror.standing = "awaited" if fleet.is_mirrored(vehicle) else "stood_down"

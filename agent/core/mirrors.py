@@ -59,7 +59,7 @@ class Mirror:
     def is_news(self, report: Report, sequence: int) -> bool:
         """Whether this entry is new, and none is missing before it."""
         through = self.through if report.stream == self.stream else 0
-        return sequence > through and (report.after <= through or not through)
+        return sequence > through and report.after <= max(through, report.first)
 
 
 class CarriedOver(Message):

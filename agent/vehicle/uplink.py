@@ -137,6 +137,7 @@ class Uplink:
             await asyncio.sleep(SETTLE_S)
         fleet, now, until = runner.fleet, runner.timekeeper.clock.now(), runner.recorder.sequence
         fields: dict[str, Any] = {"format": 1, "stream": self._stream, "interval_s": self._interval_s}
+        fields["first"] = self._first
         fields |= heading(fleet, runner.timekeeper.plan, vehicle, now)
         if briefing is None:
             return Report(**fields), False

@@ -5,7 +5,7 @@ import pytest
 from agent.core.inputs import Arrival, Begin, Fix
 from messages.schedules import Schedule
 from tests.agent.live.plans import BACK, T1, T2, routed
-from tests.agent.vehicle.pair import VAN, Pair
+from tests.agent.vehicle.pair import VAN, Journalled, Pair
 from tests.scenarios import trip, van
 
 WAITS = trip("waits", "clinic", "a", ready=["09:00", "09:30"], pickup_within_s=1800)
@@ -79,6 +79,16 @@ def test_a_report_that_leaves_a_gap_or_comes_late_is_not_taken(pair):
     assert arrivals(pair.backend) == [] and pair.backend.here.id == "start"
     pair.talk("08:14").deliver("08:14", early)
     assert len(arrivals(pair.backend)) == 3 and pair.agree
+
+
+def test_a_new_backend_asks_for_the_whole_day_though_the_vehicle_answers_the_old_one():
+    pair = Pair(day()).talk("07:50")
+    pair.van.arrived("t1.pickup", "08:00")
+    pair.talk("08:00").backend = Journalled(day())
+    pair.van.arrived("t2.pickup", "08:04")
+    pair.talk("08:04").talk("08:04")
+    assert arrivals(pair.backend) == ["t1.pickup", "t2.pickup"]
+    assert pair.agree
 
 
 def test_a_stop_reported_straight_to_the_backend_decides_nothing(pair):
