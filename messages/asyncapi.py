@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from pydantic import TypeAdapter
-from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import core_schema
 
+from messages.plain_schema import Plain
 from messages.topics import ROOT, Topics
 
 _ENCODED = "percent-encoded as UTF-8: all but letters, digits and `-._~`."
@@ -63,10 +64,7 @@ def channels() -> dict[str, Channel]:
     }
 
 
-class _Draft7(GenerateJsonSchema):
-    def field_title_should_be_set(self, schema: object) -> bool:
-        return False
-
+class _Draft7(Plain):
     def tuple_schema(self, schema: core_schema.TupleSchema) -> JsonSchemaValue:
         written = super().tuple_schema(schema)
         if "prefixItems" in written:

@@ -3,14 +3,14 @@
 import json
 import sys
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import TypeAdapter
-from pydantic.json_schema import GenerateJsonSchema
 
 from messages.asyncapi import asyncapi
 from messages.commands import Command
 from messages.events import Position, RehearsalClock, StopReport
+from messages.plain_schema import Plain
 from messages.plan import Plan
 from messages.scenario import Scenario
 from messages.schedules import Alert, Presence, Reply, Schedule, TripUpdate
@@ -33,13 +33,6 @@ MODELS: dict[str, Any] = {
     "report": Report,
     "briefing": Briefing,
 }
-
-
-class Plain(GenerateJsonSchema):
-    """Leaves out the titles that only repeat a field's name."""
-
-    def field_title_should_be_set(self, schema: object) -> Literal[False]:
-        return False
 
 
 def documents() -> dict[str, str]:
