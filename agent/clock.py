@@ -3,35 +3,15 @@
 import time
 from typing import Literal, NamedTuple
 
-from messages.scenario import Scenario
-from messages.times import DAY, HOUR, SECOND
+from messages.times import DAY, SECOND
 
 ClockPolicy = Literal["auto", "wall", "events"]
 
-OVERRUN = 6 * HOUR
 LONGEST_REHEARSAL = 366 * DAY
 
 
 def wall_ms() -> int:
     return time.time_ns() // 1_000_000
-
-
-class ServiceDay(NamedTuple):
-    """From midnight to midnight, or from the first shift to the last where they reach further."""
-
-    opens: int
-    closes: int
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "ServiceDay":
-        ends = (scenario.span(vehicle.shift)[1] or 0 for vehicle in scenario.vehicles)
-        return cls(min(map(scenario.origin, scenario.vehicles)), max(scenario.instant("24:00"), *ends))
-
-    def holds(self, moment: int) -> bool:
-        return self.opens <= moment <= self.closes + OVERRUN
-
-    def is_far_from(self, moment: int) -> bool:
-        return not self.opens - DAY <= moment <= self.closes + DAY
 
 
 class Anchor(NamedTuple):
@@ -45,7 +25,7 @@ class Anchor(NamedTuple):
     run: str | None = None
 
 
-class Clock:
+class FleetClock:
     """Never goes back. A `stepped` or `events` clock stands still until `step_to` moves it."""
 
     def __init__(self, anchor: Anchor, not_before: int = 0) -> None:

@@ -57,7 +57,7 @@ def log_decisions(log: FilteringBoundLogger, decisions: Iterable[Decision]) -> N
             log.info("reply", command=decision.id, accepted=decision.accepted)
 
 
-def whereabouts(error: BaseException) -> str:
+def traceback_summary(error: BaseException) -> str:
     """An error's type and the lines that led to it, without its message, which may hold anything."""
     frames = traceback.extract_tb(error.__traceback__)
     return f"{type(error).__name__} at " + " > ".join(

@@ -4,7 +4,8 @@ import asyncio
 from collections import Counter as Tally
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import asynccontextmanager
-from typing import TYPE_CHECKING, get_args
+from itertools import pairwise
+from typing import get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -17,17 +18,13 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from agent.core.course import arrival
-from agent.core.inputs import KINDS
-from agent.core.run import Run
+from agent.address import Address
+from agent.core import KINDS, RouteRecord
 from agent.journal.recorder import Step
-from agent.runner import FleetRunner
-from agent.web.address import Address
+from agent.runtime.runner import FleetRunner
 from messages.errors import InputError
 from messages.schedules import Alert, Status
-
-if TYPE_CHECKING:
-    from agent.cluster.heartbeat import Heartbeat
+from planner.rides.network import leg_bounds
 
 LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
@@ -71,17 +68,8 @@ class Metrics(Collector):
         runner.listeners.append(count)
         runner.on_answered = self._latency.labels(runner.name).observe
 
-    def watch_cluster(self, heartbeat: "Heartbeat") -> None:
-        def fleets_offline() -> int:
-            return sum(not standing.online for standing in heartbeat.view.fleets.values())
-
-        gauges: dict[str, tuple[str, Callable[[], float]]] = {
-            "lease_held": ("1 while this agent's lease is current.", lambda: heartbeat.is_current),
-            "agents": ("Agents that share the database.", lambda: heartbeat.view.agents),
-            "fleets_offline": ("Fleets that no agent is dispatching.", fleets_offline),
-        }
-        for name, (meaning, reading) in gauges.items():
-            Gauge(f"ridebound_cluster_{name}", meaning, registry=self._registry).set_function(reading)
+    def add_gauge(self, name: str, meaning: str, reading: Callable[[], float]) -> None:
+        Gauge(f"ridebound_{name}", meaning, registry=self._registry).set_function(reading)
 
     def collect(self) -> Iterator[Metric]:
         """On the server's thread, so it copies each collection before it walks it."""
@@ -98,13 +86,12 @@ class Metrics(Collector):
             "ridebound_bounds_broken", "Legs driven today outside their bounds.", labels=["fleet", "side"]
         )
         for runner in runners:
-            units = list(runner.fleet.units.values())
-            sides = Tally(side for unit in units for side in _sides_of_bounds(unit.run))
+            records = runner.fleet.route_records().values()
+            sides = Tally(side for route in records for side in _sides_of_bounds(route))
             legs.add_metric([runner.name], sides.total())
             for side in ("fast", "slow"):
                 broken.add_metric([runner.name, side], sides[side])
-            headlines = [unit.state.said.headline for unit in units]
-            statuses = Tally(headline.status for headline in headlines if headline)
+            statuses = Tally(runner.fleet.statuses().values())
             for status in get_args(Status):
                 routes.add_metric([runner.name, status], statuses[status])
             shed.add_metric([runner.name], runner.inbox.shed)
@@ -133,17 +120,10 @@ class Metrics(Collector):
             server.server_close()
 
 
-def _sides_of_bounds(run: Run) -> Iterator[str]:
+def _sides_of_bounds(route: RouteRecord) -> Iterator[str]:
     """For each leg in traffic whose arrival was observed: `fast`, `slow` or `inside`."""
-    course, times, sources = run.course, run.timeline.times[:], run.timeline.sources[:]
-    for stop in range(1, len(course.stops)):
-        point = arrival(stop)
-        if point < min(len(times), len(sources)) and sources[point] and course.is_contingent(stop):
-            took = times[point] - times[point - 1]
-            yield (
-                "fast"
-                if took < course.fastest[point]
-                else "slow"
-                if took > course.slowest[point]
-                else "inside"
-            )
+    for before, (stop, arrived, _, _) in pairwise(route.stops()):
+        low, high = leg_bounds(stop.leg)
+        if before.departed and arrived and arrived.source and stop.leg and stop.leg.contingent and high:
+            took = arrived.time - before.departed.time
+            yield "fast" if took < low else "slow" if took > high else "inside"

@@ -12,14 +12,14 @@ from agent.journal.folder import StateLock, journal_path, journals_in
 from agent.journal.records import StorageFailure
 from agent.journal.retention import Retention
 from agent.journal.sqlite import SqliteJournal
-from agent.live.coordinator import Coordinator
-from agent.live.searcher import Searcher
 from agent.mqtt.access import DEFAULT_PORTS, Broker, Login
 from agent.mqtt.embedded import EmbeddedBroker
-from agent.opening import Opening
-from agent.runner import FleetRunner
+from agent.replan.coordinator import Coordinator
+from agent.replan.process import SearchProcess
+from agent.runtime.briefing import Briefer
+from agent.runtime.runner import FleetRunner
+from agent.runtime.start_day import DayStart
 from agent.settings import Settings
-from agent.vehicle.briefing import Briefer
 from messages.errors import InputError
 from messages.plan import Plan
 
@@ -37,7 +37,7 @@ class Service:
     """
 
     broker: Broker
-    searcher: Searcher
+    search_process: SearchProcess
     site: "Site | None" = None
     metrics: "Metrics | None" = None
 
@@ -100,15 +100,15 @@ class Service:
                 login=Login(settings.mqtt_username, settings.password()),
             )
             self.broker = Broker(embedded.url, settings)
-        self.searcher = await stack.enter_async_context(Searcher(settings.map, settings.model))
+        self.search_process = await stack.enter_async_context(SearchProcess(settings.map, settings.model))
         await self._start_metrics(stack)
-        openings = await self._recover(stack)
+        day_starts = await self._recover(stack)
         if embedded is not None:
             stack.enter_context(embedded)
             watching = asyncio.create_task(embedded.keep_running())
             stack.push_async_callback(cancel, watching)
-        for runner, opening in zip(self.runners.values(), openings, strict=True):
-            await self._open(runner, opening)
+        for runner, day_start in zip(self.runners.values(), day_starts, strict=True):
+            await self._open(runner, day_start)
         self._warn_of_mistakes()
         if settings.http is not None:
             # Imported here, so that an agent with no pages starts without the web libraries.
@@ -121,7 +121,9 @@ class Service:
             self._equip(runner)
             self._running.append(asyncio.create_task(runner.run()))
             self._running[-1].add_done_callback(lambda _: self.stop())
-            coordinating = asyncio.create_task(Coordinator(runner, self.searcher, settings.reassign).run())
+            coordinating = asyncio.create_task(
+                Coordinator(runner, self.search_process, settings.reassign).run()
+            )
             coordinating.add_done_callback(lambda _: self.stop())
             stack.push_async_callback(cancel, coordinating)
 
@@ -140,8 +142,8 @@ class Service:
         if self.metrics is not None:
             self.metrics.watch(runner)
 
-    async def _recover(self, stack: AsyncExitStack) -> list[Opening]:
-        settings, state, openings = self.settings, self.settings.state, []
+    async def _recover(self, stack: AsyncExitStack) -> list[DayStart]:
+        settings, state, day_starts = self.settings, self.settings.state, []
         journals = {} if state is None else journals_in(state)
         for name in self._given | journals:
             journal = SqliteJournal(None if state is None else journals.get(name, journal_path(state, name)))
@@ -149,18 +151,18 @@ class Service:
             runner = self.runners[name] = await FleetRunner.recover(
                 name, journal, self.broker, policy=settings.clock, trackers=settings.trackers
             )
-            openings.append(Opening(runner, *self._given.pop(name, (None, "")), afresh=self._afresh))
-        return openings
+            day_starts.append(DayStart(runner, *self._given.pop(name, (None, "")), afresh=self._afresh))
+        return day_starts
 
-    async def _open(self, runner: FleetRunner, opening: Opening) -> None:
-        opening.carry_out()
+    async def _open(self, runner: FleetRunner, day_start: DayStart) -> None:
+        day_start.carry_out()
         try:
             runner.session.outbox.post((await runner.recorder.commit()).letters)
         except StorageFailure as failure:
             raise InputError(f"the journal cannot be written: {failure}; free space on its disk") from None
         scenario = runner.timekeeper.plan.scenario
         log.info(
-            "day_resumed" if opening.new_plan is None else "day_begun",
+            "day_resumed" if day_start.new_plan is None else "day_begun",
             fleet=runner.name,
             date=str(scenario.date),
             vehicles=len(scenario.vehicles),

@@ -12,13 +12,13 @@ from typing import Annotated, Any, Self
 from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import EnvSettingsSource, SettingsError
 
+from agent.address import Address
 from agent.clock import ClockPolicy
 from agent.journal.postgres_url import PostgresUrl, is_postgres
-from agent.live.jobs import Reassign
 from agent.logs import LogFormat, LogLevel
 from agent.mqtt.access import Access
-from agent.trackers import Tracker
-from agent.web.address import Address
+from agent.mqtt.trackers import Tracker
+from agent.replan.coordinator import Reassign
 from messages.base import Name
 from messages.errors import InputError, problems_of, suggestion
 from messages.files import MEGABYTE, decode, read_bytes

@@ -17,8 +17,8 @@ from itertools import accumulate, groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from agent.core.inputs import Fix
-from agent.core.tracking import Reached, Scene, Track, sight, sight_silence, silence_due
+from agent.core import Fix
+from agent.core.gps.arrivals import GpsState, Reached, StopContext, detect, detect_in_silence, silence_due
 
 INTERVAL_S = 15
 STILL_STEP_M = 10
@@ -110,12 +110,12 @@ def approach(fixes: list[Fix], stop: Spot) -> list[Fix]:
 
 def arrival(fixes: list[Fix], start: Spot, stop: Spot, dwell_s: int) -> tuple[float, float] | None:
     """The time that the tracker gives an arrival at this stop, and when it says so, in seconds."""
-    scene = Scene(0, 0, (start,), True, (stop,), (), None, dwell_s * 1_000)
-    track = Track()
+    scene = StopContext(0, 0, (start,), True, (stop,), (), None, dwell_s * 1_000)
+    track = GpsState()
     for fix in fixes:
         due = silence_due(track, scene)
         now = fix.at if due is None else min(due, fix.at)
-        for sighting in sight_silence(track, now, scene) or sight(track, fix, scene):
+        for sighting in detect_in_silence(track, now, scene) or detect(track, fix, scene):
             if isinstance(sighting, Reached):
                 return sighting.at / 1_000, now / 1_000
     return None

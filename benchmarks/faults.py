@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import aiomqtt
 
-from agent.core.inputs import Arrival
+from agent.core import Arrival
 from agent.journal.reader import read_journal
 from agent.mqtt.connection import connect
 from messages.plan import write_plan

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import psutil
 
 from agent.clock import wall_ms
-from agent.core.inputs import Fix
+from agent.core import Fix
 from agent.journal.reader import read_journal
 from agent.mqtt.connection import connect
 from agent.mqtt.embedded import HOST

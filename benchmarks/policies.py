@@ -18,9 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Arrival, Departure, Input
-from agent.core.orders import Orders
+from agent.core import Arrival, Departure, Fleet, Input, Instruction
 from benchmarks.calibration import split
 from benchmarks.days import make_day
 from messages.plan import Plan, Stop
@@ -101,7 +99,7 @@ class Timetable:
     def __init__(self, plan: Plan, planned: Day) -> None:
         scenario = plan.scenario
         self._at = dict.fromkeys(planned.visits, "start")
-        self._orders: dict[tuple[str, str], Orders] = {}
+        self._orders: dict[tuple[str, str], Instruction] = {}
         for vehicle, visits in planned.visits.items():
             aboard = 0
             for index, visit in enumerate(visits):
@@ -110,7 +108,7 @@ class Timetable:
                 if stop.trip and stop.kind == "dropoff":
                     opens, _ = scenario.dropoff_span(scenario.trip_by_id[stop.trip])
                     serve_at = max(opens or 0, scenario.span(stop.agreed)[0] or 0)
-                self._orders[vehicle, stop.id] = Orders(index, serve_at, 0 if aboard else visit.departed)
+                self._orders[vehicle, stop.id] = Instruction(index, serve_at, 0 if aboard else visit.departed)
 
     def handle(self, given: Input) -> tuple[()]:
         if isinstance(given.event, Arrival | Departure):
@@ -120,7 +118,7 @@ class Timetable:
     def next_timer(self) -> None:
         return None
 
-    def orders(self, vehicle: str) -> Orders:
+    def instruction(self, vehicle: str) -> Instruction:
         return self._orders[vehicle, self._at[vehicle]]
 
 

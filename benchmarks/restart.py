@@ -16,7 +16,7 @@ from pathlib import Path
 import aiomqtt
 import psutil
 
-from agent.core.inputs import Begin, Fix, Input
+from agent.core import Begin, Fix, Input
 from agent.journal.folder import journal_path
 from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal

@@ -50,6 +50,11 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 
 
+def stored_as(name: str) -> Any:
+    """For a field of a dataclass that snapshots hold under another name."""
+    return Field(alias=name)
+
+
 def refuse(problems: Iterable[Problem]) -> None:
     """Raise the problems, if there are any, each at its own field."""
     errors = [

@@ -12,6 +12,12 @@ from messages.times import Instant
 MAX_LINKED_TRIPS = 5
 MAX_NEW_PLACES = 12
 MAX_NEW_LEGS = 5_000
+EMERGENCY_PRIORITY = 1_000
+"""Of an emergency booking that gives none."""
+
+
+class Refused(Exception):
+    """A command changes nothing. The message is the reason in its reply."""
 
 
 class BaseCommand(Message):

@@ -14,6 +14,7 @@ from messages.errors import InputError, refusal
 
 MEGABYTE = 1_000_000
 MAX_JSON_BYTES = 200 * MEGABYTE
+MAX_PASSWORD_BYTES = 65_535
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -38,6 +39,10 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
     if too_large or len(content) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit / MEGABYTE:g} MB")
     return content
+
+
+def read_password(path: Path) -> str:
+    return decode(read_bytes(path, limit=MAX_PASSWORD_BYTES), str(path)).rstrip("\r\n")
 
 
 def unicode_encoding(content: bytes) -> str:

@@ -136,6 +136,8 @@ class Alert(Message):
     by_s: float | None = None
     """By how much."""
     offer: Offer | None = None
+    cause: str | None = None
+    """Of a message that was refused, in one word, such as `malformed`, `size` or `clock`."""
 
 
 class Presence(Message):

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from pydantic import ValidationError
 
-from agent.core.inputs import Arrival, Desk, Fix
+from agent.core import Arrival, Desk, Fix
 from agent.mqtt.access import Broker
 from messages.errors import InputError
 from messages.events import Position, RehearsalClock, StopReport
@@ -159,7 +159,7 @@ class AgentLine(ABC):
                 self.withdrawn.update(move.trip for move in reply.moves if move.vehicle is None)
             elif topic == self.topics.alerts:
                 alert = Alert.model_validate_json(payload)
-                if alert.kind == "refused" and self._begun and "rehearsal" in alert.message:
+                if alert.cause == "clock" and self._begun:
                     self._refusal = alert.message
                 self.read_alert(alert)
             elif topic in self._vehicle_of and self._begun and not (retained and self.radio.connections == 1):

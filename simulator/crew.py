@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from itertools import count
 from typing import NamedTuple
 
-from agent.core.inputs import Desk
-from agent.core.orders import Orders
+from agent.core import Desk, Instruction
 from messages.commands import Ready
 from messages.plan import Plan, Stop
 from messages.times import DAY, HOUR, to_instant
@@ -85,7 +84,7 @@ class Crew:
         self._review(driver, now)
         return Step(now, vehicle, reports)
 
-    def obey(self, vehicle: str, now: int, orders: Orders) -> None:
+    def obey(self, vehicle: str, now: int, orders: Instruction) -> None:
         driver = self.drivers[vehicle]
         driver.obey(now, orders)
         self._review(driver, now)

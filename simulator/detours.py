@@ -7,7 +7,7 @@ trip is judged only while it is the plan's own ride, in whichever vehicle. Other
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 
-from agent.core.changes import Change, amended
+from agent.core import amended
 from messages.base import MAX_SECONDS
 from messages.plan import Leg, Plan, Stop
 from messages.scenario import Place
@@ -73,7 +73,7 @@ class Detours:
     def _learn_places(self, schedule: Schedule) -> None:
         new = (stop for stop in schedule.stops if stop.place not in self.scenario.places)
         places = {stop.place: Place(lat=stop.lat, lon=stop.lon) for stop in new}
-        self.scenario = amended(self.scenario, Change(edition="", places=places))
+        self.scenario = amended(self.scenario, places)
 
 
 def keep_whole_rides(day: Day, withdrawn: Collection[str]) -> None:
@@ -94,8 +94,8 @@ def as_driven(plan: Plan, day: Day) -> Plan:
     scenario, stops = plan.scenario, [stop for route in routes.values() for stop in route]
     judged = {stop.trip for stop in stops}
     # Nothing is known of a trip that is not judged, nor of a break that was spent standing at the depot.
-    change = Change(
-        edition="",
+    scenario = amended(
+        scenario,
         places={stop.place: Place() for stop in stops if stop.place not in scenario.places},
         trips=tuple(
             trip.model_copy(
@@ -109,7 +109,6 @@ def as_driven(plan: Plan, day: Day) -> Plan:
             if route != planned.get(vehicle) and all(stop.kind != "break" for stop in route)
         ),
     )
-    scenario = amended(scenario, change)
     driven = tuple(make_route(scenario, scenario.vehicle_by_id[name], routes[name]) for name in routes)
     return plan.model_copy(update={"scenario": scenario, "routes": driven})
 

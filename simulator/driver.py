@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from agent.core.inputs import Arrival, Departure, Fix
-from agent.core.orders import Orders
+from agent.core import Arrival, Departure, Fix, Instruction
 from messages.plan import Stop
 from messages.scenario import Scenario
 from messages.times import MINUTE, SECOND
@@ -47,8 +46,8 @@ class Driver:
         self._mishaps = mishaps
         self._reports_stops = habits.reports != "gps"
         self._reports_gps = habits.reports != "stops"
-        self._orders: Orders | None = None
-        self._undelivered: Orders | None = None
+        self._orders: Instruction | None = None
+        self._undelivered: Instruction | None = None
         self._track: Track | None = None
         self._dawdle = mishaps.dawdle()
         self._soonest_arrival = self._serves_at = NEVER
@@ -72,7 +71,7 @@ class Driver:
         """Whether it stands with no time to leave."""
         return self._moves_at == NEVER and not self.finished
 
-    def obey(self, now: int, orders: Orders) -> None:
+    def obey(self, now: int, orders: Instruction) -> None:
         if orders == self._orders:
             return
         if (online := self._mishaps.online_at(now)) > now:

@@ -5,10 +5,10 @@ import secrets
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from agent.core.fleet import Fleet
+from agent.core import FleetView
 from agent.mqtt.access import Broker
 from agent.mqtt.connection import connect
-from agent.runner import FleetRunner
+from agent.runtime.runner import FleetRunner
 from messages.base import Message
 from messages.commands import Ready
 from messages.events import Position, RehearsalClock, StopReport
@@ -54,21 +54,26 @@ class Followers:
         self._drives: dict[str, Drive] = {}
         self._ready_at: dict[str, int] = {}
 
-    def act(self, fleet: Fleet, now: int) -> Iterator[Letter]:
+    def act(self, fleet: FleetView, now: int) -> Iterator[Letter]:
         """A report is repeated until the agent shows that it has it, which does no harm."""
-        for vehicle, unit in fleet.units.items():
-            course = unit.run.course
-            for trip, window in course.ready.items():
+        assert fleet.plan is not None
+        scenario = fleet.plan.scenario
+        for vehicle, route in fleet.route_records().items():
+            stops = route.stops()
+            trips = (scenario.trip_by_id[it.stop.trip] for it in stops if it.stop.trip)
+            for trip, window in {it.id: map(scenario.instant, it.ready) for it in trips if it.ready}.items():
                 at = self._ready_at.setdefault(trip, self._traffic.ready_at(trip, *window))
-                if at <= now and trip not in unit.run.timeline.ready:
+                if at <= now and trip not in route.ready:
                     ready = Ready(id=secrets.token_hex(8), at=to_instant(at), type="ready", trip=trip)
                     yield self.topics.command, ready
-            if not unit.run.done and vehicle not in fleet.state.broken_down:
-                yield from self._drive(fleet, course.scenario, vehicle, now)
+            if stops[-1].arrived is None and vehicle not in fleet.broken_down:
+                yield from self._drive(fleet, scenario, vehicle, now)
 
-    def _drive(self, fleet: Fleet, scenario: Scenario, vehicle: str, now: int) -> Iterator[Letter]:
-        orders = fleet.orders(vehicle)
-        here, ahead = fleet.units[vehicle].run.course.stops[orders.stop : orders.stop + 2]
+    def _drive(self, fleet: FleetView, scenario: Scenario, vehicle: str, now: int) -> Iterator[Letter]:
+        orders = fleet.instruction(vehicle)
+        here, ahead = (
+            it.stop for it in fleet.route_records()[vehicle].stops()[orders.stop : orders.stop + 2]
+        )
         drive, share = self._drives.get(vehicle), 0.0
         if drive is None or drive.origin != here.id:
             drive = None

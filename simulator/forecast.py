@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 
-from agent.core.fleet import Fleet
+from agent.core import Fleet
 from messages.errors import InputError
 from messages.plan import Plan
 from simulator.conditions import Conditions

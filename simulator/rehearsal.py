@@ -6,8 +6,7 @@ broker that dies for a while, takes no time out of the simulated day.
 
 from collections.abc import Callable
 
-from agent.core.inputs import Departure, Desk, Fix
-from agent.core.orders import Orders
+from agent.core import Departure, Desk, Fix, Instruction
 from agent.mqtt.access import Broker
 from messages.plan import Plan
 from messages.schedules import Alert, Schedule
@@ -52,12 +51,12 @@ async def rehearse(
     return day
 
 
-def orders_in(schedule: Schedule, stop: int) -> Orders:
+def orders_in(schedule: Schedule, stop: int) -> Instruction:
     """What a driver reads in a schedule whose first stop is at this position in the route."""
     here, *ahead = schedule.stops
     times = (here.serve_at, here.depart_at, ahead[0].arrive_at if ahead else None)
     serve_at, depart_at, arrive_at = (None if moment is None else to_ms(moment) for moment in times)
-    return Orders(stop, serve_at, depart_at, arrive_at)
+    return Instruction(stop, serve_at, depart_at, arrive_at)
 
 
 class _Rehearsal(AgentLine):
@@ -95,7 +94,7 @@ class _Rehearsal(AgentLine):
         driver = self.crew.call_in(vehicle)
         if not schedule.stops or has_broken_down(schedule, driver.visits, driver.index):
             driver.stand_down(self.now)
-            orders = Orders(driver.index)
+            orders = Instruction(driver.index)
         else:
             stops = [visit.stop for visit in driver.visits]
             driving = driver.visits[driver.index].departed is not None

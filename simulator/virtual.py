@@ -3,9 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Begin, Event, Input, Tick
-from agent.core.orders import Orders
+from agent.core import Begin, Event, Fleet, Input, Instruction, Output, Tick, to_publish
 from messages.plan import Plan
 from messages.schedules import Decision
 from simulator.crew import Crew
@@ -20,11 +18,11 @@ Watch = Callable[[Input, Sequence[Decision]], None]
 class Dispatcher(Protocol):
     """The core, or another way of dispatching to compare with it."""
 
-    def handle(self, given: Input, /) -> Sequence[Decision]: ...
+    def handle(self, given: Input, /) -> list[Output]: ...
 
     def next_timer(self) -> int | None: ...
 
-    def orders(self, vehicle: str, /) -> Orders: ...
+    def instruction(self, vehicle: str, /) -> Instruction: ...
 
 
 def drive(
@@ -43,13 +41,13 @@ def drive(
 
     def tell(event: Event) -> None:
         given = Input(now, event)
-        decisions = core.handle(given)
+        outputs = core.handle(given)
         if watch:
-            watch(given, decisions)
+            watch(given, to_publish(outputs))
 
     tell(Begin(plan))
     for vehicle in crew.drivers:
-        crew.obey(vehicle, now, core.orders(vehicle))
+        crew.obey(vehicle, now, core.instruction(vehicle))
     while crew.working:
         acts_at, timer = crew.next_time(), core.next_timer()
         timer = NEVER if timer is None else timer
@@ -60,10 +58,10 @@ def drive(
             now = max(now, timer)
             tell(Tick())
             for vehicle in tuple(crew.idle):
-                crew.obey(vehicle, now, core.orders(vehicle))
+                crew.obey(vehicle, now, core.instruction(vehicle))
             continue
         now, vehicle, messages = crew.step()
         for message in messages:
             tell(message)
-        crew.obey(vehicle, now, core.orders(vehicle))
+        crew.obey(vehicle, now, core.instruction(vehicle))
     return crew.day()

@@ -8,17 +8,15 @@ from collections.abc import Callable
 from datetime import UTC
 from typing import TypeVar
 
-from agent.clock import Anchor, Clock
+from agent.clock import Anchor, FleetClock
 from agent.cluster.relay import Relay
-from agent.core.fleet import Fleet
-from agent.core.inputs import Arrival, Departure, Fix
+from agent.core import Arrival, Departure, Fix, Fleet
 from agent.journal.postgres import Claim, PostgresJournal
 from agent.journal.postgres_access import Pool
 from agent.journal.reader import record_of
 from agent.journal.recorder import Recorder, Step
 from agent.journal.records import StorageFailure
-from agent.web.mirror import Mirror
-from agent.web.picture import Picture, Pulse
+from agent.web.projection import ClockReading, DayView, Projection
 from messages.commands import Command
 from messages.events import Position, StopReport
 from messages.schedules import Alert, Reply
@@ -44,7 +42,7 @@ class Follower:
         self._name, self._topics = claim.fleet, Topics(claim.fleet)
         self._journal = PostgresJournal(pool, claim._replace(epoch=-1))
         self._relay, self._is_online = relay, is_online
-        self._mirror, self._fleet, self._clock = Mirror(), Fleet(claim.fleet), Clock(Anchor())
+        self._projection, self._fleet, self._clock = Projection(), Fleet(claim.fleet), FleetClock(Anchor())
         self._sequence = self._last_now = 0
         self._read_at = -math.inf
         self._made_at = time.monotonic()
@@ -55,11 +53,11 @@ class Follower:
     def forgotten(self) -> bool:
         return time.monotonic() - max(self._read_at, self._made_at) > LONGEST_PAUSE_S
 
-    async def read(self) -> Picture:
+    async def read(self) -> DayView:
         await self._catch_up(FRESH_S)
         clock = self._clock
-        pulse = Pulse(clock.now(), 0 if clock.stands else clock.anchor.speed, self._is_online())
-        return self._mirror.picture_of(self._fleet, pulse)
+        reading = ClockReading(clock.now(), 0 if clock.stands else clock.anchor.speed, self._is_online())
+        return self._projection.day_of(self._fleet, reading)
 
     async def report(self, event: Arrival | Departure | Fix) -> None:
         at = to_instant(event.at, UTC)
@@ -129,18 +127,18 @@ class Follower:
             if len(entries) < ENTRIES_A_TURN:
                 break
         anchor = Anchor(**json.loads(await self._journal.fact("clock") or "{}"))
-        self._clock, self._read_at = Clock(anchor, self._last_now), time.monotonic()
+        self._clock, self._read_at = FleetClock(anchor, self._last_now), time.monotonic()
 
     def _follow(self, step: Step) -> None:
         if step.input is not None:
             self._fleet.handle(step.input)
             self._last_now = step.input.now
-        self._mirror.note(step)
+        self._projection.note(step)
         for listener in self._listeners:
             listener(step)
 
     async def _start_over(self) -> None:
-        recorder, mirror = Recorder(self._name, self._journal), Mirror()
+        recorder, projection = Recorder(self._name, self._journal), Projection()
         await recorder.recover()
         # A board that opens here should still have the latest positions and alerts.
         openings = [milestone.sequence for milestone in recorder.milestones if milestone.opens_day]
@@ -149,6 +147,8 @@ class Follower:
             is_fix = entry.kind == "gps"
             if entry.sequence <= recorder.sequence and (is_fix or '["alert",' in (entry.decisions or "")):
                 _, given, decisions = record_of(entry)
-                mirror.note(Step(given if is_fix else None, [it for it in decisions if type(it) is Alert]))
-        self._mirror, self._fleet = mirror, recorder.fleet
+                projection.note(
+                    Step(given if is_fix else None, [it for it in decisions if type(it) is Alert])
+                )
+        self._projection, self._fleet = projection, recorder.fleet
         self._sequence, self._last_now = recorder.sequence, recorder.last_now

@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import psycopg
 import structlog
 
-from agent.cluster.roster import Roster, View
+from agent.cluster.roster import ClusterView, Roster
 from agent.journal.postgres import Claim
 from agent.journal.postgres_access import cause_of, connect, cut
 from agent.journal.postgres_url import PostgresUrl
@@ -31,7 +31,7 @@ log = structlog.get_logger()
 
 
 class _Lease(NamedTuple):
-    view: View
+    view: ClusterView
     renewed_at: float
     renewed_on_wall: float
 
@@ -48,7 +48,7 @@ class Heartbeat:
         self.news = asyncio.Event()
         """Set after each beat."""
         self._url, self._lease_s = url, lease_s
-        self._lease = _Lease(View({}, 0, set()), -math.inf, -math.inf)
+        self._lease = _Lease(ClusterView({}, 0, set()), -math.inf, -math.inf)
         self._health = _Health(time.monotonic(), False, ())
         self._released: deque[Claim] = deque()
         self._roster: Roster | None = None
@@ -70,7 +70,7 @@ class Heartbeat:
             cut(roster.connection)
 
     @property
-    def view(self) -> View:
+    def view(self) -> ClusterView:
         return self._lease.view
 
     @property
@@ -80,8 +80,8 @@ class Heartbeat:
     def holds(self, claim: Claim) -> bool:
         """Whether no other agent can yet have this fleet."""
         lease = self._lease
-        standing = lease.view.fleets.get(claim.fleet)
-        return standing is not None and standing[:2] == (claim, self.agent) and self._is_current(lease)
+        owner = lease.view.fleets.get(claim.fleet)
+        return owner is not None and owner[:2] == (claim, self.agent) and self._is_current(lease)
 
     def report(self, *, reaches_broker: bool, online: Collection[str]) -> None:
         """To be called often, from the event loop."""

@@ -6,7 +6,7 @@ from agent.cluster.follower import Follower
 from agent.cluster.heartbeat import Heartbeat
 from agent.cluster.relay import Relay
 from agent.journal.postgres_access import Pool
-from agent.runner import FleetRunner
+from agent.runtime.runner import FleetRunner
 from agent.web.fleets import FleetLink
 from agent.web.local import LocalFleets
 
@@ -25,13 +25,13 @@ class SharedFleets:
         return sorted(self._heartbeat.view.fleets)
 
     async def link(self, name: str) -> FleetLink | None:
-        standing = self._heartbeat.view.fleets.get(name)
-        if (local := await self._local.link(name)) is not None or standing is None:
+        owner = self._heartbeat.view.fleets.get(name)
+        if (local := await self._local.link(name)) is not None or owner is None:
             self._followers.pop(name, None)
             return local
         follower = self._followers.get(name)
-        if follower is None or follower.journal_number != standing.claim.journal:
-            follower = Follower(self._pool, standing.claim, self._relay, lambda: self._is_online(name))
+        if follower is None or follower.journal_number != owner.claim.journal:
+            follower = Follower(self._pool, owner.claim, self._relay, lambda: self._is_online(name))
             self._followers[name] = follower
         return follower
 
@@ -51,5 +51,5 @@ class SharedFleets:
         self._followers = {name: it for name, it in self._followers.items() if not it.forgotten}
 
     def _is_online(self, name: str) -> bool:
-        standing = self._heartbeat.view.fleets.get(name)
-        return standing is not None and standing.online and self._heartbeat.is_current
+        owner = self._heartbeat.view.fleets.get(name)
+        return owner is not None and owner.online and self._heartbeat.is_current

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from agent.journal.postgres import Claim, PostgresJournal
 from agent.journal.postgres_access import Pool
 from agent.mqtt.access import Broker
-from agent.opening import Opening, digest_of
-from agent.runner import FleetRunner
+from agent.runtime.runner import FleetRunner
+from agent.runtime.start_day import DayStart, digest_of
 from messages.plan import Plan, plan_json
 from planner.rides.verify import require_sound
 
@@ -30,7 +30,7 @@ SELECT ticket, afresh, plan FROM ridebound.plans WHERE fleet = %(fleet)s AND pla
 ORDER BY given LIMIT 1
 """
 _ANY = "SELECT FROM ridebound.plans WHERE fleet = %(fleet)s AND plan IS NOT NULL"
-_SETTLE = "UPDATE ridebound.plans SET plan = NULL WHERE fleet = %(fleet)s AND ticket = %(ticket)s"
+_MARK_TAKEN = "UPDATE ridebound.plans SET plan = NULL WHERE fleet = %(fleet)s AND ticket = %(ticket)s"
 _WITHDRAW = "DELETE FROM ridebound.plans WHERE fleet = %(fleet)s AND ticket = %(ticket)s"
 
 
@@ -59,7 +59,7 @@ async def register(
             onlooker = await FleetRunner.recover(
                 fleet, PostgresJournal(pool, Claim(fleet, journal, -1)), broker
             )
-            is_new = Opening(onlooker, plan, source, afresh=afresh).new_plan is not None
+            is_new = DayStart(onlooker, plan, source, afresh=afresh).new_plan is not None
         text = plan_json(plan) if is_new else None
         accepted.append(key | {"ticket": secrets.token_hex(16), "afresh": afresh, "plan": text})
     for values in accepted:
@@ -76,6 +76,6 @@ async def next_waiting(pool: Pool, fleet: str) -> Waiting | None:
     return None
 
 
-async def settle(pool: Pool, fleet: str, ticket: str, *, refused: bool) -> None:
+async def mark_taken(pool: Pool, fleet: str, ticket: str, *, refused: bool) -> None:
     """Only the digest stays, so that the plan is not begun twice. One that was refused can be given again."""
-    await pool.fetch(_WITHDRAW if refused else _SETTLE, {"fleet": fleet, "ticket": ticket})
+    await pool.fetch(_WITHDRAW if refused else _MARK_TAKEN, {"fleet": fleet, "ticket": ticket})

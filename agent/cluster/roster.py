@@ -36,7 +36,7 @@ FROM ridebound.fleets
 """
 
 
-class Standing(NamedTuple):
+class FleetOwner(NamedTuple):
     claim: Claim
     owner: str | None
     online: bool
@@ -44,8 +44,8 @@ class Standing(NamedTuple):
     plan_waiting: bool
 
 
-class View(NamedTuple):
-    fleets: dict[str, Standing]
+class ClusterView(NamedTuple):
+    fleets: dict[str, FleetOwner]
     agents: int
     share: set[str]
     """The fleets that this agent should have."""
@@ -65,7 +65,7 @@ class Roster:
     def release(self, claim: Claim) -> None:
         self.connection.execute(_RELEASE, [self._agent, claim.fleet, claim.epoch])
 
-    def take_share(self) -> View:
+    def take_share(self) -> ClusterView:
         view = self._view()
         if free := [name for name in view.share if view.fleets[name].owner is None]:
             self.connection.execute(_CLAIM, [self._agent, free])
@@ -75,14 +75,14 @@ class Roster:
     def leave(self) -> None:
         self.connection.execute("DELETE FROM ridebound.agents WHERE id = %s", [self._agent])
 
-    def _view(self) -> View:
+    def _view(self) -> ClusterView:
         agents = self.connection.execute(_AGENTS).fetchall()
         online = {(agent, fleet) for agent, _, fleets in agents for fleet in fleets}
         fleets = {
-            name: Standing(Claim(name, journal, epoch), owner, (owner, name) in online, plan_waiting)
+            name: FleetOwner(Claim(name, journal, epoch), owner, (owner, name) in online, plan_waiting)
             for name, journal, epoch, owner, plan_waiting in self.connection.execute(_FLEETS)
         }
         # An agent that is cut off from the broker is of no use, unless they all are.
         able = [agent for agent, reaches_broker, _ in agents if reaches_broker] or [row[0] for row in agents]
-        shares = share_out({name: standing.owner for name, standing in fleets.items()}, able)
-        return View(fleets, len(agents), shares.get(self._agent, set()))
+        shares = share_out({name: owner.owner for name, owner in fleets.items()}, able)
+        return ClusterView(fleets, len(agents), shares.get(self._agent, set()))

@@ -9,22 +9,23 @@ import structlog
 
 from agent.cluster import plans
 from agent.cluster.heartbeat import BEAT_S, Heartbeat
+from agent.cluster.ownership import Ownership
 from agent.cluster.relay import Relay
-from agent.cluster.tenure import Tenure
 from agent.journal.postgres import Claim
 from agent.journal.postgres_access import Pool, visit
 from agent.journal.postgres_schema import ensure_schema
 from agent.journal.postgres_url import PostgresUrl
 from agent.journal.records import StorageFailure
-from agent.live.coordinator import Coordinator
-from agent.live.searcher import Searcher
 from agent.mqtt.access import Broker
-from agent.runner import FleetRunner
+from agent.replan.coordinator import Coordinator
+from agent.replan.process import SearchProcess
+from agent.runtime.runner import FleetRunner
 from agent.service import Service, cancel
 from messages.errors import InputError
 
 if TYPE_CHECKING:
     from agent.cluster.pages import SharedFleets
+    from agent.metrics import Metrics
 
 FIRST_CONNECTION_S = 2
 
@@ -47,7 +48,7 @@ class Cluster(Service):
         if settings.broker is None:
             raise InputError(f"{url}: agents that share fleets must share a broker too; give it as --broker")
         self.broker = Broker(settings.broker, settings)
-        self.searcher = await stack.enter_async_context(Searcher(settings.map, settings.model))
+        self.search_process = await stack.enter_async_context(SearchProcess(settings.map, settings.model))
         await self._start_metrics(stack)
         self._pool, self._relay = Pool(url), Relay(self.broker)
         stack.push_async_callback(self._pool.close)
@@ -58,14 +59,14 @@ class Cluster(Service):
                 await self._relay.connected.wait()
         self.heartbeat = Heartbeat(url, settings.lease_s)
         if self.metrics is not None:
-            self.metrics.watch_cluster(self.heartbeat)
+            _add_gauges(self.metrics, self.heartbeat)
         if settings.http is not None:
             from agent.cluster.pages import SharedFleets
             from agent.web.server import serve_pages
 
             self._pages = SharedFleets(self.runners, self._pool, self.heartbeat, self._relay)
             self.site = await stack.enter_async_context(serve_pages(self._pages, settings))
-        self._tenures: dict[str, tuple[Tenure, asyncio.Task[None]]] = {}
+        self._ownerships: dict[str, tuple[Ownership, asyncio.Task[None]]] = {}
         self._ended: dict[str, Claim] = {}
         self._report_health()
         await stack.enter_async_context(self.heartbeat)
@@ -101,36 +102,38 @@ class Cluster(Service):
 
     def _follow_view(self) -> None:
         view, agent = self.heartbeat.view, self.heartbeat.agent
-        mine = {name: standing for name, standing in view.fleets.items() if standing.owner == agent}
-        for name, (tenure, _) in self._tenures.items():
-            if name not in mine or mine[name].claim != tenure.claim or name not in view.share:
-                tenure.end()
+        mine = {name: owner for name, owner in view.fleets.items() if owner.owner == agent}
+        for name, (ownership, _) in self._ownerships.items():
+            if name not in mine or mine[name].claim != ownership.claim or name not in view.share:
+                ownership.end()
             elif mine[name].plan_waiting:
-                tenure.look_for_plan()
-        for name, standing in mine.items():
-            if name not in self._tenures and self._ended.get(name) != standing.claim:
+                ownership.look_for_plan()
+        for name, owner in mine.items():
+            if name not in self._ownerships and self._ended.get(name) != owner.claim:
                 if name in view.share:
-                    self._begin_tenure(standing.claim)
+                    self._begin_tenure(owner.claim)
                 else:
-                    self._release(standing.claim)
+                    self._release(owner.claim)
 
     def _begin_tenure(self, claim: Claim) -> None:
         # The broker gives a session to whoever connected last, so only a sure owner may connect.
         broker = self.broker.only_while(partial(self.heartbeat.holds, claim))
-        tenure = Tenure(claim, self._pool, broker, self.settings, self._dispatch)
-        task = asyncio.create_task(tenure.run())
+        ownership = Ownership(claim, self._pool, broker, self.settings, self._dispatch)
+        task = asyncio.create_task(ownership.run())
         task.add_done_callback(lambda _: self._release(claim))
-        self._tenures[claim.fleet] = tenure, task
+        self._ownerships[claim.fleet] = ownership, task
 
     def _release(self, claim: Claim) -> None:
-        self._tenures.pop(claim.fleet, None)
+        self._ownerships.pop(claim.fleet, None)
         self._ended[claim.fleet] = claim
         self.heartbeat.release(claim)
 
     async def _dispatch(self, runner: FleetRunner) -> None:
         self._equip(runner)
         self.runners[runner.name] = runner
-        coordinating = asyncio.create_task(Coordinator(runner, self.searcher, self.settings.reassign).run())
+        coordinating = asyncio.create_task(
+            Coordinator(runner, self.search_process, self.settings.reassign).run()
+        )
         coordinating.add_done_callback(lambda _: runner.stop())
         try:
             if self._pages is not None:
@@ -144,6 +147,17 @@ class Cluster(Service):
 
     async def _hand_over(self) -> None:
         """Each fleet is committed and off the broker before another agent may have it."""
-        for tenure, _ in self._tenures.values():
-            tenure.end()
-        await asyncio.gather(*(task for _, task in self._tenures.values()))
+        for ownership, _ in self._ownerships.values():
+            ownership.end()
+        await asyncio.gather(*(task for _, task in self._ownerships.values()))
+
+
+def _add_gauges(metrics: "Metrics", heartbeat: Heartbeat) -> None:
+    def fleets_offline() -> int:
+        return sum(not owner.online for owner in heartbeat.view.fleets.values())
+
+    metrics.add_gauge(
+        "cluster_lease_held", "1 while this agent's lease is current.", lambda: heartbeat.is_current
+    )
+    metrics.add_gauge("cluster_agents", "Agents that share the database.", lambda: heartbeat.view.agents)
+    metrics.add_gauge("cluster_fleets_offline", "Fleets that no agent is dispatching.", fleets_offline)

@@ -1,1 +1,78 @@
-"""The dispatch core: a state machine with no clock, socket or file."""
+"""The dispatch core: a pure state machine for one fleet, with no clock, socket or file.
+
+`Fleet.handle` takes an `Input`, and returns messages to publish and searches to run. `FleetView` answers
+the shells' questions. Other packages import only the names below. Start reading at `fleet`.
+
+- `inputs`, `searches`, `changes`: what goes in, what the core asks a search, and what the search answers
+- `state`, `mirror`: what a snapshot holds
+- `dispatch`: the day's vehicles and timers, fed by `stop_reports` and `gps`, and told by `publisher`
+- `commands`, `rerouting`, `service_day`: the desk's commands, new routes, and new days
+- `onboard`: vehicles that dispatch themselves
+- `view`, `troubles`: what the shells read
+"""
+
+from agent.core.alerts import Throttle
+from agent.core.changes import Change, Rerouting, SearchResult, amended, changed_plan
+from agent.core.fleet import Fleet, Output, to_publish
+from agent.core.inputs import (
+    KINDS,
+    Arrival,
+    Begin,
+    Departure,
+    Desk,
+    Event,
+    Fix,
+    Input,
+    Republish,
+    Tick,
+    decode,
+    encode,
+)
+from agent.core.mirror import Mirrored, route_digest
+from agent.core.onboard.uplink import part_of
+from agent.core.searches import JOB, LEAD, SearchJob, SearchRequest
+from agent.core.service_day import OVERRUN, ServiceDay
+from agent.core.troubles import Trouble
+from agent.core.view import FleetView, Observation, RouteRecord, StopRecord
+from agent.route.execution import Instruction
+from agent.route.timeline import Source
+
+__all__ = [
+    "JOB",
+    "KINDS",
+    "LEAD",
+    "OVERRUN",
+    "Arrival",
+    "Begin",
+    "Change",
+    "Departure",
+    "Desk",
+    "Event",
+    "Fix",
+    "Fleet",
+    "FleetView",
+    "Input",
+    "Instruction",
+    "Mirrored",
+    "Observation",
+    "Output",
+    "Republish",
+    "Rerouting",
+    "RouteRecord",
+    "SearchJob",
+    "SearchRequest",
+    "SearchResult",
+    "ServiceDay",
+    "Source",
+    "StopRecord",
+    "Throttle",
+    "Tick",
+    "Trouble",
+    "amended",
+    "changed_plan",
+    "decode",
+    "encode",
+    "part_of",
+    "route_digest",
+    "to_publish",
+]

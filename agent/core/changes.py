@@ -1,5 +1,6 @@
 """What a search hands to the core. It is journalled whole, so that replay needs no search and no map."""
 
+from collections.abc import Mapping
 from typing import TypeVar
 
 from pydantic import Field
@@ -38,8 +39,8 @@ class Change(Message):
     """Trips that join a route in trouble. The core refuses the change unless their own limits are proved."""
 
 
-class Outcome(Message):
-    """The answer to a command, or to one of the agent's own questions: a route at risk, or a missed stop."""
+class SearchResult(Message):
+    """The answer to a `SearchRequest`."""
 
     edition: str
     """Of the plan that was searched."""
@@ -54,21 +55,28 @@ class Outcome(Message):
     accepted: bool = True
 
 
-def amended(scenario: Scenario, change: Change) -> Scenario:
-    """It is not validated again, which would hold up the fleet. The search has done that."""
-    if not (change.places or change.legs or change.trips or change.vehicles):
+def amended(
+    scenario: Scenario,
+    places: Mapping[str, Place] | None = None,
+    legs: tuple[GivenLeg, ...] = (),
+    trips: tuple[Trip, ...] = (),
+    vehicles: tuple[Vehicle, ...] = (),
+) -> Scenario:
+    """With these added or replaced. Validating it again would hold up the fleet, so the search does that."""
+    if not (places or legs or trips or vehicles):
         return scenario
     fields = {name: getattr(scenario, name) for name in scenario.model_fields_set} | {
-        "places": scenario.places | change.places,
-        "legs": scenario.legs + change.legs,
-        "trips": _replaced(scenario.trip_by_id, change.trips),
-        "vehicles": _replaced(scenario.vehicle_by_id, change.vehicles),
+        "places": {**scenario.places, **(places or {})},
+        "legs": scenario.legs + legs,
+        "trips": _replaced(scenario.trip_by_id, trips),
+        "vehicles": _replaced(scenario.vehicle_by_id, vehicles),
     }
     return Scenario.model_construct(**fields)
 
 
-def changed_plan(plan: Plan, scenario: Scenario, change: Change) -> Plan:
-    """`scenario` is the amended one. Costs are dropped, since they were for the day as planned."""
+def changed_plan(plan: Plan, change: Change) -> Plan:
+    """Costs are dropped, since they were for the day as planned."""
+    scenario = amended(plan.scenario, change.places, change.legs, change.trips, change.vehicles)
     routes = {route.vehicle: route for route in plan.routes}
     for vehicle, rerouting in change.routes.items():
         if rerouting.stops:

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 
-from agent.core.changes import Outcome
-from agent.core.mirrors import CarriedOver, Mirrored
+from agent.core.changes import SearchResult
+from agent.core.mirror import CarriedOver, Mirrored
 from messages.commands import COMMAND, Command
 from messages.plan import Plan, plan_json
 
@@ -52,7 +52,7 @@ class Republish(NamedTuple):
     """Revisions go on from here, if the broker retains higher ones than the journal knows."""
 
 
-Event = Fix | Arrival | Departure | Desk | Outcome | Mirrored | CarriedOver | Begin | Tick | Republish
+Event = Fix | Arrival | Departure | Desk | SearchResult | Mirrored | CarriedOver | Begin | Tick | Republish
 
 
 class Input(NamedTuple):
@@ -67,7 +67,7 @@ KINDS: dict[type, str] = {
     Arrival: "arrived",
     Departure: "departed",
     Desk: "command",
-    Outcome: "outcome",
+    SearchResult: "outcome",
     Mirrored: "mirrored",
     CarriedOver: "carried_over",
     Begin: "begin",
@@ -82,7 +82,7 @@ def encode(event: Event) -> tuple[str, str]:
     kind = KINDS[type(event)]
     if isinstance(event, Desk):
         return kind, f'{{"command":{event.command.payload().decode()}}}'
-    if isinstance(event, Outcome | Mirrored | CarriedOver):
+    if isinstance(event, SearchResult | Mirrored | CarriedOver):
         return kind, event.payload().decode()
     if isinstance(event, Begin):
         return kind, f'{{"plan":{plan_json(event.plan)}}}'

@@ -1,23 +1,26 @@
 """All that a fleet's snapshot holds. With the plan, the rest is derived from it."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
-from agent.core.bulletin import Said
-from agent.core.mirrors import Mirror
-from agent.core.progress import Progress
-from agent.core.throttle import Throttle
-from agent.core.tracking import Track
+from agent.core.alerts import Throttle
+from agent.core.gps.arrivals import GpsState
+from agent.core.mirror import Mirror
+from agent.core.publisher import Published
+from agent.route.execution import Progress
+from messages.base import stored_as
 from messages.commands import Command
 from messages.schedules import Offer, Reply
 from messages.times import MINUTE
+
+REPLIES_REMEMBERED = 5_000
 
 
 @dataclass(slots=True)
 class VehicleState:
     progress: Progress = field(default_factory=Progress)
-    track: Track = field(default_factory=Track)
-    said: Said = field(default_factory=Said)
+    gps: Annotated[GpsState, stored_as("track")] = field(default_factory=GpsState)
+    published: Annotated[Published, stored_as("said")] = field(default_factory=Published)
     timer: int | None = None
     added: list[str] = field(default_factory=list)
     """The trips given to it since it last reported an arrival. Its driver may not know of them."""
@@ -32,7 +35,8 @@ class FleetState:
     """The vehicles with news from a backlog, in order."""
     revision: int = 0
     """Of the last trip update. A vehicle that is new to the fleet counts on from it too."""
-    heard: bool = False
+    has_activity: Annotated[bool, stored_as("heard")] = False
+    """A vehicle or the desk has reported or changed something today."""
     replies: dict[str, Reply] = field(default_factory=dict)
     notices: Throttle = field(default_factory=lambda: Throttle(MINUTE))
     days_begun: int = 0
@@ -44,8 +48,17 @@ class FleetState:
     """The added trips that a driver went past. Each waits for a search too."""
     offers: dict[str, Offer] = field(default_factory=dict)
     """By the vehicle at risk."""
+    replaced_offers: list[Offer] = field(default_factory=list)
+    """The latest that others have replaced. A board may still show one, so it counts while its moves fit."""
     offers_made: int = 0
     broken_down: list[str] = field(default_factory=list)
     mirrors: dict[str, Mirror] = field(default_factory=dict)
     """Of the vehicles that have an agent of their own."""
     recalled: list[str] = field(default_factory=list)
+
+    def remember(self, reply: Reply) -> Reply:
+        """So that a command that comes again gets its first reply."""
+        self.replies[reply.id] = reply
+        if len(self.replies) > REPLIES_REMEMBERED:
+            del self.replies[next(iter(self.replies))]
+        return reply

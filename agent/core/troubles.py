@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-from agent.core.course import arrival
-from agent.core.fleet import Fleet
-from agent.core.proof import Harm
-from agent.core.run import Run
-from agent.core.wording import sentence
+from agent.core.dispatch import FleetDispatch
+from agent.route.execution import RouteExecution
+from agent.route.points import arrival
+from agent.route.proof import Violation, sentence
 from messages.schedules import Offer, Status
 
 
@@ -19,41 +18,55 @@ class Trouble(NamedTuple):
     offer: Offer | None
 
 
-def open_offers(fleet: Fleet) -> list[Offer]:
-    """An offer lapses when its route recovers, or when one of its patients is reached or moved."""
+def open_offers(fleet: FleetDispatch) -> list[Offer]:
+    """An offer lapses when its route recovers, a patient is reached or moved, or a taker is out of reach."""
     return [offer for offer in fleet.state.offers.values() if _is_open(fleet, offer)]
 
 
-def troubles(fleet: Fleet) -> list[Trouble]:
+def offer_to_accept(fleet: FleetDispatch, name: str) -> Offer | None:
+    known = (*fleet.state.offers.values(), *fleet.state.replaced_offers)
+    return next((offer for offer in known if offer.id == name and _is_open(fleet, offer)), None)
+
+
+def troubles(fleet: FleetDispatch) -> list[Trouble]:
     """One for each route that is at risk or late, the worst first."""
     offers = {offer.vehicle: offer for offer in open_offers(fleet)}
-    runs = [unit.run for unit in fleet.units.values() if unit.run.status in ("at_risk", "late")]
+    executions = [
+        dispatch.execution
+        for dispatch in fleet.vehicles.values()
+        if dispatch.execution.status in ("at_risk", "late")
+    ]
     found = []
-    for run in sorted(runs, key=lambda run: (not run.harms[0].certain, -run.harms[0].by)):
-        vehicle, harm = run.course.vehicle.id, run.harms[0]
+    for execution in sorted(
+        executions, key=lambda execution: (not execution.violations[0].certain, -execution.violations[0].by)
+    ):
+        vehicle, violation = execution.points.vehicle.id, execution.violations[0]
         offer = offers.get(vehicle)
-        cure = offer.message if offer else _advice(run, harm)
-        found.append(Trouble(vehicle, run.status, harm.trip, sentence(harm, vehicle), cure, offer))
+        cure = offer.message if offer else _advice(execution, violation)
+        found.append(
+            Trouble(vehicle, execution.status, violation.trip, sentence(violation, vehicle), cure, offer)
+        )
     return found
 
 
-def _is_open(fleet: Fleet, offer: Offer) -> bool:
-    if offer.vehicle not in fleet.units:
+def _is_open(fleet: FleetDispatch, offer: Offer) -> bool:
+    out_of_reach = {*fleet.state.broken_down, *fleet.mirrored}
+    if offer.vehicle not in fleet.vehicles or any(move.vehicle in out_of_reach for move in offer.moves):
         return False
-    run = fleet.units[offer.vehicle].run
-    pickups = [run.course.pickups.get(move.trip) for move in offer.moves]
-    ahead = all(stop is not None and arrival(stop) >= len(run.timeline.times) for stop in pickups)
-    return ahead and run.status in ("at_risk", "late")
+    execution = fleet.vehicles[offer.vehicle].execution
+    pickups = [execution.points.pickups.get(move.trip) for move in offer.moves]
+    ahead = all(stop is not None and arrival(stop) >= len(execution.timeline.times) for stop in pickups)
+    return ahead and execution.status in ("at_risk", "late")
 
 
-def _advice(run: Run, harm: Harm) -> str:
-    vehicle = run.course.vehicle.id
-    if overdue := [trip for trip in run.progress.ready_by if trip not in run.timeline.ready]:
+def _advice(execution: RouteExecution, violation: Violation) -> str:
+    vehicle = execution.points.vehicle.id
+    if overdue := [trip for trip in execution.progress.ready_by if trip not in execution.timeline.ready]:
         return f"Ask whether {overdue[0]} is ready, then send ready or no_show."
-    if harm.trip is None:
+    if violation.trip is None:
         return f"Ask the driver of {vehicle} to agree to it, or cancel a trip and book it for later."
-    if harm.limit == "dropoff":
-        return f"Tell those who expect {harm.trip} of the delay."
-    if harm.limit in ("pickup", "pickup_within_s", "agreed"):
-        return f"Tell {harm.trip} of the delay, or find other transport and cancel the trip."
-    return f"Ask the driver of {vehicle} to check that {harm.trip} is well."
+    if violation.limit == "dropoff":
+        return f"Tell those who expect {violation.trip} of the delay."
+    if violation.limit in ("pickup", "pickup_within_s", "agreed"):
+        return f"Tell {violation.trip} of the delay, or find other transport and cancel the trip."
+    return f"Ask the driver of {vehicle} to check that {violation.trip} is well."

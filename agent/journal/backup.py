@@ -85,10 +85,10 @@ def _copy_folder(state: Path, draft: Path) -> list[str]:
 
 
 async def _copy_database(url: PostgresUrl, draft: Path) -> list[str]:
-    from agent.journal.postgres import still_of
+    from agent.journal.postgres import consistent_read
     from agent.journal.postgres_secret import shared_secret
 
-    with still_of(url) as still:
+    with consistent_read(url) as still:
         for fleet in still.journals:
             journal, entries = SqliteJournal(journal_path(draft, fleet)), still.entries(fleet)
             try:

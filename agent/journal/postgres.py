@@ -128,7 +128,7 @@ def _writes(batch: Batch) -> tuple[str, dict[str, Any]]:
     return writes, values
 
 
-class Still:
+class ConsistentRead:
     """All the journals as they were at one moment, while their agents go on writing."""
 
     def __init__(self, connection: Connection, journals: dict[str, int]) -> None:
@@ -147,13 +147,13 @@ class Still:
 
 
 @contextmanager
-def still_of(url: PostgresUrl) -> Iterator[Still]:
+def consistent_read(url: PostgresUrl) -> Iterator[ConsistentRead]:
     with visit(url) as connection, connection.transaction():
         connection.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
         begun = """
         SELECT fleets.name, journal FROM ridebound.fleets JOIN ridebound.facts USING (journal)
         WHERE facts.name = 'fleet' ORDER BY 1
         """
-        yield Still(
+        yield ConsistentRead(
             connection, dict(connection.execute(begun).fetchall()) if has_schema(connection, url) else {}
         )

@@ -4,8 +4,8 @@ import os
 import re
 from pathlib import Path
 
-from agent.mqtt.access import read_password
 from messages.errors import InputError
+from messages.files import read_password
 
 _SCHEME = re.compile(r"\s*postgres(ql)?:/", re.IGNORECASE)
 

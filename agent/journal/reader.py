@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
-from agent.core.inputs import Input, decode
+from agent.core import Input, decode
 from agent.journal.folder import journals_in, open_for_reading
 from agent.journal.postgres_url import PostgresUrl, State
 from agent.journal.records import DECISION_TYPES, ERASED, NOTICE, Entry
@@ -40,9 +40,9 @@ def record_of(entry: Entry) -> Record:
 def read_journal(source: State, fleet: str | None = None, *, after: int = 0) -> Iterator[Record]:
     """Every record in order. `source` is a journal's file, a state folder or a database."""
     if isinstance(source, PostgresUrl):
-        from agent.journal.postgres import still_of
+        from agent.journal.postgres import consistent_read
 
-        with still_of(source) as still:
+        with consistent_read(source) as still:
             yield from map(record_of, still.entries(_choose(source, still.journals, fleet), after))
         return
     path = source

@@ -2,12 +2,11 @@
 
 import json
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from agent.clock import wall_ms
-from agent.core.fleet import Fleet
-from agent.core.inputs import Begin, Desk, Event, Fix, Input, encode
-from agent.core.mirrors import CarriedOver
+from agent.core import Begin, Desk, Event, Fix, Fleet, Input, SearchRequest, encode, to_publish
 from agent.journal.live_plan import StoredPlan
 from agent.journal.reader import input_of
 from agent.journal.records import NOTICE, Batch, Entry, Erasure, Journal, Letter, decisions_json
@@ -31,6 +30,8 @@ class Step(NamedTuple):
 
     input: Input | None
     decisions: list[Decision]
+    searches: Sequence[SearchRequest] = ()
+    """They are not journalled, since the core's state shows which are open."""
 
 
 class Milestone(NamedTuple):
@@ -117,17 +118,18 @@ class Recorder:
     def apply(self, given: Input) -> list[Decision]:
         began, before = time.perf_counter(), self.fleet.plan
         try:
-            decisions = self.fleet.handle(given)
+            outputs = self.fleet.handle(given)
         except Exception as error:
             raise CoreFailure from error
         self.last_now = given.now
-        self._record(Step(given, decisions), given.now, *encode(given.event), given.backlog)
+        decisions, searches = to_publish(outputs), [it for it in outputs if isinstance(it, SearchRequest)]
+        self._record(Step(given, decisions, searches), given.now, *encode(given.event), given.backlog)
         self.urgent = self.urgent or type(given.event) is not Fix
         self._replay_s += time.perf_counter() - began
         if type(given.event) is Begin or (self.fleet.plan is not before and _loads(given.event)):
             self._open_day()
-            if mirrors := self.fleet.state.mirrors:
-                self.apply(Input(given.now, CarriedOver(mirrors=mirrors)))
+            if carried_over := self.fleet.carried_over():
+                self.apply(Input(given.now, carried_over))
         return decisions
 
     def notice(self, now: int, decision: Decision) -> None:

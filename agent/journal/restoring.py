@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from agent.clock import wall_ms
-from agent.core.inputs import Input, Republish
+from agent.core import Input, Republish
 from agent.journal.backup import copy_journal, make_durable, scratch_folder
 from agent.journal.folder import SECRET_FILE, StateLock, journal_path, journals_in, open_for_reading
 from agent.journal.postgres_url import PostgresUrl, State

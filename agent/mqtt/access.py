@@ -12,14 +12,9 @@ from pydantic import SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from messages.errors import InputError
-from messages.files import decode, read_bytes
+from messages.files import read_password
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
-MAX_PASSWORD_BYTES = 65_535
-
-
-def read_password(path: Path) -> str:
-    return decode(read_bytes(path, limit=MAX_PASSWORD_BYTES), str(path)).rstrip("\r\n")
 
 
 class Access(BaseSettings):

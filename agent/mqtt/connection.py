@@ -162,7 +162,7 @@ class Backoff:
         await asyncio.sleep(self.next_pause(connected=connected))
 
 
-class Link:
+class AckingClient:
     """A client driven by callbacks, whose messages are acknowledged only when the caller says so.
 
     aiomqtt acknowledges a message as it queues it, so a crash would lose its whole queue.
@@ -170,7 +170,7 @@ class Link:
     """
 
     def __init__(
-        self, on_message: Callable[["Link", MQTTMessage], None], on_published: Callable[[int], None]
+        self, on_message: Callable[["AckingClient", MQTTMessage], None], on_published: Callable[[int], None]
     ) -> None:
         self._on_message, self._on_published = on_message, on_published
         self._loop = asyncio.get_running_loop()

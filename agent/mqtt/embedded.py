@@ -99,7 +99,7 @@ class EmbeddedBroker:
         self._scratch = None if store else tempfile.TemporaryDirectory(prefix="ridebound-")
         self.store = Path(self._scratch.name if self._scratch else store or "").resolve()
         self.port = port or self._last_port() or free_port(preferred_port, host) or any_port
-        self._warden: subprocess.Popen[bytes] | None = None
+        self._supervisor: subprocess.Popen[bytes] | None = None
         self._output: _Output | None = None
 
     @property
@@ -113,7 +113,7 @@ class EmbeddedBroker:
 
     @property
     def running(self) -> bool:
-        return self._warden is not None and self._warden.poll() is None
+        return self._supervisor is not None and self._supervisor.poll() is None
 
     def start(self) -> None:
         """Returns once the broker takes connections."""
@@ -125,13 +125,13 @@ class EmbeddedBroker:
             write_whole(settings, json.dumps(self._settings(), indent=1, ensure_ascii=False))
         except OSError as error:
             raise InputError(f"{self.store}: cannot hold the broker's store: {error.strerror}") from None
-        warden = Path(__file__).with_name("warden.py")
-        self._warden = subprocess.Popen(
+        supervisor = Path(__file__).with_name("supervisor.py")
+        self._supervisor = subprocess.Popen(
             [
                 sys.executable,
                 "-I",
                 "-S",
-                warden,
+                supervisor,
                 self.store if self._scratch else "",
                 _server(),
                 "--config",
@@ -142,18 +142,18 @@ class EmbeddedBroker:
             stderr=subprocess.PIPE,
             start_new_session=True,  # Ctrl-C is for the agent, which then stops the broker in order
         )
-        assert self._warden.stderr is not None
-        self._output = output = _Output(self._warden.stderr)
+        assert self._supervisor.stderr is not None
+        self._output = output = _Output(self._supervisor.stderr)
         if not output.started_or_ended.wait(START_TIMEOUT_S) or not output.listening:
             self.stop()
             raise InputError(f"{self.store}: the embedded broker did not start: {output.last_line}")
 
     def stop(self) -> None:
-        if (warden := self._warden) is not None and warden.stdin is not None:
-            with contextlib.suppress(OSError), warden.stdin:
-                warden.stdin.write(b"\n")
-            warden.wait()
-            self._warden = None
+        if (supervisor := self._supervisor) is not None and supervisor.stdin is not None:
+            with contextlib.suppress(OSError), supervisor.stdin:
+                supervisor.stdin.write(b"\n")
+            supervisor.wait()
+            self._supervisor = None
 
     async def keep_running(self) -> None:
         """Start the broker again whenever it dies or fails to write, until cancelled."""

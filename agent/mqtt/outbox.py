@@ -4,7 +4,7 @@ from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Mapping
 
 from agent.journal.records import Letter
-from agent.mqtt.connection import MAX_IN_FLIGHT, Link
+from agent.mqtt.connection import MAX_IN_FLIGHT, AckingClient
 from messages.topics import Topics
 
 MAX_LETTERS = 10_000
@@ -16,7 +16,7 @@ class Outbox:
     def __init__(self, topics: Topics, on_delivered: Callable[[int], None]) -> None:
         self._topics, self._on_delivered = topics, on_delivered
         self._schedule_prefix = topics.schedules.partition("+")[0]
-        self._link: Link | None = None
+        self._link: AckingClient | None = None
         self._schedules: OrderedDict[str, bytes] = OrderedDict()
         self._others: OrderedDict[str, bytes] = OrderedDict()
         self._letters: deque[Letter] = deque()
@@ -29,7 +29,7 @@ class Outbox:
     def is_open(self) -> bool:
         return self._link is not None
 
-    def open(self, link: Link) -> None:
+    def open(self, link: AckingClient) -> None:
         self._link = link
 
     def close(self) -> None:

@@ -11,14 +11,14 @@ import aiomqtt
 import structlog
 from paho.mqtt.client import MQTTMessage
 
-from agent.core.inputs import Fix
-from agent.inbox import CaughtUp, Inbox
-from agent.intake import Intake
+from agent.core import Fix
 from agent.mqtt.access import Broker
-from agent.mqtt.connection import Backoff, Link, connect
+from agent.mqtt.connection import AckingClient, Backoff, connect
+from agent.mqtt.decoding import Decoder
+from agent.mqtt.inbox import CaughtUp, Inbox
 from agent.mqtt.outbox import Outbox
 from agent.mqtt.retained import retained_revisions
-from agent.trackers import Reader
+from agent.mqtt.trackers import Reader
 from messages.schedules import Presence
 from messages.topics import Topics, level
 
@@ -33,23 +33,23 @@ ONLINE = Presence(online=True).payload()
 class _Receipts:
     """One connection's unacknowledged messages. MQTT wants them acknowledged in the order that they came."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: AckingClient) -> None:
         self._link = link
-        self._settled: OrderedDict[int, bool] = OrderedDict()
+        self._handled: OrderedDict[int, bool] = OrderedDict()
         self.count = 0
 
     def open(self, number: int) -> bool:
         """False for a message that the broker repeats while the first is still being handled."""
-        if number in self._settled:
+        if number in self._handled:
             return False
-        self._settled[number] = False
+        self._handled[number] = False
         self.count += 1
         return True
 
-    def settle(self, number: int) -> None:
-        self._settled[number] = True
-        while self._settled and self._settled[next(iter(self._settled))]:
-            self._link.acknowledge(self._settled.popitem(last=False)[0])
+    def acknowledge(self, number: int) -> None:
+        self._handled[number] = True
+        while self._handled and self._handled[next(iter(self._handled))]:
+            self._link.acknowledge(self._handled.popitem(last=False)[0])
 
 
 class Session:
@@ -72,9 +72,9 @@ class Session:
         self._broker, self._inbox, self._on_change = broker, inbox, on_change
         self._identifier = "ridebound-" + level(fleet).replace(".", "%2E")  # NATS forbids dots
         self._subscriptions = [(self._topics.inputs, 1), *((topic, 0) for topic in trackers)]
-        self._intake = Intake(self._topics, trackers)
+        self._decoder = Decoder(self._topics, trackers)
         self._log = structlog.get_logger().bind(fleet=fleet, broker=broker.url)
-        self._link: Link | None = None
+        self._link: AckingClient | None = None
         self._connections = 0
         self._marker, self._marker_returned = b"", asyncio.Event()
         self._start_over = asyncio.Event()
@@ -142,7 +142,7 @@ class Session:
 
     async def _converse(self) -> None:
         revisions = await retained_revisions(self._broker, self._topics, f"{self._identifier}+survey")
-        link = Link(self._receive, self._published)
+        link = AckingClient(self._receive, self._published)
         self._receipts = _Receipts(link)
         will = aiomqtt.Will(self._topics.presence, OFFLINE, qos=1, retain=True)
         self._link = link
@@ -179,7 +179,7 @@ class Session:
                     raise aiomqtt.MqttError(f"The broker refuses the subscription to {topic}")
                 self._log.error("tracker_subscription_refused")
 
-    async def _catch_up(self, link: Link) -> None:
+    async def _catch_up(self, link: AckingClient) -> None:
         """Send a marker to our own input topics. When it comes back, all that was queued has come."""
         self._marker, self._marker_returned = secrets.token_hex(8).encode(), asyncio.Event()
         tries, deadline = 0, time.monotonic() + LONGEST_CATCH_UP_S
@@ -191,7 +191,7 @@ class Session:
             tries = tries + 1 if self._receipts.count == seen else 0
         self._log.warning("marker_lost", cure=f"let the agent publish to {self._topics.marker}")
 
-    async def _say_farewell(self, link: Link) -> None:
+    async def _say_farewell(self, link: AckingClient) -> None:
         # A clean disconnection drops the will, so the agent must say it itself.
         self.outbox.open(link)
         self.announce(online=False)
@@ -202,7 +202,7 @@ class Session:
         if len(self.outbox):
             link.sever()
 
-    def _receive(self, link: Link, message: MQTTMessage) -> None:
+    def _receive(self, link: AckingClient, message: MQTTMessage) -> None:
         if message.qos and not self._receipts.open(message.mid):
             return
         try:
@@ -214,22 +214,22 @@ class Session:
             if message.payload == self._marker:
                 self._marker_returned.set()
         else:
-            content = self._intake.read(
+            content = self._decoder.read(
                 topic, bytes(message.payload), retained=message.retain, again=message.dup
             )
         if content is None or type(content) is Fix:
             if content is not None:
                 self._inbox.put_position(content)
             if message.qos:
-                self._receipts.settle(message.mid)
+                self._receipts.acknowledge(message.mid)
             return
-        settle = partial(self._receipts.settle, message.mid) if message.qos else None
-        self._inbox.put(content, settle, len(message.payload))
+        acknowledge = partial(self._receipts.acknowledge, message.mid) if message.qos else None
+        self._inbox.put(content, acknowledge, len(message.payload))
         if not self._inbox.has_room.is_set():
             link.set_reading(False)
             self._resuming = asyncio.create_task(self._read_when_there_is_room(link))
 
-    async def _read_when_there_is_room(self, link: Link) -> None:
+    async def _read_when_there_is_room(self, link: AckingClient) -> None:
         await self._inbox.has_room.wait()
         link.set_reading(True)
 

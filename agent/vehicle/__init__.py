@@ -1,1 +1,4 @@
-"""The agent on a vehicle's own computer, and its link with the backend."""
+"""The agent on a vehicle's own computer.
+
+Start at `service`. `uplink` sends the backend reports, made of journal `records`, and obeys its briefings.
+"""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from agent.core.inputs import KINDS, Arrival, Departure, Desk, Event, Fix
+from agent.core import KINDS, Arrival, Departure, Desk, Event, Fix
 from agent.journal import reader
 from agent.journal.folder import open_for_reading
 from agent.journal.sqlite import entries_after

@@ -4,12 +4,12 @@ import asyncio
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
 
+from agent.core import part_of
 from agent.journal.folder import journal_path, journals_in
 from agent.mqtt.access import Access, Broker
-from agent.opening import Opening
+from agent.runtime.start_day import DayStart
 from agent.service import Service, cancel
 from agent.settings import Settings
-from agent.vehicle.part import part_of
 from agent.vehicle.uplink import Uplink
 from messages.commands import Cancel, Command, NoShow, Ready
 from messages.errors import InputError, suggestion
@@ -40,8 +40,8 @@ class Onboard(Service):
     def duty(self) -> str:
         return f"{self._vehicle} of {super().duty}"
 
-    async def _recover(self, stack: AsyncExitStack) -> list[Opening]:
-        openings = await super()._recover(stack)
+    async def _recover(self, stack: AsyncExitStack) -> list[DayStart]:
+        day_starts = await super()._recover(stack)
         for runner in self.runners.values():
             plan = runner.fleet.plan
             if len(self.runners) > 1 or (plan and list(plan.scenario.vehicle_by_id) != [self._vehicle]):
@@ -50,7 +50,7 @@ class Onboard(Service):
                     "give another --state"
                 )
             runner.objection = _not_for_a_vehicle
-        return openings
+        return day_starts
 
     async def _start(self, stack: AsyncExitStack) -> None:
         await super()._start(stack)

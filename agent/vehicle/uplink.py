@@ -4,6 +4,7 @@ Only the backend's journal acknowledges, so a broker that forgets, or a kill on 
 """
 
 import asyncio
+import datetime as dt
 import json
 import secrets
 from contextlib import suppress
@@ -14,17 +15,18 @@ import aiomqtt
 import structlog
 from pydantic import ValidationError
 
-from agent.core.inputs import Fix
+from agent.core import Begin, Desk, Fix, FleetView, part_of, route_digest
 from agent.journal.recorder import CoreFailure, Step
-from agent.logs import whereabouts
+from agent.logs import traceback_summary
 from agent.mqtt.access import Broker
 from agent.mqtt.connection import Backoff, connect
-from agent.runner import FleetRunner
+from agent.runtime.runner import FleetRunner
 from agent.vehicle.records import read_stretch
-from agent.vehicle.reporting import heading, orders_in, route_state
+from messages.plan import Plan
 from messages.schedules import Schedule
 from messages.topics import Topics, level
 from messages.uplink import Briefing, Report
+from planner.rides.verify import route_problems
 
 STREAM = "uplink_stream"
 SETTLE_S = 0.005
@@ -39,7 +41,7 @@ class Uplink:
         self._topics = Topics(runner.name)
         self._log = structlog.get_logger().bind(fleet=runner.name, broker=broker.url)
         self._briefing: Briefing | None = None
-        self._briefed, self._stirred = asyncio.Event(), asyncio.Event()
+        self._briefed, self._wake = asyncio.Event(), asyncio.Event()
         self._answered: bool | None = None
         self._published: Schedule | None = None
         self._news = runner.recorder.sequence
@@ -67,7 +69,7 @@ class Uplink:
             except Exception as error:  # no fault of the link may take the driver's dispatching with it
                 if (task := asyncio.current_task()) is not None and task.cancelling():
                     raise asyncio.CancelledError from None
-                cause = str(error) if isinstance(error, aiomqtt.MqttError) else whereabouts(error)
+                cause = str(error) if isinstance(error, aiomqtt.MqttError) else traceback_summary(error)
                 if cause != last_cause or self._answered:
                     self._log.warning("uplink_down", cause=cause)
                 last_cause, self._answered = cause, None
@@ -79,7 +81,7 @@ class Uplink:
                 self._published = decision
         if step.decisions or (step.input is not None and type(step.input.event) is not Fix):
             self._news = self._runner.recorder.sequence
-            self._stirred.set()
+            self._wake.set()
 
     async def _converse(self, client: aiomqtt.Client) -> None:
         if (task := asyncio.current_task()) is not None and task.cancelling():
@@ -106,7 +108,7 @@ class Uplink:
             if briefing.stream == self._stream:
                 self._briefing = briefing
                 self._briefed.set()
-                self._stirred.set()
+                self._wake.set()
 
     async def _talk(self, client: aiomqtt.Client) -> None:
         while True:
@@ -120,10 +122,10 @@ class Uplink:
                 self._tell(answered=False)
                 continue
             self._tell(answered=True)
-            self._stirred.clear()
+            self._wake.clear()
             await self._obey()
             if is_whole and not self._owes_state():
-                await _within(self._stirred, self._interval_s)
+                await _within(self._wake, self._interval_s)
                 await self._obey()
 
     def _owes_state(self) -> bool:
@@ -133,7 +135,7 @@ class Uplink:
         """With whether it brings the backend up to date."""
         runner, vehicle, briefing = self._runner, self._vehicle, self._briefing
         # The core may be ahead of its journal, and nothing may leave that a kill could undo.
-        while runner.recorder.urgent or runner.fleet.state.undecided:
+        while runner.recorder.urgent or runner.fleet.has_undecided:
             await asyncio.sleep(SETTLE_S)
         fleet, now, until = runner.fleet, runner.timekeeper.clock.now(), runner.recorder.sequence
         fields: dict[str, Any] = {"format": 1, "stream": self._stream, "interval_s": self._interval_s}
@@ -146,12 +148,10 @@ class Uplink:
             await self._name_stream(first=until)
             return await self._next_report()
         present: dict[str, Any] = {
-            "replies": [
-                fleet.state.replies[it.id] for it in briefing.commands if it.id in fleet.state.replies
-            ]
+            "replies": [reply for it in briefing.commands if (reply := fleet.reply_to(it.id))]
         }
         if self._owes_state():
-            present["state"] = route_state(fleet, vehicle, self._published)
+            present["state"] = fleet.route_state(vehicle, self._published)
         after, news = max(briefing.through, self._first), self._news
         records, through = await asyncio.to_thread(read_stretch, self._journal, vehicle, after, until, now)
         is_whole = through >= news  # what follows is positions that changed nothing
@@ -163,7 +163,7 @@ class Uplink:
         if self._briefing is None:
             return
         try:
-            for event in orders_in(
+            for event in inputs_in(
                 self._briefing, runner.fleet, self._vehicle, runner.timekeeper.clock.now()
             ):
                 await runner.submit(event)
@@ -177,7 +177,7 @@ class Uplink:
             await asyncio.sleep(SETTLE_S)
         self._stream, self._first, self._briefing = secrets.token_hex(8), first, None
         recorder.remember(STREAM, json.dumps([self._stream, first]))
-        self._runner.inbox.stirred.set()
+        self._runner.inbox.wake.set()
 
     def _tell(self, *, answered: bool) -> None:
         if answered and not self._answered:
@@ -194,3 +194,40 @@ async def _within(event: asyncio.Event, seconds: float) -> bool:
         async with asyncio.timeout(seconds):
             await event.wait()
     return event.is_set()
+
+
+def open_from(fleet: FleetView, now: int) -> dt.date | None:
+    """The first date for which the vehicle takes another route. A day that was driven is not begun again."""
+    assert fleet.plan is not None
+    scenario = fleet.plan.scenario
+    if not fleet.has_activity:
+        return scenario.date
+    tomorrow = scenario.date + dt.timedelta(days=1)
+    return None if fleet.trips_in_the_way(tomorrow, now) else tomorrow
+
+
+def heading(fleet: FleetView, day_plan: Plan, vehicle: str, now: int) -> dict[str, Any]:
+    """The fields by which the backend tells whether the two have the same route."""
+    return {
+        "day": fleet.days_begun,
+        "date": day_plan.scenario.date,
+        "route": route_digest(day_plan, vehicle),
+        "open_from": open_from(fleet, now),
+    }
+
+
+def inputs_in(briefing: Briefing, fleet: FleetView, vehicle: str, now: int) -> list[Begin | Desk]:
+    """The inputs that carry it out. Raises ValueError for a plan that cannot be driven."""
+    assert fleet.plan is not None
+    if briefing.day != fleet.days_begun:
+        return []
+    if briefing.stand_down:
+        return [Begin(part_of(fleet.plan, vehicle, idle=True))] if fleet.plan.routes else []
+    if (plan := briefing.plan) is not None:
+        if (first := open_from(fleet, now)) is None or plan.scenario.date < first:
+            return []
+        is_mine = (plan.scenario.fleet, *plan.scenario.vehicle_by_id) == (fleet.name, vehicle)
+        if not is_mine or any(route_problems(plan.scenario, route, live=True) for route in plan.routes):
+            raise ValueError("the backend's plan is not sound")
+        return [Begin(plan)]
+    return [Desk(command) for command in briefing.commands if not fleet.has_taken(command.id)]

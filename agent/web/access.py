@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from fastapi import Depends, HTTPException, Request
 
 from agent.web.fleets import FleetLink, Fleets
-from agent.web.picture import Picture
+from agent.web.projection import DayView
 from agent.web.tokens import Grant, Role, Signer
 from messages.plan import Plan
 
@@ -18,7 +18,7 @@ PATIENCE_S = 20
 
 
 @dataclass
-class Office:
+class WebState:
     """What the routes share."""
 
     fleets: Fleets
@@ -28,22 +28,22 @@ class Office:
     boards: int = 0
 
 
-class Visit(NamedTuple):
+class AllowedRequest(NamedTuple):
     """An allowed request's fleet."""
 
-    office: Office
+    web: WebState
     grant: Grant
     fleet: str
     link: FleetLink
-    picture: Picture
+    day: DayView
     plan: Plan
     subject: str
     """The vehicle or the trip in the path."""
 
 
-def office_of(request: Request) -> Office:
-    office: Office = request.app.state.office
-    return office
+def web_state_of(request: Request) -> WebState:
+    web: WebState = request.app.state.web
+    return web
 
 
 def grant_of(request: Request) -> Grant:
@@ -66,8 +66,8 @@ async def patiently() -> AsyncIterator[None]:
         raise HTTPException(503, reason, {"Retry-After": "1"}) from None
 
 
-async def _visit(request: Request, fleet: str, role: Role, subject: str = "") -> Visit:
-    office, grant, fleet, subject = office_of(request), grant_of(request), unquote(fleet), unquote(subject)
+async def _allow(request: Request, fleet: str, role: Role, subject: str = "") -> AllowedRequest:
+    web, grant, fleet, subject = web_state_of(request), grant_of(request), unquote(fleet), unquote(subject)
     # Scope comes before existence, so that a token learns no ids from the refusals.
     if grant.role == "desk":
         allowed = grant.fleet in (None, fleet)
@@ -76,36 +76,36 @@ async def _visit(request: Request, fleet: str, role: Role, subject: str = "") ->
     if not allowed:
         raise out_of_reach()
     async with patiently():
-        link = await office.fleets.link(fleet)
-        picture = None if link is None else await link.read()
-    if link is None or picture is None or picture.plan is None:
+        link = await web.fleets.link(fleet)
+        day = None if link is None else await link.read()
+    if link is None or day is None or day.plan is None:
         raise HTTPException(404, f"No fleet {fleet!r} is running.")
-    return Visit(office, grant, fleet, link, picture, picture.plan, subject)
+    return AllowedRequest(web, grant, fleet, link, day, day.plan, subject)
 
 
-async def _as_desk(request: Request, fleet: str) -> Visit:
-    return await _visit(request, fleet, "desk")
+async def _as_desk(request: Request, fleet: str) -> AllowedRequest:
+    return await _allow(request, fleet, "desk")
 
 
-async def _as_driver(request: Request, fleet: str, vehicle: str) -> Visit:
-    visit = await _visit(request, fleet, "driver", vehicle)
-    if visit.subject not in visit.plan.scenario.vehicle_by_id:
-        raise HTTPException(404, f"The day's plan has no vehicle {visit.subject!r}.")
-    return visit
+async def _as_driver(request: Request, fleet: str, vehicle: str) -> AllowedRequest:
+    allowed = await _allow(request, fleet, "driver", vehicle)
+    if allowed.subject not in allowed.plan.scenario.vehicle_by_id:
+        raise HTTPException(404, f"The day's plan has no vehicle {allowed.subject!r}.")
+    return allowed
 
 
-async def _as_patient(request: Request, fleet: str, trip: str) -> Visit:
-    visit = await _visit(request, fleet, "patient", trip)
-    scenario = visit.plan.scenario
-    booked = scenario.trip_by_id.get(visit.subject)
-    seal = booked and visit.office.signer.seal(scenario, booked)
-    if visit.grant.role == "patient" and (seal is None or visit.grant.seal != seal):
+async def _as_patient(request: Request, fleet: str, trip: str) -> AllowedRequest:
+    allowed = await _allow(request, fleet, "patient", trip)
+    scenario = allowed.plan.scenario
+    booked = scenario.trip_by_id.get(allowed.subject)
+    seal = booked and allowed.web.signer.seal(scenario, booked)
+    if allowed.grant.role == "patient" and (seal is None or allowed.grant.seal != seal):
         raise HTTPException(403, "This link is for a ride that is not in the day's plan.")
     if booked is None:
-        raise HTTPException(404, f"The day's plan has no trip {visit.subject!r}.")
-    return visit
+        raise HTTPException(404, f"The day's plan has no trip {allowed.subject!r}.")
+    return allowed
 
 
-AsDesk = Annotated[Visit, Depends(_as_desk)]
-AsDriver = Annotated[Visit, Depends(_as_driver)]
-AsPatient = Annotated[Visit, Depends(_as_patient)]
+AsDesk = Annotated[AllowedRequest, Depends(_as_desk)]
+AsDriver = Annotated[AllowedRequest, Depends(_as_driver)]
+AsPatient = Annotated[AllowedRequest, Depends(_as_patient)]

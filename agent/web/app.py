@@ -17,7 +17,7 @@ from pydantic_core import to_json
 from starlette.types import ASGIApp
 
 from agent.web import desk_routes, driver_routes, patient_routes
-from agent.web.access import Office, grant_of, office_of
+from agent.web.access import WebState, grant_of, web_state_of
 from agent.web.gate import OPENAPI_PATH, Gate
 from agent.web.tokens import Grant
 from agent.web.views import Refusal
@@ -44,10 +44,10 @@ REFUSALS: dict[int | str, dict[str, Any]] = {
 }
 
 
-def create_app(office: Office) -> ASGIApp:
+def create_app(web: WebState) -> ASGIApp:
     # FastAPI's own documentation pages load their scripts from a CDN.
     app = FastAPI(openapi_url=None, redirect_slashes=False)
-    app.state.office = office
+    app.state.web = web
     for routes in (driver_routes, patient_routes, desk_routes):  # matched in turn, so the busiest first
         app.include_router(routes.router, responses=REFUSALS)
     app.get("/api/token", tags=["Any token"], responses=REFUSALS)(read_token)
@@ -60,7 +60,7 @@ def create_app(office: Office) -> ASGIApp:
     for path, name in SHELLS.items():
         app.get(path, include_in_schema=False)(_shell(PAGES / name))
     app.mount("/pages", StaticFiles(directory=PAGES))
-    return Gate(app, office.signer)
+    return Gate(app, web.signer)
 
 
 async def read_token(request: Request) -> Grant:
@@ -75,7 +75,7 @@ async def health() -> dict[str, str]:
 
 async def readiness(request: Request) -> JSONResponse:
     """Every fleet here has its broker and its journal."""
-    if obstacles := await office_of(request).fleets.obstacles():
+    if obstacles := await web_state_of(request).fleets.obstacles():
         return JSONResponse({"status": "not ready", "detail": " ".join(obstacles)}, 503)
     return JSONResponse({"status": "ok"})
 

@@ -11,7 +11,7 @@ Kind = Literal[
 ]
 
 
-class Change:
+class FeedItem:
     """It is put into JSON when a board first asks, and once for all boards."""
 
     __slots__ = ("_describe", "_json", "key", "number", "source")
@@ -30,10 +30,10 @@ class Change:
         return self._json
 
 
-class Changes:
+class ChangeFeed:
     def __init__(self) -> None:
         self.cursor = 0
-        self._latest: dict[tuple[Kind, str], Change] = {}
+        self._latest: dict[tuple[Kind, str], FeedItem] = {}
 
     def get(self, kind: Kind, name: str) -> Any:
         change = self._latest.get((kind, name))
@@ -46,7 +46,7 @@ class Changes:
         key = kind, name
         self.cursor += 1
         self._latest.pop(key, None)
-        self._latest[key] = Change(self.cursor, key, source, None if source is None else describe)
+        self._latest[key] = FeedItem(self.cursor, key, source, None if source is None else describe)
 
     def put_if_new(
         self, kind: Kind, name: str, source: object, describe: Callable[[Any], object] | None = None
@@ -58,5 +58,5 @@ class Changes:
     def forget(self, kind: Kind, name: str) -> None:
         self._latest.pop((kind, name), None)
 
-    def since(self, cursor: int) -> list[Change]:
+    def since(self, cursor: int) -> list[FeedItem]:
         return list(takewhile(lambda change: change.number > cursor, reversed(self._latest.values())))[::-1]

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, HTTPException
 
-from agent.core.inputs import Arrival, Departure, Fix
-from agent.web.access import AsDriver, Visit, patiently
+from agent.core import Arrival, Departure, Fix
+from agent.web.access import AllowedRequest, AsDriver, patiently
 from agent.web.outlines import period
 from agent.web.views import Clock, Outcome, Passenger, VehicleView
 from messages.commands import NoShow, Ready
@@ -19,16 +19,16 @@ router = APIRouter(prefix="/api/fleets/{fleet}/vehicles/{vehicle}", tags=["Drive
 
 
 @router.get("")
-async def read_vehicle(visit: AsDriver) -> VehicleView:
+async def read_vehicle(allowed: AsDriver) -> VehicleView:
     """The vehicle's schedule, with its passengers and places."""
-    scenario, schedule = visit.plan.scenario, visit.picture.schedule(visit.subject)
+    scenario, schedule = allowed.plan.scenario, allowed.day.schedule(allowed.subject)
     stops = schedule.stops if schedule else []
     trips = map(scenario.trip_by_id.get, dict.fromkeys(stop.trip or "" for stop in stops))
     return VehicleView(
-        clock=Clock.of(visit.picture),
+        clock=Clock.of(allowed.day),
         date=scenario.date,
         timezone=scenario.timezone,
-        broken_down=visit.subject in visit.picture.broken_down,
+        broken_down=allowed.subject in allowed.day.broken_down,
         schedule=schedule,
         trips={trip.id: _passenger(scenario, trip) for trip in trips if trip},
         places={stop.place: scenario.places[stop.place] for stop in stops if stop.place in scenario.places},
@@ -36,49 +36,49 @@ async def read_vehicle(visit: AsDriver) -> VehicleView:
 
 
 @router.post("/arrived", status_code=204)
-async def report_arrival(visit: AsDriver, report: StopReport) -> None:
+async def report_arrival(allowed: AsDriver, report: StopReport) -> None:
     """Answered once it is in the journal. 409 if the route does not have the stop."""
-    await _report(visit, Arrival(visit.subject, to_ms(report.at), report.stop))
+    await _report(allowed, Arrival(allowed.subject, to_ms(report.at), report.stop))
 
 
 @router.post("/departed", status_code=204)
-async def report_departure(visit: AsDriver, report: StopReport) -> None:
+async def report_departure(allowed: AsDriver, report: StopReport) -> None:
     """Answered once it is in the journal. 409 if the route does not have the stop."""
-    await _report(visit, Departure(visit.subject, to_ms(report.at), report.stop))
+    await _report(allowed, Departure(allowed.subject, to_ms(report.at), report.stop))
 
 
 @router.post("/gps", status_code=204)
-async def report_position(visit: AsDriver, fix: Position) -> None:
+async def report_position(allowed: AsDriver, fix: Position) -> None:
     """Where the vehicle is."""
     async with patiently():
-        await visit.link.report(
-            Fix(visit.subject, to_ms(fix.at), fix.lat, fix.lon, fix.accuracy_m, fix.speed_mps)
+        await allowed.link.report(
+            Fix(allowed.subject, to_ms(fix.at), fix.lat, fix.lon, fix.accuracy_m, fix.speed_mps)
         )
 
 
 @router.post("/commands")
 async def report_patient(
-    visit: AsDriver, command: Annotated[NoShow | Ready, Body(discriminator="type")]
+    allowed: AsDriver, command: Annotated[NoShow | Ready, Body(discriminator="type")]
 ) -> Outcome:
     """`no_show` or `ready`, for a trip on this vehicle's route. 409 for any other trip."""
-    if all(stop.trip != command.trip for stop in _stops(visit)):
+    if all(stop.trip != command.trip for stop in _stops(allowed)):
         raise HTTPException(409, "That trip is not on this vehicle's route.")
     # A driver's ids are kept apart, so that none can take or answer for one of the desk's.
-    own_id = "driver-" + sha256(f"{visit.subject}\n{command.id}".encode()).hexdigest()[:24]
+    own_id = "driver-" + sha256(f"{allowed.subject}\n{command.id}".encode()).hexdigest()[:24]
     async with patiently():
-        reply = await visit.link.command(command.model_copy(update={"id": own_id}))
+        reply = await allowed.link.command(command.model_copy(update={"id": own_id}))
     return Outcome(accepted=reply.accepted)  # the reason may name other vehicles' trips
 
 
-async def _report(visit: Visit, event: Arrival | Departure) -> None:
-    if all(stop.id != event.stop for stop in _stops(visit)):
+async def _report(allowed: AllowedRequest, event: Arrival | Departure) -> None:
+    if all(stop.id != event.stop for stop in _stops(allowed)):
         raise HTTPException(409, "That stop is not on this vehicle's route.")
     async with patiently():
-        await visit.link.report(event)
+        await allowed.link.report(event)
 
 
-def _stops(visit: Visit) -> tuple[Stop, ...]:
-    route = visit.picture.route(visit.subject)
+def _stops(allowed: AllowedRequest) -> tuple[Stop, ...]:
+    route = allowed.day.route(allowed.subject)
     return () if route is None else route.stops
 
 

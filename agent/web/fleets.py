@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from agent.core.inputs import Arrival, Departure, Fix
-from agent.web.picture import Picture
+from agent.core import Arrival, Departure, Fix
+from agent.web.projection import DayView
 from messages.commands import Command
 from messages.schedules import Reply
 
@@ -11,8 +11,8 @@ from messages.schedules import Reply
 class FleetLink(Protocol):
     """Each method raises ConnectionError while the fleet cannot be reached."""
 
-    async def read(self) -> Picture:
-        """The same picture each time, brought up to date. Every request calls this, so it is cheap."""
+    async def read(self) -> DayView:
+        """The same object each time, brought up to date. Every request calls this, so it is cheap."""
 
     async def report(self, event: Arrival | Departure | Fix) -> None:
         """Returns once an arrival or a departure cannot be lost."""

@@ -4,6 +4,7 @@ It comes before the routes, so that no route can forget it and no stranger's bod
 """
 
 import asyncio
+import time
 from urllib.parse import quote
 
 import structlog
@@ -12,11 +13,29 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from agent.intake import MAX_COMMAND_BYTES
-from agent.logs import whereabouts
-from agent.web.allowance import Allowance
+from agent.logs import traceback_summary
+from agent.mqtt.decoding import MAX_COMMAND_BYTES
 from agent.web.tokens import BadToken, Grant, Signer
 from messages.events import MAX_EVENT_BYTES
+
+MAX_KEYS = 10_000
+
+
+class RateLimit:
+    def __init__(self, per_second: float, burst: int) -> None:
+        self._per_second, self._burst = per_second, burst
+        self._buckets: dict[str, tuple[float, float]] = {}
+
+    def spend(self, key: str) -> bool:
+        """False if the key has used up its share for now."""
+        now = time.monotonic()
+        left, then = self._buckets.pop(key, (self._burst, now))
+        left = min(self._burst, left + (now - then) * self._per_second)
+        self._buckets[key] = (left - 1 if left >= 1 else left), now
+        if len(self._buckets) > MAX_KEYS:
+            del self._buckets[next(iter(self._buckets))]  # the one that has been quiet for longest
+        return left >= 1
+
 
 OPENAPI_PATH = "/api/openapi.json"
 PROBES = ("/healthz", "/readyz")
@@ -46,7 +65,7 @@ log = structlog.get_logger()
 class Gate:
     def __init__(self, app: ASGIApp, signer: Signer) -> None:
         self._app, self._signer = app, signer
-        self._allowances = {who: Allowance(*rate) for who, rate in RATES.items()}
+        self._allowances = {who: RateLimit(*rate) for who, rate in RATES.items()}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         private = scope["path"].startswith("/api/") and scope["path"] != OPENAPI_PATH
@@ -67,7 +86,7 @@ class Gate:
             answer = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
             await answer(scope, receive, send_protected)
         except Exception as error:
-            log.error("request_failed", error=whereabouts(error))  # its message may quote the request
+            log.error("request_failed", error=traceback_summary(error))  # its message may quote the request
             if not started:
                 await JSONResponse({"detail": "The agent failed."}, 500)(scope, receive, send_protected)
 

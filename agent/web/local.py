@@ -1,27 +1,54 @@
 """The fleets that this process dispatches, for the pages."""
 
+import asyncio
 from collections.abc import Mapping
+from typing import Any
 
-from agent.core.inputs import Arrival, Departure, Fix
-from agent.live.asking import ask
-from agent.runner import FleetRunner
-from agent.web.mirror import Mirror
-from agent.web.picture import Picture, Pulse
+from agent.core import Arrival, Departure, Desk, Fix
+from agent.journal.recorder import Step
+from agent.runtime.runner import FleetRunner
+from agent.web.projection import ClockReading, DayView, Projection
 from messages.commands import Command
 from messages.schedules import Reply
+
+
+async def ask(runner: FleetRunner, command: Command) -> Reply:
+    """The reply, once it is in the journal. Raises ConnectionError if the fleet stops here before that.
+
+    Cancelling this does not withdraw the command.
+    """
+    replied: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
+
+    def listen(step: Step) -> None:
+        for decision in step.decisions:
+            if isinstance(decision, Reply) and decision.id == command.id and not replied.done():
+                replied.set_result(decision)
+
+    runner.listeners.append(listen)
+    stopped = asyncio.ensure_future(runner.stopping.wait())
+    try:
+        await runner.submit(Desk(command))
+        either: list[asyncio.Future[Any]] = [replied, stopped]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        stopped.cancel()
+        runner.listeners.remove(listen)
+    if not replied.done():
+        raise ConnectionError(f"The fleet {runner.name!r} has stopped here.")
+    return replied.result()
 
 
 class LocalLink:
     def __init__(self, runner: FleetRunner) -> None:
         self.runner = runner
-        self._mirror = Mirror()
-        runner.listeners.append(self._mirror.note)
+        self._projection = Projection()
+        runner.listeners.append(self._projection.note)
 
-    async def read(self) -> Picture:
+    async def read(self) -> DayView:
         runner, clock = self.runner, self.runner.timekeeper.clock
         online = runner.online.is_set() and not runner.stalled
-        pulse = Pulse(clock.now(), 0 if clock.stands else clock.anchor.speed, online)
-        return self._mirror.picture_of(runner.fleet, pulse)
+        reading = ClockReading(clock.now(), 0 if clock.stands else clock.anchor.speed, online)
+        return self._projection.day_of(runner.fleet, reading)
 
     async def report(self, event: Arrival | Departure | Fix) -> None:
         if isinstance(event, Fix):

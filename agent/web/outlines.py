@@ -3,9 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from agent.clock import ServiceDay
-from agent.core.inputs import Fix
-from agent.core.troubles import Trouble
+from agent.core import Fix, ServiceDay, Trouble
 from messages.plan import UNCALIBRATED, Plan, Route, Unserved
 from messages.scenario import OPEN, Scenario, Span, Trip, Vehicle
 from messages.times import to_instant

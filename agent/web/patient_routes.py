@@ -9,14 +9,14 @@ router = APIRouter(prefix="/api/fleets/{fleet}/trips/{trip}", tags=["Patient"])
 
 
 @router.get("")
-async def read_trip(visit: AsPatient) -> TripView:
+async def read_trip(allowed: AsPatient) -> TripView:
     """The trip's state, and when its pick-up and drop-off are expected."""
-    scenario, update = visit.plan.scenario, visit.picture.update(visit.subject)
+    scenario, update = allowed.plan.scenario, allowed.day.update(allowed.subject)
     if update is None:
         raise HTTPException(503, "The trip's times are not known yet.", {"Retry-After": "1"})
-    trip = scenario.trip_by_id[visit.subject]
+    trip = scenario.trip_by_id[allowed.subject]
     return TripView(
-        clock=Clock.of(visit.picture),
+        clock=Clock.of(allowed.day),
         date=scenario.date,
         timezone=scenario.timezone,
         origin=scenario.places[trip.origin].address or trip.origin,

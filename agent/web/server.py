@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import uvicorn
 
+from agent.address import Address
 from agent.settings import Settings
-from agent.web.access import Office
-from agent.web.address import Address
+from agent.web.access import WebState
 from agent.web.app import create_app
 from agent.web.fleets import Fleets
 from agent.web.tokens import Signer, desk_grant
@@ -51,10 +51,10 @@ async def serve_pages(fleets: Fleets, settings: Settings) -> AsyncIterator[Site]
     address = Address.parse(settings.http)
     # The port comes first: a run that fails here must not use up the one showing of the board's link.
     with _listen(address) as listener:
-        office = Office(fleets, Signer.from_settings(settings), settings.public_url)
+        web = WebState(fleets, Signer.from_settings(settings), settings.public_url)
         logging.getLogger("uvicorn.error").disabled = True  # it would quote strangers' requests
         config = uvicorn.Config(
-            create_app(office),
+            create_app(web),
             interface="asgi3",
             http="h11",  # it limits the size of headers
             lifespan="off",
@@ -70,9 +70,9 @@ async def serve_pages(fleets: Fleets, settings: Settings) -> AsyncIterator[Site]
         serving = asyncio.create_task(server.serve([listener]))
         try:
             bound = address._replace(port=listener.getsockname()[1])
-            yield Site(bound.url, settings.public_url or bound.url, office.signer)
+            yield Site(bound.url, settings.public_url or bound.url, web.signer)
         finally:
-            office.closing.set()
+            web.closing.set()
             server.should_exit = True
             await serving
 

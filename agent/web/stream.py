@@ -5,9 +5,9 @@ import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
 
-from agent.web.access import Visit
-from agent.web.changes import Change, Changes
-from agent.web.picture import Picture
+from agent.web.access import AllowedRequest
+from agent.web.changes import ChangeFeed, FeedItem
+from agent.web.projection import DayView
 from agent.web.views import Clock
 
 INTERVAL_S = 0.5
@@ -15,37 +15,37 @@ SLICE_S = 0.001
 """A board holds the event loop for about this long, and then leaves it to the dispatching for as long."""
 
 
-async def follow(visit: Visit) -> AsyncIterator[bytes]:
+async def follow(allowed: AllowedRequest) -> AsyncIterator[bytes]:
     """Ends when the token expires, the fleet goes or the agent stops. The board then connects again."""
-    office = visit.office
-    followed: Changes | None = None
+    web = allowed.web
+    followed: ChangeFeed | None = None
     cursor = 0
-    office.boards += 1
+    web.boards += 1
     try:
-        while not office.closing.is_set() and time.time() < visit.grant.exp:
-            if (link := await office.fleets.link(visit.fleet)) is None:
+        while not web.closing.is_set() and time.time() < allowed.grant.exp:
+            if (link := await web.fleets.link(allowed.fleet)) is None:
                 return
-            picture = await link.read()
-            if picture.changes is not followed:
-                followed, cursor = picture.changes, 0
+            day = await link.read()
+            if day.changes is not followed:
+                followed, cursor = day.changes, 0
                 yield b"event: reset\ndata: {}\n\n"
             changes, cursor = followed.since(cursor), followed.cursor
-            pulse = _clock(picture)
+            clock = _clock(day)
             for number, event in enumerate(_slices(changes)):
                 if number:
                     await asyncio.sleep(SLICE_S)
                 yield event
-            yield pulse
+            yield clock
             with suppress(TimeoutError):
                 async with asyncio.timeout(INTERVAL_S):
-                    await office.closing.wait()
+                    await web.closing.wait()
     except ConnectionError:
         return
     finally:
-        office.boards -= 1
+        web.boards -= 1
 
 
-def _slices(changes: list[Change]) -> Iterator[bytes]:
+def _slices(changes: list[FeedItem]) -> Iterator[bytes]:
     parts, due = [], time.perf_counter() + SLICE_S
     for change in changes:
         parts.append(change.json())
@@ -54,5 +54,5 @@ def _slices(changes: list[Change]) -> Iterator[bytes]:
             parts, due = [], time.perf_counter() + SLICE_S
 
 
-def _clock(picture: Picture) -> bytes:
-    return b"event: clock\ndata: %b\n\n" % Clock.of(picture).payload()
+def _clock(day: DayView) -> bytes:
+    return b"event: clock\ndata: %b\n\n" % Clock.of(day).payload()

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from agent.web.outlines import Period
-from agent.web.picture import Picture
+from agent.web.projection import DayView
 from messages.base import Document, Message, Name
 from messages.scenario import Place
 from messages.schedules import Offer, Range, Schedule, Status, TripState
@@ -34,9 +34,9 @@ class Clock(Message):
     """False while the agent is cut off from its broker or its journal."""
 
     @classmethod
-    def of(cls, picture: Picture) -> Self:
-        now, speed, online = picture.pulse
-        zone = dt.UTC if picture.plan is None else picture.plan.scenario.zone
+    def of(cls, day: DayView) -> Self:
+        now, speed, online = day.clock
+        zone = dt.UTC if day.plan is None else day.plan.scenario.zone
         return cls(now=to_instant(now, zone), speed=speed, online=online)
 
 

@@ -11,8 +11,8 @@ from uuid import uuid4
 import typer
 from pydantic import ValidationError
 
-from agent.live.sending import send
 from agent.mqtt.access import Broker
+from agent.mqtt.desk_client import send
 from messages.commands import COMMAND, Command
 from messages.errors import InputError, problems_of
 from messages.files import read_json

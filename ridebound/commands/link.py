@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from agent.address import Address
 from agent.settings import read_settings
-from agent.web.address import Address
 from agent.web.tokens import BOARD_DAYS, Signer, desk_grant
 from messages.errors import InputError
 

@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from agent.core.inputs import Departure, Desk
+from agent.core import Departure, Desk
 from messages.commands import Ready
 from messages.plan import Plan, Stop
 from messages.schedules import Alert, Schedule, ScheduledStop

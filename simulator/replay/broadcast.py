@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from agent.core.inputs import Arrival, Departure, Desk, Fix
+from agent.core import Arrival, Departure, Desk, Fix
 from agent.mqtt.access import Broker
 from messages.plan import Plan
 from messages.schedules import Alert, Schedule

@@ -3,8 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable, Iterator
 
-from agent.clock import ServiceDay
-from agent.core.inputs import Begin, Desk
+from agent.core import Begin, Desk, ServiceDay
 from agent.journal.reader import Record
 from messages.commands import Load
 from messages.errors import InputError

@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from agent.core.inputs import Input
+from agent.core import Input
 from agent.journal.postgres_url import State
 from messages.errors import InputError
 from messages.plan import Plan

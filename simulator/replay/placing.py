@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from agent.core.geometry import Spot
-from agent.core.geometry import metres_between as metres_apart
-from agent.core.inputs import Fix, Input
+from agent.core import Fix, Input
 from messages.errors import InputError, suggestion
+from messages.geometry import Spot
+from messages.geometry import metres_between as metres_apart
 from messages.plan import Plan, Route
 from messages.scenario import Scenario
 from messages.times import HOUR, clock_time, to_instant

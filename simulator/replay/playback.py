@@ -4,8 +4,7 @@ import datetime as dt
 from collections.abc import Iterable, Sequence
 from typing import TypeGuard
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Arrival, Begin, Departure, Desk, Event, Fix, Input, Tick
+from agent.core import Arrival, Begin, Departure, Desk, Event, Fix, Fleet, Input, Tick
 from messages.commands import Load
 from messages.plan import Plan
 from messages.scenario import Scenario

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from pydantic import Field, StrictBool, StrictInt, ValidationError
 
-from agent.core.inputs import Input, decode, encode
+from agent.core import Input, decode, encode
 from agent.journal.reader import ErasedRecord, Record
 from agent.journal.records import DECISION_TYPES, ERASED, NOTICE, decisions_json
 from messages.base import Document

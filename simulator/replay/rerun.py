@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Begin, Input, encode
+from agent.core import Begin, Fleet, Input, encode, to_publish
 from agent.journal.postgres_url import State
 from agent.journal.reader import ErasedRecord, Record
 from messages.errors import InputError
@@ -130,7 +129,7 @@ class Rerun:
 
     def _decide(self, fleet: Fleet, record: Record, given: Input, source: str, whole: bool) -> list[Decision]:
         try:
-            decisions = fleet.handle(given)
+            decisions = to_publish(fleet.handle(given))
         except (ArithmeticError, LookupError, OSError, TypeError, ValueError) as error:
             raise InputError(
                 f"{source}: record {record.sequence}: the core cannot take this {_kind(given)} "

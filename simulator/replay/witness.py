@@ -5,12 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from agent.core.course import arrival, departure, serving
-from agent.core.fleet import Fleet
-from agent.core.inputs import Arrival, Departure, Event
-from agent.core.mirrors import Mirrored
-from agent.core.run import Run
-from agent.core.timeline import Source
+from agent.core import Arrival, Departure, Event, FleetView, Mirrored, Observation, Source, StopRecord
 from messages.plan import Leg, Plan, Stop
 from simulator.day import Day, Visit
 
@@ -48,70 +43,74 @@ class Evidence:
 class Witness:
     """Make one when a day has begun, and let it `see` each event once the fleet has handled it."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: FleetView) -> None:
         assert fleet.plan is not None, "no day has begun"
         self._fleet, self._plan = fleet, fleet.plan
         self._heard, self._unanswered = False, 0
         # Held here, because the fleet lets go of them when the next day begins.
-        self._runs = {vehicle: unit.run for vehicle, unit in fleet.units.items()}
+        self._routes = fleet.route_records()
         self._reported: set[tuple[str, int]] = set()
 
     def see(self, event: Event) -> None:
         fleet = self._fleet
-        self._heard, self._unanswered = fleet.heard, len(fleet.state.pending)
+        self._heard, self._unanswered = (
+            fleet.has_activity,
+            sum(bool(it.command) for it in fleet.open_searches()),
+        )
         if isinstance(event, Arrival | Departure):
             self._reported.add((event.vehicle, event.at))
-        if isinstance(event, Mirrored) and event.vehicle in fleet.units:
-            self._runs[event.vehicle] = fleet.units[event.vehicle].run
-        if fleet.plan is not self._plan and fleet.plan is not None:
-            self._plan = fleet.plan
-            self._runs = {vehicle: unit.run for vehicle, unit in fleet.units.items()}
+        if fleet.plan is not None and (fleet.plan is not self._plan or isinstance(event, Mirrored)):
+            self._plan, self._routes = fleet.plan, fleet.route_records()
 
     def evidence(self) -> Evidence:
         evidence = Evidence(self._plan, Day({}, {}), [], Counter(), Counter(), self._heard, self._unanswered)
-        for vehicle, run in self._runs.items():
-            visits = evidence.day.visits[vehicle] = list(_visits(run))
-            evidence.day.ready |= run.timeline.ready
+        for vehicle, route in self._routes.items():
+            stops = route.stops()
+            visits = evidence.day.visits[vehicle] = list(_visits(stops))
+            evidence.day.ready |= route.ready
             for index, visit in enumerate(visits):
                 if visit.stop.leg is None:
                     continue
                 left, arrived = visits[index - 1].departed, visit.arrived
+                ends = stops[index - 1].departed, stops[index].arrived
                 evidence.assumed[vehicle] += sum(
-                    time is not None and not run.timeline.confirmed(point)
-                    for time, point in ((left, departure(index - 1)), (arrived, arrival(index)))
+                    time is not None and not _observed(end)
+                    for time, end in zip((left, arrived), ends, strict=True)
                 )
-                if (doubt := self._doubt(vehicle, run, index)) or left is None or arrived is None:
+                if (doubt := self._doubt(vehicle, *ends)) or left is None or arrived is None:
                     evidence.left_out[doubt or NOT_DRIVEN] += 1
                 else:
                     origin = visits[index - 1].stop
                     evidence.legs.append(SeenLeg(vehicle, origin, visit.stop, visit.stop.leg, left, arrived))
         return evidence
 
-    def _doubt(self, vehicle: str, run: Run, index: int) -> str | None:
-        """Why the leg to this stop says nothing sure about the traffic."""
-        timeline, ends = run.timeline, (departure(index - 1), arrival(index))
-        if timeline.time(ends[1]) is None:
+    def _doubt(self, vehicle: str, left: Observation | None, arrived: Observation | None) -> str | None:
+        """Why the leg between these says nothing sure about the traffic."""
+        if left is None or arrived is None:
             return NOT_DRIVEN
-        if not timeline.confirmed(ends[1]):
+        if not _observed(arrived):
             return ARRIVAL_ASSUMED
-        if not timeline.confirmed(ends[0]):
+        if not _observed(left):
             return DEPARTURE_ASSUMED
         moved = any(
-            timeline.sources[point] == Source.DRIVER
-            and (vehicle, timeline.times[point]) not in self._reported
-            for point in ends
+            end.source == Source.DRIVER and (vehicle, end.time) not in self._reported
+            for end in (left, arrived)
         )
-        return CORRECTED if moved or timeline.times[ends[0]] >= timeline.times[ends[1]] else None
+        return CORRECTED if moved or left.time >= arrived.time else None
 
 
-def _visits(run: Run) -> Iterator[Visit]:
+def _observed(point: Observation | None) -> bool:
+    return point is not None and point.source > Source.ASSUMED
+
+
+def _visits(stops: list[StopRecord]) -> Iterator[Visit]:
     """The core takes a place that it had no word of as served. Here it was never visited."""
-    stops, timeline = run.course.stops, run.timeline
-    firsts = [index for index, stop in enumerate(stops) if index == 0 or stop.leg is not None]
+    firsts = [index for index, record in enumerate(stops) if index == 0 or record.stop.leg is not None]
     for first, ahead in zip(firsts, [*firsts[1:], len(stops)], strict=True):
         # Being seen anywhere shows that the vehicle has left its start.
-        points = range(arrival(first), arrival(ahead)) if first else range(len(timeline.times))
-        seen = any(map(timeline.confirmed, points))
-        for index in range(first, ahead):
-            arrived, served, departed = (timeline.time(at(index)) for at in (arrival, serving, departure))
-            yield Visit(stops[index], arrived, served, departed) if seen else Visit(stops[index])
+        seen = any(
+            _observed(point) for _, *points in (stops[first:ahead] if first else stops) for point in points
+        )
+        for stop, *points in stops[first:ahead]:
+            arrived, served, departed = (point.time if point and seen else None for point in points)
+            yield Visit(stop, arrived, served, departed)

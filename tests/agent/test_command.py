@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from agent.clock import wall_ms
-from agent.core.inputs import Arrival
+from agent.core import Arrival
 from agent.mqtt.embedded import HOST, free_port
 from agent.service import Service
 from agent.settings import Settings

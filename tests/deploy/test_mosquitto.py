@@ -5,8 +5,8 @@ from contextlib import AsyncExitStack
 import aiomqtt
 import pytest
 
-from agent.intake import MAX_COMMAND_BYTES
 from agent.mqtt.connection import connect
+from agent.mqtt.decoding import MAX_COMMAND_BYTES
 from messages.topics import Topics
 from tests.agent.days import shuttle_plan
 from tests.agent.stage import PATIENCE_S, eventually, office

@@ -6,8 +6,7 @@ from itertools import pairwise
 import polyline
 import pytest
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Arrival, Departure, Fix
+from agent.core import Arrival, Departure, Fix, Fleet
 from simulator.driver import RESEND_AFTER
 from simulator.forecast import Conditions, forecast
 from simulator.habits import Habits

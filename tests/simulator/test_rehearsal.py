@@ -7,12 +7,12 @@ from unittest.mock import patch
 
 import pytest
 
-from agent.core.inputs import Arrival
-from agent.live.asking import ask
+from agent.core import Arrival
 from agent.logs import configure_logs
 from agent.mqtt.embedded import free_port
 from agent.service import Service
 from agent.settings import Settings
+from agent.web.local import ask
 from messages.commands import COMMAND
 from messages.errors import InputError
 from messages.schedules import Alert
@@ -25,7 +25,7 @@ from simulator.rehearsal import rehearse
 from simulator.traffic import WithinBounds
 from simulator.verdict import Referee
 from simulator.virtual import drive
-from tests.agent.live.plans import BACK, T1, T2, routed
+from tests.agent.replan.plans import BACK, T1, T2, routed
 from tests.scenarios import trip
 from tests.simulator.plans import day_with_returns, reactive_ride
 

@@ -5,8 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from agent.core.inputs import Arrival
-from agent.core.orders import Orders
+from agent.core import Arrival, Instruction
 from messages.schedules import Schedule
 from planner.rides.verify import require_sound
 from simulator.forecast import Conditions, forecast
@@ -33,13 +32,13 @@ class LeaveAtOnce:
     def next_timer(self):
         return None
 
-    def orders(self, vehicle):
+    def instruction(self, vehicle):
         stop, scenario = self.stops[self.reached], self.scenario
         window = (
             getattr(scenario.trip_by_id[stop.trip], stop.kind) if stop.trip else scenario.vehicles[0].shift
         )
         opens = scenario.span(window)[0] or 0
-        return Orders(self.reached, opens, opens)
+        return Instruction(self.reached, opens, opens)
 
 
 class Timetable(LeaveAtOnce):
@@ -49,8 +48,8 @@ class Timetable(LeaveAtOnce):
         super().__init__(plan)
         self.times = {0: first - 300_000, 1: first, 2: second}
 
-    def orders(self, vehicle):
-        orders = super().orders(vehicle)
+    def instruction(self, vehicle):
+        orders = super().instruction(vehicle)
         leaves = self.times.get(self.reached, 0)
         return orders._replace(
             serve_at=leaves - 60_000 if self.reached == 1 else orders.serve_at, depart_at=leaves

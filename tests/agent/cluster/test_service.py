@@ -6,7 +6,7 @@ import aiomqtt
 import pytest
 
 from agent.cluster import heartbeat
-from agent.core.inputs import Tick
+from agent.core import Tick
 from agent.mqtt.access import Broker
 from agent.mqtt.connection import connect
 from agent.mqtt.embedded import HOST, free_port

@@ -3,7 +3,7 @@
 import math
 import random
 
-from agent.core.inputs import Fix
+from agent.core import Fix
 
 ACCELERATION = 1.5
 

@@ -1,10 +1,13 @@
 """Drives the core by hand, in clock times."""
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Arrival, Begin, Departure, Desk, Input, Tick
+from agent.core import Arrival, Begin, Departure, Desk, Fleet, Input, Tick, to_publish
 from messages.commands import Ready
 from messages.schedules import Alert, Schedule, TripUpdate
 from messages.times import clock_time, to_instant, to_ms
+
+
+def execution_of(fleet, vehicle="van-1"):
+    return fleet._dispatch.vehicles[vehicle].execution
 
 
 class Morning:
@@ -22,14 +25,14 @@ class Morning:
 
     def until(self, time):
         while (timer := self.fleet.next_timer()) is not None and timer <= self.ms(time):
-            self.said += self.fleet.handle(Input(timer, Tick()))
+            self.said += to_publish(self.fleet.handle(Input(timer, Tick())))
         return self
 
     def tell(self, time, event, *, backlog=False):
         """What this event alone led to."""
         if not backlog:
             self.until(time)
-        decisions = self.fleet.handle(Input(self.ms(time), event, backlog))
+        decisions = to_publish(self.fleet.handle(Input(self.ms(time), event, backlog)))
         self.said += decisions
         return decisions
 

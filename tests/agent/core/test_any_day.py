@@ -10,8 +10,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Arrival, Begin, Departure, Desk, Fix, Input, Republish, Tick
+from agent.core import Arrival, Begin, Departure, Desk, Fix, Fleet, Input, Republish, Tick, to_publish
 from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal
 from messages.commands import Ready
@@ -19,6 +18,7 @@ from messages.schedules import Schedule
 from messages.times import MINUTE, SECOND, to_instant
 from simulator.day import Day, Visit
 from simulator.verdict import Referee
+from tests.agent.core.morning import execution_of
 from tests.scenarios import planned, random_ride
 
 VAN = "van-1"
@@ -39,7 +39,7 @@ def ready_command(trip, at):
 
 def finish_in_bounds(fleet, now, dice):
     """The rest of the day with an obedient driver, and with legs and patients at or between their bounds."""
-    run = fleet.units[VAN].run
+    run = execution_of(fleet, VAN)
 
     def within(earliest, latest):
         earliest = min(max(earliest, now), latest)
@@ -52,9 +52,9 @@ def finish_in_bounds(fleet, now, dice):
         if run.timeline.driving and heading_for != run.timeline.stop + 1:
             resumed = heading_for is None and run.progress.arrival
             heading_for = run.timeline.stop + 1
-            stop, left = run.course.stops[heading_for], run.timeline.times[-1]
+            stop, left = run.points.stops[heading_for], run.timeline.times[-1]
             bounds = resumed or [left + round(1000 * seconds) for seconds in stop.leg.seconds]
-            at = fleet.orders(VAN).arrive_at or within(*bounds)
+            at = fleet.instruction(VAN).arrive_at or within(*bounds)
             coming["arrival"] = (at, Arrival(VAN, at, stop.id))
         key, (at, event) = min(coming.items(), key=lambda item: item[1][0], default=(None, (None, None)))
         timer = fleet.next_timer()
@@ -63,9 +63,9 @@ def finish_in_bounds(fleet, now, dice):
             key, at, event = None, timer, Tick()
         coming.pop(key, None)
         now = max(now, at)
-        fleet.handle(Input(now, event))
+        to_publish(fleet.handle(Input(now, event)))
     times = [None, None, *run.timeline.times, None, None]
-    visits = [Visit(stop, *times[3 * index : 3 * index + 3]) for index, stop in enumerate(run.course.stops)]
+    visits = [Visit(stop, *times[3 * index : 3 * index + 3]) for index, stop in enumerate(run.points.stops)]
     return Day({VAN: visits}, run.timeline.ready)
 
 
@@ -98,7 +98,7 @@ class AnyDay(RuleBasedStateMachine):
 
     def tell(self, event, backlog=False):
         given = Input(self.now, event, backlog)
-        decisions = self.fleet.handle(given)
+        decisions = to_publish(self.fleet.handle(given))
         assert self.recorder.apply(given) == decisions
         for schedule in (each for each in decisions if isinstance(each, Schedule)):
             assert schedule.revision > self.revision
@@ -113,11 +113,11 @@ class AnyDay(RuleBasedStateMachine):
         self.now = until
 
     def stop_near(self, step):
-        return self.stops[min(max(self.fleet.orders(VAN).stop + step, 0), len(self.stops) - 1)]
+        return self.stops[min(max(self.fleet.instruction(VAN).stop + step, 0), len(self.stops) - 1)]
 
     @rule(share=st.sampled_from([0, 0.5, 1, 1, 1.3, -0.3]))
     def drive_on(self, share):
-        orders, stop = self.fleet.orders(VAN), self.stop_near(1)
+        orders, stop = self.fleet.instruction(VAN), self.stop_near(1)
         if orders.depart_at is not None and stop.leg:
             low, high = stop.leg.seconds
             self.wait(max(0, orders.depart_at + round(1000 * (low + share * (high - low))) - self.now))
@@ -148,7 +148,7 @@ class AnyDay(RuleBasedStateMachine):
             self.recorder.snapshot()
         self.loop.run(self.recorder.commit())
         self.reopen()
-        assert self.recorder.fleet.state == self.fleet.state
+        assert self.recorder.fleet._state == self.fleet._state
         self.now += outage
         if queued:
             self.tell(Arrival(VAN, self.now - outage // 2, self.stop_near(1).id), backlog=True)
@@ -165,7 +165,7 @@ class AnyDay(RuleBasedStateMachine):
     def guaranteed_is_true(self):
         if self.fleet.schedule(VAN).status != "guaranteed":
             return
-        timeline = self.fleet.units[VAN].run.timeline
+        timeline = execution_of(self.fleet, VAN).timeline
         left_behind = timeline.stop + timeline.driving
         gone = {stop.trip for stop in self.stops[:left_behind] if stop.kind == "dropoff"}
         day = finish_in_bounds(Fleet.restore(self.fleet.snapshot(), self.plan), self.now, self.dice)

@@ -2,8 +2,7 @@
 
 import pytest
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Arrival, Begin, Input, Tick
+from agent.core import Arrival, Begin, Fleet, Input, Tick
 from messages.schedules import Alert, Schedule, TripUpdate
 from messages.times import DAY, to_ms
 from tests.agent.core.drives import Drive, spot

@@ -5,7 +5,7 @@ from datetime import timedelta
 from itertools import pairwise
 
 from agent.cluster.roster import Roster
-from agent.core.inputs import Arrival, Begin, Departure, Fix, Input
+from agent.core import Arrival, Begin, Departure, Fix, Input
 from agent.journal.folder import journal_path
 from agent.journal.postgres import PostgresJournal
 from agent.journal.postgres_access import Pool, visit
@@ -66,7 +66,7 @@ async def record_days(state, days, fleet="main", **driving):
     async with journal_in(state, fleet) as journal:
         recorder = Recorder(fleet, journal)
         await recorder.recover()
-        first = recorder.fleet.state.days_begun
+        first = recorder.fleet.days_begun
         plans = [drive_day(recorder, day, **driving) for day in range(first, first + days)]
         await recorder.commit()
     return plans

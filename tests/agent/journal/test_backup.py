@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from agent.cluster.service import Cluster
-from agent.core.inputs import Fix
+from agent.core import Fix
 from agent.journal.backup import back_up
 from agent.journal.postgres_url import is_postgres, state_at
 from agent.journal.reader import read_journal

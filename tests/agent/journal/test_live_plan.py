@@ -1,6 +1,6 @@
 from agent.journal.live_plan import StoredPlan
-from tests.agent.live.desk import LiveMorning
-from tests.agent.live.plans import T1, T2, routed
+from tests.agent.replan.desk import LiveMorning
+from tests.agent.replan.plans import T1, T2, routed
 
 
 def test_only_changed_routes_are_stored_and_a_new_day_forgets_them():

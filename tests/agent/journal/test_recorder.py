@@ -2,8 +2,7 @@ from datetime import timedelta
 
 import pytest
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Arrival, Begin, Desk, Fix, Input, Republish, Tick
+from agent.core import Arrival, Begin, Desk, Fix, Fleet, Input, Republish, Tick, to_publish
 from agent.journal.reader import read_journal
 from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal
@@ -32,7 +31,7 @@ def two_days():
 async def test_a_crash_after_every_input_changes_no_decision(snapshot_every, tmp_path):
     steady, expected = Fleet("main"), []
     for count, given in enumerate(two_days()):
-        expected.append(steady.handle(given))
+        expected.append(to_publish(steady.handle(given)))
         journal = SqliteJournal(tmp_path / "main.journal")
         recorder = Recorder("main", journal)
         await recorder.recover()
@@ -44,7 +43,7 @@ async def test_a_crash_after_every_input_changes_no_decision(snapshot_every, tmp
     records = list(read_journal(tmp_path))
     assert [record.decisions for record in records] == expected
     replayed = Fleet("main")
-    assert [replayed.handle(record.input) for record in records] == expected
+    assert [to_publish(replayed.handle(record.input)) for record in records] == expected
 
 
 async def test_recovery_replays_nothing_from_before_the_day(tmp_path, monkeypatch):

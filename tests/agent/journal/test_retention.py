@@ -5,7 +5,7 @@ import pytest
 
 from agent.clock import wall_ms
 from agent.cluster.service import Cluster
-from agent.core.inputs import Begin, Fix, Input
+from agent.core import Begin, Fix, Input
 from agent.journal import recorder as recording
 from agent.journal import retention
 from agent.journal.postgres_url import is_postgres, state_at

@@ -7,7 +7,7 @@ import aiomqtt
 import pytest
 
 from agent.mqtt.access import Access, Broker
-from agent.mqtt.connection import Backoff, Link, connect
+from agent.mqtt.connection import AckingClient, Backoff, connect
 from agent.mqtt.embedded import HOST, free_port
 from messages.errors import InputError
 from messages.plan import write_plan
@@ -96,7 +96,7 @@ async def test_a_message_is_sent_again_until_the_link_acknowledges_it(broker):
             if acknowledge:
                 link.acknowledge(message.mid)
 
-        link = Link(note, lambda _: None)
+        link = AckingClient(note, lambda _: None)
         async with connect(broker.url, identifier="careful", persistent=True, prepare=link.attach) as client:
             await client.subscribe("in", qos=1)
             link.publish("in", send)

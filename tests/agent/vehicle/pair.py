@@ -1,19 +1,13 @@
 """The cores of a backend and of van-1, with the link between them worked by hand."""
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Begin, Input, Tick
-from agent.core.mirrors import Mirrored
+from agent.core import Begin, Fleet, Input, Mirrored, Tick, part_of, to_publish
 from agent.journal.reader import Record
-from agent.live.jobs import next_question
-from agent.live.search import Search
-from agent.vehicle.briefing import briefing_for
-from agent.vehicle.part import part_of
+from agent.replan.worker import Search
 from agent.vehicle.records import records_of
-from agent.vehicle.reporting import heading, orders_in, route_state
-from agent.vehicle.unpacking import unpacked
+from agent.vehicle.uplink import heading, inputs_in
 from messages.schedules import Reply
 from messages.uplink import Briefing, Report
-from tests.agent.live.desk import LiveMorning, journalled, restarted
+from tests.agent.replan.desk import LiveMorning, journalled, restarted
 
 VAN = "van-1"
 
@@ -36,8 +30,8 @@ class Journalled(LiveMorning):
         return self._handle(Input(self.ms(time), journalled(event), backlog))
 
     def work(self, time):
-        while next_question(self.fleet):
-            self._search = Search(self.fleet.plan, self.fleet.state.edition)
+        while self.fleet.open_searches():
+            self._search = Search(self.fleet.plan, self.fleet.edition)
             self.tell(time, self.search(time))
         self.fleet = restarted(self.fleet)
 
@@ -52,10 +46,10 @@ class Journalled(LiveMorning):
 
     def replayed(self):
         fleet = Fleet("main")
-        return [decision for record in self.journal for decision in fleet.handle(record.input)]
+        return [decision for record in self.journal for decision in to_publish(fleet.handle(record.input))]
 
     def _handle(self, given):
-        decisions = self.fleet.handle(given)
+        decisions = to_publish(self.fleet.handle(given))
         self.journal.append(Record(len(self.journal) + 1, given, decisions))
         self.said += decisions
         return decisions
@@ -80,13 +74,13 @@ class Pair:
             after=after,
             through=len(van.journal),
             records=[record for entry in van.journal[after:] for record in records_of(entry, VAN)],
-            state=route_state(van.fleet, VAN, van.schedule),
-            replies=[van.fleet.state.replies[it.id] for it in asked if it.id in van.fleet.state.replies],
+            state=van.fleet.route_state(VAN, van.schedule),
+            replies=[reply for it in asked if (reply := van.fleet.reply_to(it.id))],
         )
 
     def deliver(self, time, report):
         mirrored = Mirrored(vehicle=VAN, report=Report.model_validate_json(report.payload()))
-        events = unpacked(self.backend.until(time).fleet, mirrored)
+        events = self.backend.until(time).fleet.events_in(mirrored)
         return [decision for event in events for decision in self.backend.tell(time, event)]
 
     def talk(self, time):
@@ -94,8 +88,8 @@ class Pair:
         while True:
             self.deliver(time, self.report(time))
             self.backend.work(time)
-            self.briefing = Briefing.model_validate_json(briefing_for(self.backend.fleet, VAN).payload())
-            if not (orders := orders_in(self.briefing, self.van.fleet, VAN, self.van.ms(time))):
+            self.briefing = Briefing.model_validate_json(self.backend.fleet.briefing(VAN).payload())
+            if not (orders := inputs_in(self.briefing, self.van.fleet, VAN, self.van.ms(time))):
                 return self
             for event in orders:
                 self.van.tell(time, event)

@@ -5,7 +5,8 @@ import random
 import pytest
 
 from planner.rides.verify import live_problems
-from tests.agent.live.random_day import random_town
+from tests.agent.core.morning import execution_of
+from tests.agent.replan.random_day import random_town
 from tests.agent.vehicle.pair import VAN, Pair
 from tests.scenarios import planned
 
@@ -17,8 +18,8 @@ def stops_of(morning):
 def act(pair, dice, time):
     """The id of a command, if the desk sent one."""
     van = pair.van.until(time)
-    if (unit := van.fleet.units.get(VAN)) and unit.run.timeline.driving and dice.random() < 0.8:
-        van.arrived(unit.run.course.stops[unit.run.timeline.stop + 1].id, time)
+    if van.fleet.plan.routes and execution_of(van.fleet).timeline.driving and dice.random() < 0.8:
+        van.arrived(execution_of(van.fleet).points.stops[execution_of(van.fleet).timeline.stop + 1].id, time)
     side = dice.choice([van, pair.backend])
     if dice.random() < 0.3 and (trips := side.fleet.plan.scenario.trips):
         kind = dice.choice(["ready", "cancel", "no_show"])

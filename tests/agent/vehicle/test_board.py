@@ -1,4 +1,4 @@
-from agent.core.mirrors import route_digest
+from agent.core import route_digest
 from messages.topics import Topics
 from messages.uplink import Report
 from tests.agent.days import shuttle_plan

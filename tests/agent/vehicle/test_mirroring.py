@@ -2,9 +2,10 @@ import datetime as dt
 
 import pytest
 
-from agent.core.inputs import Arrival, Begin, Fix
+from agent.core import Arrival, Begin, Fix
 from messages.schedules import Schedule
-from tests.agent.live.plans import BACK, T1, T2, routed
+from tests.agent.core.morning import execution_of
+from tests.agent.replan.plans import BACK, T1, T2, routed
 from tests.agent.vehicle.pair import VAN, Journalled, Pair
 from tests.scenarios import trip, van
 
@@ -253,11 +254,11 @@ def test_a_vehicle_that_the_plan_lacks_is_refused():
     backend = routed([T1], "t1 t1", vans=[van("bus")])
     pair = Pair(backend, own_plan=day())
     (alert,) = pair.deliver("07:00", pair.report("07:00"))
-    assert "not a vehicle of the plan" in alert.message and pair.backend.fleet.state.mirrors == {}
+    assert "not a vehicle of the plan" in alert.message and pair.backend.fleet.carried_over() is None
 
 
 def test_a_vehicle_cancels_with_no_map_by_the_roads_that_its_route_has():
     pair = Pair(day(mapless=True)).talk("07:00")
     command = pair.backend.ask("07:01", "cancel", trip="t1")
     assert pair.talk("07:01").backend.replies(command)[0].accepted and pair.agree
-    assert pair.backend.fleet.units[VAN].run.course.stops[1].leg.through == ("a",)
+    assert execution_of(pair.backend.fleet, VAN).points.stops[1].leg.through == ("a",)

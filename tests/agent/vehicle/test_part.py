@@ -1,8 +1,7 @@
-from agent.core.mirrors import route_digest
-from agent.vehicle.part import part_of
+from agent.core import part_of, route_digest
 from messages.plan import Plan, plan_json
 from planner.rides.verify import require_sound
-from tests.agent.live.plans import BACK, T1, T2, routed
+from tests.agent.replan.plans import BACK, T1, T2, routed
 
 
 def test_a_part_is_sound_and_the_same_route_and_has_no_tag_and_nothing_of_other_patients():

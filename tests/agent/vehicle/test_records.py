@@ -1,4 +1,4 @@
-from agent.core.inputs import Arrival, Begin, Fix, Input
+from agent.core import Arrival, Begin, Fix, Input
 from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal
 from agent.vehicle.records import read_stretch

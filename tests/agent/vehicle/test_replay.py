@@ -1,5 +1,4 @@
-from agent.core.fleet import Fleet
-from agent.core.inputs import Begin, Desk, Input
+from agent.core import Begin, Desk, Fleet, Input, to_publish
 from agent.journal.reader import read_journal
 from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal
@@ -29,5 +28,7 @@ async def test_a_mirrored_day_replays_to_what_was_driven_and_the_next_replays_wi
     first, _ = rerun.days(tmp_path)
     assert rerun.differences == [] and first.evidence.day.visits[VAN][3].arrived == pair.van.ms("08:14")
     alone = Fleet("main")
-    decisions = [alone.handle(record.input) for record in read_journal(tmp_path, after=first_day_ends)]
+    decisions = [
+        to_publish(alone.handle(record.input)) for record in read_journal(tmp_path, after=first_day_ends)
+    ]
     assert reply.deferred and decisions[-1] == [reply]

@@ -6,8 +6,7 @@ from datetime import UTC, datetime, timedelta
 import aiomqtt
 import pytest
 
-from agent.core.fleet import Fleet
-from agent.core.inputs import Arrival, Fix
+from agent.core import Arrival, Fix, Fleet, to_publish
 from agent.journal.reader import read_journal
 from agent.mqtt.access import Broker, Login
 from agent.mqtt.connection import connect
@@ -116,7 +115,7 @@ async def test_nothing_is_lost_or_doubled_when_the_broker_the_vehicle_and_the_ba
     fleet = Fleet("main")
     for record in read_journal(tmp_path / "state"):
         if record.input is not None:
-            assert [it.payload() for it in fleet.handle(record.input)] == [
+            assert [it.payload() for it in to_publish(fleet.handle(record.input))] == [
                 it.payload() for it in record.decisions
             ]
     log = van.log.read_text()

@@ -10,6 +10,7 @@ import pytest
 from agent.web.tokens import Grant
 from messages.times import MINUTE, to_ms
 from messages.topics import Topics
+from tests.agent.core.morning import execution_of
 from tests.agent.web.stage import ADA, BRUNO, DATE, at, morning, ride, two_rides
 from tests.browser import browser  # noqa: F401
 from tests.scenarios import planned, saved, town, van
@@ -67,7 +68,7 @@ def row(board, vehicle):
 
 
 def times_of(stage, vehicle):
-    return stage.fleet.units[vehicle].run.timeline.times
+    return execution_of(stage.fleet, vehicle).timeline.times
 
 
 def test_a_driver_presses_arrived_and_the_board_changes(stage, visit, open_board):
@@ -187,7 +188,8 @@ def test_trouble_comes_first_with_its_cure_and_one_click_acts_on_it(running, ope
     stage.begin(plan, "08:28")
     stage.ask(f"vehicles/{vehicle}/arrived", {"at": at("08:28"), "stop": "t1.pickup"})
     card = board.locator("#attention .card").first
-    expect(card).to_contain_text(re.compile(r"(Late|At risk).*(will|may) be collected"))
+    # The days that `begin` abandoned had offers too. Only the last has this arrival, and so one figure.
+    expect(card).to_contain_text(re.compile(r"Late.*will be collected 18 min( [\d.]+ s)? after"))
     expect(row(board, vehicle)).to_be_focused()
     button(card, "Make this move").click()
     expect(board.locator("#receipts")).to_contain_text("Done")

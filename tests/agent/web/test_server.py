@@ -7,9 +7,9 @@ import sys
 import httpx
 import pytest
 
+from agent.address import Address
 from agent.journal.folder import SECRET_FILE
 from agent.settings import Settings, read_settings
-from agent.web.address import Address
 from agent.web.local import LocalFleets
 from agent.web.server import serve_pages
 from agent.web.tokens import Signer, desk_grant

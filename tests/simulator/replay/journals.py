@@ -4,11 +4,11 @@ import asyncio
 import json
 from contextlib import contextmanager
 
-from agent.core.inputs import Begin, Input
+from agent.core import Begin, Input
 from agent.journal.folder import journal_path
 from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal
-from agent.timekeeper import Timekeeper
+from agent.runtime.timekeeper import Timekeeper
 from messages.events import RehearsalClock
 from messages.times import HOUR, to_instant
 from simulator.habits import Habits
@@ -30,8 +30,8 @@ class Scribe:
     def next_timer(self):
         return self.recorder.fleet.next_timer()
 
-    def orders(self, vehicle):
-        return self.recorder.fleet.orders(vehicle)
+    def instruction(self, vehicle):
+        return self.recorder.fleet.instruction(vehicle)
 
     def begin(self, plan):
         self.recorder.apply(Input(plan.scenario.midnight + HOUR, Begin(plan)))

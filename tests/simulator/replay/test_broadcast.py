@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from agent.core.inputs import Arrival, Departure, Desk, Input
+from agent.core import Arrival, Departure, Desk, Input
 from agent.logs import configure_logs
 from agent.mqtt.access import Broker
 from messages.commands import COMMAND

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import pytest
 
-from agent import timekeeper
-from agent.core.inputs import Arrival, Departure, Desk, Input
+from agent.core import Arrival, Departure, Desk, Input
+from agent.runtime import timekeeper
 from messages.commands import Load
 from messages.times import HOUR, to_instant, to_ms
 from planner.calibration.legs import read_legs
@@ -94,7 +94,7 @@ def test_a_leg_at_a_pace_that_the_agent_set_is_left_out(tmp_path):
 def test_a_rehearsal_is_kept_apart_from_the_real_day_after_it(ridebound, tmp_path, monkeypatch):
     plan = reactive_ride()
     monkeypatch.setattr(timekeeper, "ABANDONED_REHEARSAL_S", -1)
-    for module in ("agent.timekeeper", "agent.clock"):
+    for module in ("agent.runtime.timekeeper", "agent.clock"):
         monkeypatch.setattr(f"{module}.wall_ms", lambda: plan.scenario.midnight + HOUR)
     with journal_in(tmp_path) as scribe:
         scribe.begin(plan)

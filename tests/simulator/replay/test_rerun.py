@@ -7,8 +7,8 @@ from contextlib import closing
 
 import pytest
 
-from agent.core import pacing
-from agent.core.inputs import Desk, Input
+from agent.core import Desk, Input
+from agent.route import departure_policy
 from messages.commands import Load
 from messages.times import to_instant
 from simulator.replay import recording as recordings
@@ -99,7 +99,7 @@ def test_any_tampering_is_a_difference(ridebound, driven, recording, tamper):
 
 
 def test_a_core_that_decides_otherwise_fails_the_recording(ridebound, driven, monkeypatch):
-    monkeypatch.setattr(pacing, "_with_slack", lambda wish, earliest, latest: earliest)
+    monkeypatch.setattr(departure_policy, "_with_slack", lambda wish, earliest, latest: earliest)
     code, outcome = replayed(ridebound, driven.plan_file, driven.state)
     assert code == 1
     assert any("depart_at" in each["field"] for each in outcome["comparison"]["first_differences"])

@@ -6,7 +6,7 @@ from datetime import UTC, timedelta
 
 import pytest
 
-from agent.core.inputs import Fix
+from agent.core import Fix
 from messages.times import to_instant
 from simulator.habits import Habits
 from simulator.replay import gpx, positions

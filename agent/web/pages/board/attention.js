@@ -219,7 +219,7 @@ function alertLine(board, key, { at, message, vehicle, trip }) {
       "span",
       day.named(message, trip),
       " ",
-      day.vehicles.has(vehicle) && !message.includes(vehicle) && vehicleButton(board, vehicle),
+      day.vehicles.has(vehicle) && vehicleButton(board, vehicle),
     ),
   );
 }

@@ -2,7 +2,7 @@
 
 import { Api, claimsOf, linkToken, pause } from "../shared/api.js";
 import { byId, h, render } from "../shared/dom.js";
-import { Keepsake } from "../shared/keepsake.js";
+import { StoredValue } from "../shared/storage.js";
 import { Attention } from "./attention.js";
 import { Desk } from "./desk.js";
 import { details } from "./details.js";
@@ -12,7 +12,7 @@ import { StreetMap } from "./map.js";
 import { Timeline } from "./timeline.js";
 
 const OUT_OF_DATE_MS = 4_000;
-const signedIn = new Keepsake("board");
+const signedIn = new StoredValue("board");
 
 class Board {
   constructor(api, fleets, fleet) {

@@ -12,7 +12,6 @@ const MINUTE_FIELDS = {
   max_wait_s: "Longest wait",
 };
 const NEW_TRIP = { boarding_s: 120, alighting_s: 60 };
-const EMERGENCY_PRIORITY = 100;
 const LONG_GONE = 3 * HOUR;
 
 /** The command that books a trip and its party again, with the planner's cure if that changes only them. */
@@ -185,7 +184,7 @@ function more(day, trip, again) {
         number("Priority", "priority", trip.priority, {
           min: -1000,
           max: 1000,
-          placeholder: `0; emergency ${EMERGENCY_PRIORITY}`,
+          placeholder: "0; the highest in an emergency",
         }),
         field("Tags, with commas", "tags", { value: trip.tags?.join(", "), list: "tags" }),
       ),
@@ -233,7 +232,6 @@ function compose(day, data, base, kinds, again) {
     ready: text("ready0") && window("ready"),
     pickup_within_s: seconds("ready_within"),
   };
-  if (emergency && text("priority") === null) trip.priority = EMERGENCY_PRIORITY;
   const linked = again
     ? day
         .party(again)

@@ -1,6 +1,6 @@
 // What the page asks of the phone: to keep the page, to keep the screen on, and to share its position.
 
-import { Keepsake } from "../shared/keepsake.js";
+import { StoredValue } from "../shared/storage.js";
 
 const FIX_EVERY_MS = 5_000;
 
@@ -28,7 +28,7 @@ export function keepScreenOn() {
 /** Positions are not queued: the next one replaces a lost one. */
 export class Sharing {
   constructor(api, clock) {
-    Object.assign(this, { api, clock, choice: new Keepsake("sharing"), watch: null, problem: "", sentAt: 0 });
+    Object.assign(this, { api, clock, choice: new StoredValue("sharing"), watch: null, problem: "", sentAt: 0 });
     if (this.choice.read()) this.toggle();
   }
 

@@ -3,7 +3,7 @@
 import { Api, claimsOf, linkToken } from "../shared/api.js";
 import { Clock } from "../shared/clock.js";
 import { byId, h, render } from "../shared/dom.js";
-import { Keepsake } from "../shared/keepsake.js";
+import { StoredValue } from "../shared/storage.js";
 import { poll } from "../shared/polling.js";
 import { Zone } from "../shared/times.js";
 import { listed } from "../shared/words.js";
@@ -23,8 +23,8 @@ class Cab {
     const name = JSON.stringify([fleet, sub]);
     this.vehicle = sub;
     this.api = new Api(token, "fleets", fleet, "vehicles", sub);
-    this.presses = new Presses(this.api, new Keepsake(`presses/${name}`));
-    this.lastSeen = new Keepsake(`view/${name}`);
+    this.presses = new Presses(this.api, new StoredValue(`presses/${name}`));
+    this.lastSeen = new StoredValue(`view/${name}`);
     const kept = this.lastSeen.read();
     this.clock = new Clock(kept?.reading);
     if (kept?.token === token && this.clock.silence < KEPT_FOR_MS) this.show(kept.view);

@@ -6,13 +6,13 @@ const SEND_PATIENCE_MS = 8_000;
 const GONE = 409;
 
 export class Presses {
-  constructor(api, keepsake) {
-    Object.assign(this, { api, keepsake, waiting: keepsake.read() ?? [], kept: true });
+  constructor(api, stored) {
+    Object.assign(this, { api, stored, waiting: stored.read() ?? [], kept: true });
     /** Those that the agent has, but that the schedule on the screen is older than. */
     this.delivered = [];
     /** Those that the agent turned down, until the driver has seen that. */
     this.refused = [];
-    addEventListener("storage", ({ key }) => key === keepsake.key && (this.waiting = keepsake.read() ?? []));
+    addEventListener("storage", ({ key }) => key === stored.key && (this.waiting = stored.read() ?? []));
   }
 
   get all() {
@@ -52,6 +52,6 @@ export class Presses {
 
   keep(waiting) {
     this.waiting = waiting;
-    this.kept = this.keepsake.write(waiting.length ? waiting : null);
+    this.kept = this.stored.write(waiting.length ? waiting : null);
   }
 }

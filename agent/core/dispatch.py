@@ -1,0 +1,341 @@
+"""A fleet's day in progress: each vehicle's route, its timer, and what is published of it."""
+
+from collections.abc import Iterable
+from heapq import heappop, heappush
+from typing import Any
+
+from agent.core.alerts import Notice
+from agent.core.gps.monitor import GpsMonitor
+from agent.core.inputs import Arrival, Departure, Fix
+from agent.core.publisher import Published, Publisher
+from agent.core.searches import SearchRequest
+from agent.core.state import FleetState, VehicleState
+from agent.core.stop_reports import missed_trips, note_fix, note_report
+from agent.route.execution import Progress, RouteExecution
+from agent.route.points import RoutePoints
+from messages.plan import Plan, Unserved
+from messages.schedules import Alert, AlertKind, Decision, Reply, Schedule, TripUpdate
+from messages.times import clock_time, to_instant
+
+
+class VehicleDispatch:
+    """One vehicle with a route: its execution, its GPS monitor and its publisher."""
+
+    def __init__(self, fleet: "FleetDispatch", execution: RouteExecution, state: VehicleState) -> None:
+        self.execution = execution
+        self.state = state
+        self.monitor = GpsMonitor(execution, state.gps)
+        self.publisher = Publisher(execution, state.published, fleet.next_trip_revision)
+
+
+class FleetDispatch:
+    def __init__(self, state: FleetState, plan: Plan | None = None, *, announce: bool = True) -> None:
+        self.state = state
+        self.plan = plan
+        self.vehicles: dict[str, VehicleDispatch] = {}
+        self.searches: list[SearchRequest] = []
+        """Those that the present input has asked for."""
+        self._announce = announce
+        self._timers: list[tuple[int, str]] = []
+        for points in _points_of_routes(plan) if plan else ():
+            name = points.vehicle.id
+            vehicle = state.vehicles[name]
+            self.vehicles[name] = VehicleDispatch(self, RouteExecution(points, vehicle.progress), vehicle)
+            if vehicle.timer is not None:
+                heappush(self._timers, (vehicle.timer, name))
+
+    @property
+    def mirrored(self) -> list[str]:
+        return list(filter(self.is_mirrored, self.state.mirrors))
+
+    def is_mirrored(self, vehicle: str) -> bool:
+        return vehicle in self.state.mirrors and self.state.mirrors[vehicle].stage != "stood_down"
+
+    def carrier(self, trip: str) -> str | None:
+        """The vehicle whose route has this trip."""
+        return next((name for name, it in self.vehicles.items() if trip in it.execution.points.pickups), None)
+
+    def schedule(self, vehicle: str) -> Schedule | None:
+        if vehicle in self.vehicles and self.is_mirrored(vehicle):
+            return self.mirrored_schedule(vehicle)
+        if vehicle in self.vehicles:
+            return self.vehicles[vehicle].publisher.schedule()
+        if self.plan is None or vehicle not in self.plan.scenario.vehicle_by_id:
+            return None
+        published = self.state.vehicles[vehicle].published
+        at = to_instant(published.at, self.plan.scenario.zone)
+        return Schedule(vehicle=vehicle, revision=published.revision, at=at, status="done", stops=[])
+
+    def next_timer(self) -> int | None:
+        timers = self._timers
+        while timers and self.state.vehicles[timers[0][1]].timer != timers[0][0]:
+            heappop(timers)
+        return timers[0][0] if timers else None
+
+    def next_trip_revision(self) -> int:
+        self.state.revision += 1
+        return self.state.revision
+
+    def begin(self, plan: Plan, now: int, backlog: bool) -> list[Decision]:
+        """Start a day. Only the revisions, and which vehicles dispatch themselves, carry over."""
+        state = self.state
+        if plan is self.plan:
+            executions = [dispatch.execution.afresh() for dispatch in self.vehicles.values()]
+        else:
+            executions = [RouteExecution(points, Progress()) for points in _points_of_routes(plan)]
+        for vehicle in state.vehicles.keys() | plan.scenario.vehicle_by_id.keys():
+            revision = (
+                state.vehicles[vehicle].published.revision if vehicle in state.vehicles else state.revision
+            )
+            state.vehicles[vehicle] = VehicleState(published=Published(revision))
+        state.vehicles = dict(sorted(state.vehicles.items()))
+        self.plan, self.vehicles, self._timers = plan, {}, []
+        state.has_activity, state.undecided, state.replaced_offers = False, {}, []
+        state.days_begun += 1
+        state.edition, state.missed, state.offers, state.broken_down = f"day-{state.days_begun}", [], {}, []
+        for execution in executions:
+            vehicle_state = state.vehicles[execution.points.vehicle.id]
+            vehicle_state.progress = execution.progress
+            self.vehicles[execution.points.vehicle.id] = VehicleDispatch(self, execution, vehicle_state)
+        decisions = [decision for vehicle in self.vehicles for decision in self.update(vehicle, now, backlog)]
+        return decisions + self._about_the_idle(now)
+
+    def reroute(self, vehicle: str, execution: RouteExecution | None, now: int) -> list[Decision]:
+        """Give a vehicle its new execution, which is up to date, or none."""
+        state, before = self.state.vehicles[vehicle], self.vehicles.get(vehicle)
+        if execution is None:
+            self.vehicles.pop(vehicle, None)
+            self.state.undecided.pop(vehicle, None)
+            self.state.vehicles[vehicle] = VehicleState(published=Published(state.published.revision))
+            return self._stand_down(vehicle, now)
+        if before is None or _next_place(before.execution) != _next_place(execution):
+            state.gps.leg.key = None  # GPS must watch for another leg
+        known = before.execution.points.pickups if before else {}
+        state.added = [trip for trip in execution.points.pickups if trip in state.added or trip not in known]
+        state.published.trips = {
+            trip: told for trip, told in state.published.trips.items() if trip in execution.points.pickups
+        }
+        state.progress = execution.progress
+        dispatch = self.vehicles[vehicle] = VehicleDispatch(self, execution, state)
+        news = dispatch.publisher.news(now, rerouted=True) if self._announce else []
+        self._set_timer(vehicle, dispatch)
+        return news
+
+    def about_the_unserved(self, entries: Iterable[Unserved], now: int) -> list[Decision]:
+        if self.plan is None or not self._announce:
+            return []
+        return [
+            TripUpdate(
+                trip=entry.trip,
+                revision=self.next_trip_revision(),
+                at=to_instant(now, self.plan.scenario.zone),
+                state=entry.state or "unserved",
+                status=None,
+                reason=entry.reason if entry.state else None,  # the planner's may name other patients
+            )
+            for entry in entries
+        ]
+
+    def alert(self, now: int, kind: AlertKind, message: str, **details: Any) -> Alert:
+        at = to_instant(now, self.plan.scenario.zone) if self.plan else to_instant(now)
+        return Alert(at=at, kind=kind, message=message, **details)
+
+    def update(self, vehicle: str, now: int, backlog: bool, *, everything: bool = False) -> list[Decision]:
+        """Bring one vehicle's instruction up to date, and say what is new."""
+        if backlog:
+            self.state.undecided[vehicle] = None
+            return []
+        self.state.undecided.pop(vehicle, None)
+        dispatch = self.vehicles[vehicle]
+        if self.is_mirrored(vehicle) and dispatch.execution.progress.instruction is not None:
+            return self._update_mirrored(vehicle, now, everything=everything)
+        dispatch.execution.advance(now)
+        news = dispatch.publisher.news(now, everything=everything) if self._announce else []
+        self._set_timer(vehicle, dispatch)
+        return news
+
+    def on_vehicle_event(self, now: int, event: Fix | Arrival | Departure, backlog: bool) -> list[Decision]:
+        if self.is_mirrored(event.vehicle):
+            if isinstance(event, Fix):
+                self.state.mirrors[event.vehicle].position = event.at, event.lat, event.lon
+            return []
+        dispatch = self.vehicles.get(event.vehicle)
+        if dispatch is None:
+            known = self.plan is not None and event.vehicle in self.plan.scenario.vehicle_by_id
+            if known and isinstance(event, Fix):
+                return []
+            cause = "has no route today" if known else "is not a vehicle of the plan"
+            return self.alerts_for(
+                now, event.vehicle, [Notice("refused", f"{event.vehicle!r} {cause}; ignored")]
+            )
+        if event.vehicle in self.state.broken_down:
+            return []
+        last_stop = dispatch.execution.timeline.stop if dispatch.state.added else None
+        if isinstance(event, Fix):
+            notices = note_fix(dispatch.monitor, event, now)
+            if not (
+                dispatch.execution.progress.stale
+                or notices
+                or backlog
+                or dispatch.publisher.has_news_of_progress()
+            ):
+                self._set_timer(event.vehicle, dispatch)
+                return []
+        else:
+            notices = note_report(dispatch.execution, event, now)
+        if last_stop is not None and dispatch.execution.timeline.stop > last_stop:
+            missed = missed_trips(dispatch.execution, last_stop, dispatch.state.added)
+            self.state.missed += missed
+            self.searches += (SearchRequest(missed=trip) for trip in missed)
+            dispatch.state.added = []
+        self.state.has_activity |= any(dispatch.execution.timeline.sources)
+        return self.update(event.vehicle, now, backlog) + self.alerts_for(now, event.vehicle, notices)
+
+    def tick(self, now: int) -> list[Decision]:
+        due = dict(self.state.undecided)
+        while (timer := self.next_timer()) is not None and timer <= now:
+            vehicle = heappop(self._timers)[1]
+            self.state.vehicles[vehicle].timer = due[vehicle] = None
+        decisions = []
+        for vehicle in due:
+            self.vehicles[vehicle].monitor.note_silence(now)
+            decisions += self.update(vehicle, now, backlog=False)
+        return decisions
+
+    def set_timer(self, vehicle: str) -> None:
+        if vehicle in self.vehicles:
+            self._set_timer(vehicle, self.vehicles[vehicle])
+
+    def _set_timer(self, vehicle: str, dispatch: VehicleDispatch) -> None:
+        if self.is_mirrored(vehicle):
+            timer = self._mirrored_timer(vehicle)
+        else:
+            timer = dispatch.execution.timer()
+            for silence in (dispatch.monitor.timer(), dispatch.publisher.timer() if self._announce else None):
+                if silence is not None and (timer is None or silence < timer):
+                    timer = silence
+        if timer != dispatch.state.timer:
+            dispatch.state.timer = timer
+            if timer is not None:
+                heappush(self._timers, (timer, vehicle))
+
+    def republish(self, now: int, above: int) -> list[Decision]:
+        self.state.revision = max(self.state.revision, above)
+        for vehicle in self.state.vehicles.values():
+            vehicle.published.revision = max(vehicle.published.revision, above)
+        decisions = []
+        for name, dispatch in self.vehicles.items():
+            dispatch.monitor.note_silence(now)
+            decisions += self.update(name, now, backlog=False, everything=True)
+        return decisions + self._about_the_idle(now)
+
+    def _about_the_idle(self, now: int) -> list[Decision]:
+        """Vehicles with no route and trips with no vehicle are told so, in place of what is retained."""
+        if self.plan is None:
+            return []
+        idle = [vehicle.id for vehicle in self.plan.scenario.vehicles if vehicle.id not in self.vehicles]
+        decisions = [decision for vehicle in idle for decision in self._stand_down(vehicle, now)]
+        return decisions + self.about_the_unserved(self.plan.unserved, now)
+
+    def _stand_down(self, vehicle: str, now: int) -> list[Decision]:
+        if not self._announce:
+            return []
+        published = self.state.vehicles[vehicle].published
+        published.revision, published.at = published.revision + 1, now
+        return [schedule] if (schedule := self.schedule(vehicle)) else []
+
+    def alerts_for(self, now: int, vehicle: str, notices: Iterable[Notice]) -> list[Decision]:
+        if not self._announce:
+            return []
+        # Strangers share one key, so that a flood of made-up names is one alert.
+        sender = vehicle if vehicle in self.state.vehicles else ""
+        return [
+            self.alert(now, notice.kind, notice.message, vehicle=vehicle)
+            for notice in notices
+            if self.state.notices.allow(f"{notice.kind} {sender}", now)
+        ]
+
+    # For a vehicle that dispatches itself, the core only repeats what that vehicle decides.
+
+    def _mirrored_timer(self, vehicle: str) -> int | None:
+        """Nobody misses a vehicle that is switched off before its route or after it."""
+        mirror, execution = self.state.mirrors[vehicle], self.vehicles[vehicle].execution
+        if mirror.commands.keys() - self.state.replies.keys():
+            return mirror.silent_at
+        if mirror.out_of_touch or execution.done:
+            return None
+        instruction = execution.progress.instruction
+        return max(
+            mirror.silent_at,
+            0 if execution.timeline.times or instruction is None else instruction.depart_at or 0,
+        )
+
+    def _update_mirrored(self, vehicle: str, now: int, *, everything: bool) -> list[Decision]:
+        """In place of deciding: silence is no sign of lateness, so it is only told as what it is."""
+        mirror, dispatch = self.state.mirrors[vehicle], self.vehicles[vehicle]
+        decisions = self.answer_for_the_silent(vehicle, now)
+        if (due := self._mirrored_timer(vehicle)) is not None and due <= now:
+            mirror.out_of_touch = True
+            since = clock_time(mirror.heard_at, dispatch.execution.points.scenario.zone)
+            message = (
+                f"{vehicle} has been out of touch since {since}; "
+                "it dispatches itself, and its times here are as they were then"
+            )
+            decisions.append(self.alert(now, "out_of_touch", message, vehicle=vehicle))
+            decisions += [] if everything else self.restate_schedule(vehicle)
+        if everything:
+            news = dispatch.publisher.news(now, everything=True)
+            decisions += [
+                self.mirrored_schedule(vehicle),
+                *(each for each in news if isinstance(each, TripUpdate)),
+            ]
+        self.set_timer(vehicle)
+        return decisions
+
+    def mirrored_schedule(self, vehicle: str) -> Schedule:
+        """The vehicle's own, under the backend's revision. Until it has sent one, the plan's."""
+        mirror, dispatch = self.state.mirrors[vehicle], self.vehicles[vehicle]
+        changes: dict[str, object] = {"revision": dispatch.state.published.revision}
+        if mirror.out_of_touch or mirror.stage == "differs":
+            since = mirror.differs_since if mirror.stage == "differs" else mirror.heard_at
+            changes["out_of_touch_since"] = to_instant(since, dispatch.execution.points.scenario.zone)
+        own = (
+            Schedule.model_validate_json(mirror.schedule)
+            if mirror.schedule
+            else dispatch.publisher.schedule()
+        )
+        return own.model_copy(update=changes)
+
+    def restate_schedule(self, vehicle: str) -> list[Decision]:
+        if vehicle not in self.vehicles:
+            return []
+        self.state.vehicles[vehicle].published.revision += 1
+        return [self.mirrored_schedule(vehicle)]
+
+    def answer_for_the_silent(self, vehicle: str, now: int) -> list[Decision]:
+        """The desk is not left waiting. A command cannot be withdrawn, since it may have got through."""
+        mirror = self.state.mirrors[vehicle]
+        if now < mirror.silent_at:
+            return []
+        since = clock_time(mirror.heard_at, self.vehicles[vehicle].execution.points.scenario.zone)
+        reason = (
+            f"Not yet carried out: {vehicle} has been out of touch since {since}, and gets this as soon as "
+            "its link returns. Call the driver if it cannot wait."
+        )
+        unanswered = [name for name in mirror.commands if name not in self.state.replies]
+        return [
+            self.state.remember(Reply(id=name, accepted=True, reason=reason, deferred=True))
+            for name in unanswered
+        ]
+
+
+def _next_place(execution: RouteExecution) -> str | None:
+    ahead = execution.points.next_driven(execution.timeline.stop)
+    return None if ahead is None else execution.points.stops[ahead].place
+
+
+def _points_of_routes(plan: Plan) -> list[RoutePoints]:
+    scenario = plan.scenario
+    return [
+        RoutePoints(scenario, scenario.vehicle_by_id[route.vehicle], route.stops) for route in plan.routes
+    ]

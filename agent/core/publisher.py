@@ -1,0 +1,243 @@
+"""What is published of a route, for its driver, its patients and the desk, when it has usefully changed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from agent.route.estimates import (
+    USEFUL_CHANGE,
+    TripEstimate,
+    expected_times,
+    to_range,
+    trip_estimates,
+    trip_state,
+)
+from agent.route.execution import PATIENCE, Instruction, RouteExecution, Span
+from agent.route.points import arrival, departure
+from agent.route.proof import Violation, sentence
+from messages.schedules import Alert, AlertKind, Decision, Schedule, Status, TripUpdate
+from messages.times import MINUTE, clock_time, duration, to_instant
+
+WORSE_BY = 5 * MINUTE
+SILENT_FOR = 2 * MINUTE
+
+
+class Headline(NamedTuple):
+    """The part of a schedule in which any change is news."""
+
+    instruction: Instruction | None
+    status: Status
+    trouble: str | None
+    """The worst violation, to the minute. It grows with every fix while a vehicle stands and should go."""
+    arrived: int | None
+    departed: int | None
+    ready: int
+
+
+@dataclass(slots=True)
+class Published:
+    """What has been published for a vehicle."""
+
+    revision: int = 0
+    at: int = 0
+    headline: Headline | None = None
+    eta: Span | None = None
+    trips: dict[str, TripEstimate] = field(default_factory=dict)
+    alerts: dict[str, tuple[bool, int]] = field(default_factory=dict)
+    """For each trouble that the desk has been told of: whether it was certain, and its size."""
+
+
+class Publisher:
+    def __init__(
+        self, execution: RouteExecution, published: Published, next_trip_revision: Callable[[], int]
+    ) -> None:
+        self.execution = execution
+        self.published = published
+        self._next_trip_revision = next_trip_revision
+        self._zone = execution.points.scenario.zone
+        self._vehicle = execution.points.vehicle.id
+
+    def news(self, now: int, *, everything: bool = False, rerouted: bool = False) -> list[Decision]:
+        execution, published = self.execution, self.published
+        headline = self._headline()
+        eta = execution.expected_arrival() if execution.timeline.driving else None
+        changed = everything or rerouted or headline != published.headline or self._eta_moved(eta)
+        alerts = list(self._alerts(now, headline.status))
+        if not changed and not self._trip_moved_on():
+            return [*alerts]
+        times = expected_times(self.execution, now)
+        decisions: list[Decision] = []
+        if changed:
+            published.revision, published.at, published.headline = published.revision + 1, now, headline
+            published.eta = None if execution.done else times[arrival(execution.timeline.stop + 1)]
+            decisions.append(self._schedule(headline, times))
+        return [*decisions, *self._trip_updates(now, times, everything), *alerts]
+
+    def has_news_of_progress(self) -> bool:
+        """The cheap question to ask after a fix that changed no fact."""
+        return self.execution.timeline.driving and self._eta_moved(self.execution.expected_arrival())
+
+    def timer(self) -> int | None:
+        """When the desk must be told of silence, which on a long leg is before anything else is due."""
+        return None if "silent" in self.published.alerts else self._silent_at()
+
+    def schedule(self) -> Schedule:
+        return self._schedule(self._headline(), expected_times(self.execution, self.published.at))
+
+    def _eta_moved(self, eta: Span | None) -> bool:
+        if eta is None or self.published.eta is None:
+            return False
+        slowest = self.execution.points.slowest[len(self.execution.timeline.times)]
+        return _apart(eta, self.published.eta) >= max(PATIENCE, min(USEFUL_CHANGE, slowest // 4))
+
+    def _headline(self) -> Headline:
+        execution, timeline = self.execution, self.execution.timeline
+        violation = self._worst_violation()
+        left = departure(timeline.stop)
+        return Headline(
+            execution.progress.instruction,
+            execution.status,
+            f"{violation.limit} {violation.trip} {violation.by // USEFUL_CHANGE}" if violation else None,
+            timeline.time(arrival(timeline.stop)),
+            timeline.time(left) if timeline.confirmed(left) else None,
+            len(timeline.ready) + sum(execution.progress.ready_by.values()),
+        )
+
+    def _worst_violation(self) -> Violation | None:
+        return None if self.execution.done else next(iter(self.execution.violations), None)
+
+    def _schedule(self, headline: Headline, times: list[Span]) -> Schedule:
+        points, instant = self.execution.points, self._instant
+        instruction = headline.instruction or Instruction(self.execution.timeline.stop)
+        stops = [self._about(index) for index in range(instruction.stop, len(points.stops))]
+        stops[0].update(
+            arrived_at=instant(headline.arrived),
+            serve_at=instant(instruction.serve_at),
+            depart_at=instant(instruction.depart_at),
+            depart_by=instant(instruction.depart_by),
+            departed_at=instant(headline.departed),
+            waiting_for=instruction.waiting_for,
+        )
+        for index, stop in enumerate(stops[1:], instruction.stop + 1):
+            stop["eta"] = to_range(times[arrival(index)], self._zone)
+        if instruction.arrive_at is not None:
+            stops[1]["arrive_at"] = instant(instruction.arrive_at)
+        return Schedule.model_validate(
+            {
+                "vehicle": self._vehicle,
+                "revision": self.published.revision,
+                "at": instant(self.published.at),
+                "status": headline.status,
+                "reason": sentence(violation, self._vehicle)
+                if (violation := self._worst_violation())
+                else None,
+                "stops": stops,
+            }
+        )
+
+    def _about(self, index: int) -> dict[str, Any]:
+        stop = self.execution.points.stops[index]
+        place = self.execution.points.scenario.places[stop.place]
+        about: dict[str, Any] = {"id": stop.id, "kind": stop.kind, "place": stop.place}
+        if stop.trip is not None:
+            about["trip"] = stop.trip
+        if place.lat is not None:
+            about["lat"], about["lon"] = place.lat, place.lon
+        return about
+
+    def _trip_moved_on(self) -> bool:
+        trip = self.execution.points.stops[self.execution.timeline.stop].trip
+        return trip in self.published.trips and self.published.trips[trip].state != trip_state(
+            self.execution, trip
+        )
+
+    def _trip_updates(self, now: int, times: list[Span], everything: bool) -> Iterator[TripUpdate]:
+        for trip, estimate in trip_estimates(self.execution, times).items():
+            before = self.published.trips.get(trip)
+            if everything or before is None or _worth_telling(before, estimate, now):
+                self.published.trips[trip] = estimate
+                yield self.trip_update(trip, self._next_trip_revision(), now)
+
+    def trip_update(self, trip: str, revision: int, now: int) -> TripUpdate:
+        """What was last published of the trip."""
+        estimate = self.published.trips[trip]
+        return TripUpdate(
+            trip=trip,
+            revision=revision,
+            at=to_instant(now, self._zone),
+            state=estimate.state,
+            status=estimate.status,
+            vehicle=self._vehicle,
+            pickup=to_range(estimate.pickup, self._zone),
+            dropoff=to_range(estimate.dropoff, self._zone),
+        )
+
+    def _alerts(self, now: int, status: Status) -> Iterator[Alert]:
+        """Each trouble is told when it appears, when it becomes certain, and when it gets much worse."""
+        published = self.published
+        troubles = dict(self._troubles(now))
+        for key, (certain, by, alert) in troubles.items():
+            was_certain, was_by = published.alerts.get(key, (False, -WORSE_BY))
+            if certain > was_certain or by >= max(was_by + WORSE_BY, 2 * was_by):
+                published.alerts[key] = certain, by
+                yield alert
+        published.alerts = {key: told for key, told in published.alerts.items() if key in troubles}
+        if status == "guaranteed" and published.headline and published.headline.status in ("at_risk", "late"):
+            yield self._alert(now, "recovered", f"The rest of {self._vehicle}'s route is guaranteed again")
+
+    def _troubles(self, now: int) -> Iterator[tuple[str, tuple[bool, int, Alert]]]:
+        execution, vehicle = self.execution, self._vehicle
+        for violation in execution.proof.violations:
+            kind: AlertKind = "late" if violation.certain else "at_risk"
+            alert = self._alert(
+                now,
+                kind,
+                sentence(violation, vehicle),
+                trip=violation.trip,
+                limit=violation.limit,
+                by_s=violation.by / 1000,
+            )
+            yield f"{violation.limit} {violation.trip}", (violation.certain, violation.by, alert)
+        for trip in execution.progress.ready_by:
+            if trip not in execution.timeline.ready:
+                due = execution.points.ready[trip][1]
+                message = f"{trip} was to be ready by {clock_time(due, self._zone)}; send ready or no_show"
+                yield f"ready {trip}", (True, now - due, self._alert(now, "not_ready", message, trip=trip))
+        if (silent_at := self._silent_at()) is not None and now >= silent_at:
+            overrun, stop = now - self._leg_due(), execution.points.stops[execution.timeline.stop + 1].id
+            message = f"{vehicle} is silent, and {duration(overrun)} overdue at {stop}; call the driver"
+            yield "silent", (True, overrun, self._alert(now, "silent", message))
+
+    def _silent_at(self) -> int | None:
+        progress = self.execution.progress
+        if progress.arrival is None or not progress.timeline.driving:
+            return None
+        return max(self._leg_due(), progress.seen_at) + SILENT_FOR
+
+    def _leg_due(self) -> int:
+        times = self.execution.timeline.times
+        return times[-1] + self.execution.points.slowest[len(times)]
+
+    def _alert(self, now: int, kind: AlertKind, message: str, **details: Any) -> Alert:
+        return Alert(
+            at=to_instant(now, self._zone), kind=kind, message=message, vehicle=self._vehicle, **details
+        )
+
+    def _instant(self, time: int | None) -> datetime | None:
+        return None if time is None else to_instant(time, self._zone)
+
+
+def _apart(one: Span, other: Span) -> int:
+    return max(abs(one[0] - other[0]), abs(one[1] - other[1]))
+
+
+def _worth_telling(before: TripEstimate, estimate: TripEstimate, now: int) -> bool:
+    """A range that was left is corrected at once. A narrower one is told if that matters at its distance."""
+    if before[:2] != estimate[:2]:
+        return True
+    for old, new in ((before.pickup, estimate.pickup), (before.dropoff, estimate.dropoff)):
+        outside = max(old[0] - new[0], new[1] - old[1])
+        if outside >= USEFUL_CHANGE or _apart(old, new) >= max(USEFUL_CHANGE, (new[0] - now) // 10):
+            return True
+    return False

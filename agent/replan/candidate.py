@@ -1,0 +1,315 @@
+"""The routes as a search changes them. Each step makes a new candidate, so a failed try leaves no trace."""
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal, NamedTuple, Self
+from uuid import uuid4
+
+from agent.core import Change, Rerouting, SearchJob, amended
+from agent.replan.calls import Limits
+from agent.replan.travel import LiveTravel
+from agent.route.estimates import TripEstimate
+from agent.route.execution import Progress
+from agent.route.points import arrival, serving
+from agent.route.splice import settled_stops
+from messages.plan import Leg, Plan, Stop, StopKind, Unserved, stop_id
+from messages.scenario import Scenario, Trip, Vehicle
+from messages.schedules import Move
+from messages.times import ms_up
+
+
+@dataclass(frozen=True)
+class CandidateRoute:
+    vehicle: Vehicle
+    stops: tuple[Stop, ...]
+    """Empty for a vehicle with no route."""
+    progress: Progress
+    settled: int
+    at: int
+    """The time at which the route is judged."""
+    kept: int | None = None
+    """As `Rerouting.kept`."""
+    proved: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        vehicle: Vehicle,
+        stops: tuple[Stop, ...],
+        progress: Progress,
+        now: int,
+        lead: int,
+    ) -> Self:
+        """A vehicle that is due to leave within `lead` is as good as driving to its next stop."""
+        timeline, instruction = progress.timeline, progress.instruction
+        settled, at = settled_stops(timeline), now if timeline.driving else now + lead
+        if instruction and not timeline.driving:
+            unserved = len(timeline.times) == serving(timeline.stop)
+            if (due := instruction.serve_at if unserved else instruction.depart_at) is not None:
+                at = max(now, min(at, due))
+            settled += instruction.depart_at is not None and instruction.depart_at <= now + lead
+        if _has_rested(scenario, vehicle, stops, progress, now):
+            vehicle = vehicle.model_copy(update={"break_": None})
+        return cls(vehicle, stops, progress, settled, at)
+
+    @cached_property
+    def head(self) -> tuple[Stop, ...]:
+        """A vehicle that is at its end, or driving there, goes on from it."""
+        if not self.stops:
+            return (Stop(id="start", kind="start", place=self.vehicle.start),)
+        *before, last = self.stops[: self.settled]
+        return (*before, as_via(last) if last.kind == "end" else last)
+
+    @cached_property
+    def tail(self) -> tuple[Stop, ...]:
+        """The pick-ups and drop-offs after the head, and the end. The break is put in again later."""
+        rest = tuple(stop for stop in self.stops[self.settled :] if stop.kind not in ("break", "via"))
+        return rest or (self.new_stop("end", self.vehicle.end_place),)
+
+    @cached_property
+    def pickups(self) -> dict[str, int]:
+        return self._positions("pickup")
+
+    @cached_property
+    def dropoffs(self) -> dict[str, int]:
+        return self._positions("dropoff")
+
+    @cached_property
+    def legs(self) -> Mapping[tuple[str, str], Leg | None]:
+        """The legs that it has, by the ids of their ends, across a break that is at one of those ends."""
+        legs: dict[tuple[str, str], Leg | None] = {}
+        for index, stop in enumerate(self.stops[1:], 1):
+            before = self.stops[index - 1]
+            legs[before.id, stop.id] = stop.leg
+            if before.kind == "break" and not (before.leg and stop.leg):
+                legs[self.stops[index - 2].id, stop.id] = before.leg or stop.leg
+        return legs
+
+    @property
+    def needs_break(self) -> bool:
+        return self.vehicle.break_ is not None and all(stop.kind != "break" for stop in self.head)
+
+    def served_at(self, index: int) -> int | None:
+        return self.progress.timeline.time(serving(index))
+
+    def has_reached(self, index: int) -> bool:
+        return arrival(index) < len(self.progress.timeline.times)
+
+    def new_stop(self, kind: StopKind, place: str, trip: str | None = None) -> Stop:
+        """Its id is none that the driver may still be reporting."""
+        taken = {stop.id for stop in self.stops}
+        name = plain = stop_id(kind, trip)
+        number = 1
+        while name in taken:
+            number += 1
+            name = f"{plain}-{number}"
+        return Stop(id=name, kind=kind, trip=trip, place=place)
+
+    def with_stops(self, stops: Iterable[Stop], *, proved: bool = True) -> Self:
+        return replace(self, stops=tuple(stops), proved=proved)
+
+    def _positions(self, kind: StopKind) -> dict[str, int]:
+        return {stop.trip: index for index, stop in enumerate(self.stops) if stop.trip and stop.kind == kind}
+
+
+def as_via(stop: Stop, service_s: float | None = None) -> Stop:
+    return Stop(id=stop.id, kind="via", place=stop.place, leg=stop.leg, service_s=service_s)
+
+
+def voided(scenario: Scenario, stops: Iterable[Stop], trips: Iterable[str]) -> list[Stop]:
+    """With these trips' stops as vias. That only takes limits away, so a proved route stays proved."""
+    gone = {trip: scenario.trip_by_id[trip] for trip in trips}
+    return [
+        as_via(stop, trip.boarding_s if stop.kind == "pickup" else trip.alighting_s)
+        if (trip := gone.get(stop.trip or ""))
+        else stop
+        for stop in stops
+    ]
+
+
+def _has_rested(
+    scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], progress: Progress, now: int
+) -> bool:
+    """A driver who has stood idle at the depot through a break's time has had the break."""
+    times = progress.timeline.times
+    if vehicle.break_ is None or any(stop.kind == "break" for stop in stops):
+        return False
+    if stops and len(times) <= arrival(len(stops) - 1):
+        return False
+    opens, closes = map(scenario.instant, vehicle.break_.window)
+    begins = max([opens, *times[-1:]])
+    return begins <= closes and begins + ms_up(vehicle.break_.duration_s) <= now
+
+
+Absence = Literal["unserved", "cancelled", "no_show"]
+
+
+@dataclass(frozen=True)
+class CandidatePlan:
+    job: SearchJob
+    plan: Plan
+    """As the search found it."""
+    scenario: Scenario
+    travel: LiveTravel
+    routes: Mapping[str, CandidateRoute]
+    ready: Mapping[str, int]
+    told: Mapping[str, TripEstimate]
+    direct_s: Mapping[str, float | None]
+    """What each trip's `max_ride_factor` multiplies. It stays when the trip changes vehicle."""
+    rerouted: tuple[str, ...] = ()
+    moved: Mapping[str, Unserved | None] = field(default_factory=dict)
+    broken_down: str | None = None
+    promised: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, job: SearchJob, plan: Plan, travel: LiveTravel) -> Self:
+        scenario, planned = plan.scenario, {route.vehicle: route.stops for route in plan.routes}
+        routes = {
+            name: CandidateRoute.of(
+                scenario,
+                vehicle,
+                planned.get(name, ()),
+                job.progress.get(name) or Progress(),
+                job.now,
+                job.lead,
+            )
+            for name, vehicle in scenario.vehicle_by_id.items()
+        }
+        ready = {trip: time for each in job.progress.values() for trip, time in each.timeline.ready.items()}
+        told = {trip: estimate for trips in job.told.values() for trip, estimate in trips.items()}
+        pickups = (stop for stops in planned.values() for stop in stops if stop.kind == "pickup")
+        direct_s = {stop.trip: stop.direct_s for stop in pickups if stop.trip}
+        return cls(job, plan, scenario, travel, routes, ready, told, direct_s)
+
+    @cached_property
+    def carriers(self) -> dict[str, CandidateRoute]:
+        """The route of each trip that has one."""
+        return {trip: route for route in self.routes.values() for trip in route.pickups}
+
+    @cached_property
+    def returns(self) -> dict[str, list[str]]:
+        return _led_by((trip.return_of, trip.id) for trip in self.scenario.trips)
+
+    @cached_property
+    def companions(self) -> dict[str, list[str]]:
+        return _led_by((trip.with_, trip.id) for trip in self.scenario.trips)
+
+    @property
+    def in_service(self) -> list[CandidateRoute]:
+        out = {*self.job.broken_down, *self.job.mirrored, self.broken_down}
+        return [route for name, route in self.routes.items() if name not in out]
+
+    def limits(self, route: CandidateRoute, excused: Container[str | None] = ()) -> Limits:
+        return Limits(self.scenario, route.vehicle, self.job.now, self.ready, excused)
+
+    def is_called_off(self, trip: str) -> bool:
+        return any(
+            each.trip == trip and each.state in ("cancelled", "no_show") for each in self.plan.unserved
+        )
+
+    def is_out_of_reach(self, trip: str) -> bool:
+        """Its vehicle dispatches itself."""
+        vehicle = self.carriers[trip].vehicle.id if trip in self.carriers else None
+        return vehicle in self.job.mirrored and vehicle != self.broken_down
+
+    def has_boarded(self, trip: str) -> bool:
+        route = self.carriers.get(trip)
+        return route is not None and route.served_at(route.pickups[trip]) is not None
+
+    def has_alighted(self, trip: str) -> bool:
+        route = self.carriers.get(trip)
+        return route is not None and route.served_at(route.dropoffs[trip]) is not None
+
+    def followers(self, trip: str, *, returns: bool) -> list[str]:
+        """The trip, then those who travel with it and, if asked, its returns: each after what it follows."""
+        found = [trip]
+        for leader in found:
+            led = [*self.companions.get(leader, ()), *(self.returns.get(leader, ()) if returns else ())]
+            found += [each for each in dict.fromkeys(led) if each not in found]
+        return found
+
+    def in_turn(self, parties: Iterable[list[str]], *, by_priority: bool = True) -> list[list[str]]:
+        """The order in which to place them: no party before one that it follows, then the most important."""
+        trips = self.scenario.trip_by_id
+
+        def depth(trip: str | None) -> int:
+            return 0 if trip is None else 1 + max(depth(trips[trip].with_), depth(trips[trip].return_of))
+
+        return sorted(parties, key=lambda party: (depth(party[0]), -by_priority * trips[party[0]].priority))
+
+    def with_route(self, route: CandidateRoute, *, gains: Iterable[str] = ()) -> Self:
+        name = route.vehicle.id
+        return replace(
+            self,
+            routes={**self.routes, name: route},
+            rerouted=tuple(dict.fromkeys((*self.rerouted, name))),
+            moved={**self.moved, **dict.fromkeys(gains)},
+        )
+
+    def with_trips(self, *trips: Trip) -> Self:
+        return replace(self, scenario=amended(self.scenario, trips=trips))
+
+    def with_absence(self, trip: str, state: Absence, reason: str) -> Self:
+        """For a trip that is on no route. The reason reaches its patient, so it names no other trip."""
+        return replace(self, moved={**self.moved, trip: Unserved(trip=trip, reason=reason, state=state)})
+
+    def change(self) -> Change:
+        before, after = self.plan.scenario, self.scenario
+        routes = [self.routes[name] for name in self.rerouted]
+        return Change(
+            edition=uuid4().hex,
+            places={name: place for name, place in after.places.items() if name not in before.places},
+            legs=after.legs[len(before.legs) :],
+            trips=tuple(trip for trip in after.trips if trip is not before.trip_by_id.get(trip.id)),
+            vehicles=tuple(each.vehicle for each in routes if each.vehicle not in before.vehicles),
+            routes={
+                each.vehicle.id: Rerouting(
+                    stops=self._with_paths(each), proved=each.proved and not self.job.insist, kept=each.kept
+                )
+                for each in routes
+            },
+            moved=dict(self.moved),
+            broken_down=self.broken_down,
+            promised=self.promised,
+        )
+
+    def _with_paths(self, route: CandidateRoute) -> tuple[Stop, ...]:
+        stops = list(route.stops)
+        for index, (before, stop) in enumerate(pairwise(route.stops), 1):
+            if stop.leg and index >= route.settled:
+                leg = self.travel.with_path(before.place, stop.place, stop.leg)
+                stops[index] = stop.model_copy(update={"leg": leg})
+        return tuple(stops)
+
+
+def _led_by(pairs: Iterable[tuple[str | None, str]]) -> dict[str, list[str]]:
+    led: dict[str, list[str]] = {}
+    for leader, follower in pairs:
+        if leader is not None:
+            led.setdefault(leader, []).append(follower)
+    return led
+
+
+class Answer(NamedTuple):
+    candidate: CandidatePlan | None
+    """None if nothing changes."""
+    reason: str
+    displaced: tuple[str, ...] = ()
+    offered: tuple[Move, ...] = ()
+
+
+def describe_moves(candidate: CandidatePlan) -> str:
+    """A sentence for each trip whose place in the plan changes."""
+    before = {stop.trip: route.vehicle for route in candidate.plan.routes for stop in route.stops}
+    sentences = []
+    for trip, absence in candidate.moved.items():
+        if absence is not None:
+            sentences.append(absence.reason)
+        elif (vehicle := candidate.carriers[trip].vehicle.id) == before.get(trip):
+            sentences.append(f"{trip} stays with {vehicle}, at another time.")
+        else:
+            sentences.append(f"{trip} moves to {vehicle}." if trip in before else f"{vehicle} takes {trip}.")
+    return " ".join(sentences)

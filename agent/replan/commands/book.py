@@ -1,0 +1,191 @@
+"""`book`: a new trip, accepted only if every route stays controllable from what has already happened."""
+
+import re
+from dataclasses import replace
+
+from pydantic import ValidationError
+
+from agent.core import amended
+from agent.replan.calls import NEVER, may_share
+from agent.replan.candidate import Answer, CandidatePlan, describe_moves
+from agent.replan.displacement import displace
+from agent.replan.placement import PlacementOptions, least_late, new_violations, place, placements
+from agent.replan.travel import SOURCE, Way
+from agent.route.proof import sentence
+from messages.commands import EMERGENCY_PRIORITY, Book, Refused
+from messages.errors import InputError, problems_of
+from messages.scenario import GivenLeg, Place, Scenario, Trip
+from messages.times import DAY, MINUTE
+
+WORTH_DISPLACING = 10 * MINUTE
+"""An emergency that states no deadline displaces a trip only to be collected this much sooner."""
+MAX_PROBLEMS = 3
+
+
+def book(candidate: CandidatePlan, command: Book) -> Answer:
+    trips = [command.trip, *command.linked]
+    left_behind = _left_behind(candidate, trips)
+    # An emergency is not held up for the want of a seat or a ride back.
+    trips += [trip for trip in left_behind if not (command.emergency or candidate.is_called_off(trip.id))]
+    reminder = "".join(
+        f" {trip.id} still has no vehicle; book it too if it is needed."
+        for trip in left_behind
+        if trip not in trips
+    )
+    if command.emergency:
+        trips = [trip.model_copy(update={"priority": trip.priority or EMERGENCY_PRIORITY}) for trip in trips]
+    candidate = _extended(candidate, command, trips)
+    order = [party[0] for party in candidate.in_turn([[trip.id] for trip in trips], by_priority=False)]
+    first = candidate.scenario.trip_by_id[order[0]]
+    booked = place(candidate, order, PlacementOptions(soonest=command.emergency, after_delays=True))
+    boards_by = _worth_displacing_for(candidate, first, booked) if command.emergency else None
+    if boards_by and (
+        found := displace(candidate, order, boards_by, lambda trip: trip.priority < first.priority)
+    ):
+        reason = (
+            f"{first.id} displaces {', '.join(found.displaced)}. {describe_moves(found.candidate)}{reminder}"
+        )
+        return Answer(found.candidate, reason, found.displaced)
+    if booked is None:
+        raise Refused(_why_not(candidate, order))
+    return Answer(booked, describe_moves(booked) + reminder)
+
+
+def _left_behind(candidate: CandidatePlan, trips: list[Trip]) -> list[Trip]:
+    """The returns and companions that have no vehicle, of trips that are booked again without them."""
+    named = [trip.id for trip in trips]
+    followers = dict.fromkeys(each for trip in named for each in candidate.followers(trip, returns=True))
+    return [
+        candidate.scenario.trip_by_id[each] for each in followers if each not in (*named, *candidate.carriers)
+    ]
+
+
+def _worth_displacing_for(candidate: CandidatePlan, trip: Trip, booked: CandidatePlan | None) -> int | None:
+    """The time by which the emergency must then be collected."""
+    if booked is None:
+        return NEVER
+    if trip.pickup[1] or candidate.scenario.dropoff_span(trip)[1] or trip.pickup_within_s is not None:
+        return None
+    soonest = next(placements(candidate, trip.id, PlacementOptions(soonest=True, after_delays=True)))
+    return soonest.evaluation.estimates[trip.id].pickup[1] - WORTH_DISPLACING
+
+
+def _extended(candidate: CandidatePlan, command: Book, trips: list[Trip]) -> CandidatePlan:
+    names = [trip.id for trip in trips]
+    for trip in trips:
+        if trip.id in candidate.carriers or names.count(trip.id) > 1:
+            raise Refused(
+                f"There is a trip {trip.id} already; give this one another id, or cancel that first."
+            )
+    places, legs = _new_places(candidate, command), _new_legs(candidate, command)
+    scenario = amended(candidate.scenario, places, legs, tuple(trips))
+    try:
+        scenario.replace()
+        travel = candidate.travel.extended(scenario)
+    except ValidationError as error:
+        raise Refused(_as_in_the_command(problems_of(error), candidate.scenario, scenario, names)) from None
+    except InputError as error:
+        problems = str(error).replace(f"{SOURCE}: ", "").splitlines()
+        raise Refused(_as_in_the_command(problems, candidate.scenario, scenario, names)) from None
+    direct_s = dict(candidate.direct_s)
+    for trip in trips:
+        _require_leaders(candidate, trip, names)
+        try:
+            leg = travel.leg(_direct_way(scenario, trip, candidate.job.now))
+        except InputError as error:
+            cure = "send its legs" if travel.road_map else "start the agent with --map, or send its legs"
+            raise Refused(f"{trip.id} cannot be driven: {error}; {cure}.") from None
+        direct_s[trip.id] = leg.seconds[1] if leg else 0
+    return replace(candidate, scenario=scenario, travel=travel, direct_s=direct_s)
+
+
+def _direct_way(scenario: Scenario, trip: Trip, now: int) -> Way:
+    opens, closes = scenario.span(trip.pickup)
+    earliest = max(now, opens or 0, scenario.instant(trip.ready[0]) if trip.ready else 0)
+    latest = closes or scenario.dropoff_span(trip)[1] or earliest + DAY
+    return Way(trip.origin, trip.destination, earliest, max(earliest, latest))
+
+
+def _require_leaders(candidate: CandidatePlan, trip: Trip, booked: list[str]) -> None:
+    for leader in (trip.with_, trip.return_of):
+        if leader is not None and leader not in candidate.carriers and leader not in booked:
+            raise Refused(
+                f"{trip.id} depends on {leader}, which has no vehicle; book that first, or with it."
+            )
+
+
+def _new_places(candidate: CandidatePlan, command: Book) -> dict[str, Place]:
+    places = {}
+    for name, given in command.places.items():
+        if (known := candidate.scenario.places.get(name)) is None:
+            places[name] = _located(candidate, name, given)
+        elif given.position != known.position and (given.position or given.address != known.address):
+            raise Refused(f"places.{name}: the day has another place of this name; choose a new name.")
+    return places
+
+
+def _located(candidate: CandidatePlan, name: str, place: Place) -> Place:
+    road_map = candidate.travel.road_map
+    if place.position or not place.address or road_map is None:
+        return place
+    found = road_map.find_address(place.address)
+    if len(found) == 1:
+        return place.model_copy(update={"lat": found[0].lat, "lon": found[0].lon})
+    labels = [each.label for each in found] or road_map.similar_addresses(place.address)
+    cause = "is at several places on the map" if found else "is not on the map"
+    choices = f", or one of: {'; '.join(labels[:MAX_PROBLEMS])}" if labels else ""
+    raise Refused(f"places.{name}.address: {cause}; give lat and lon{choices}.")
+
+
+def _new_legs(candidate: CandidatePlan, command: Book) -> tuple[GivenLeg, ...]:
+    if not command.legs:
+        return ()
+    scenario, travel = candidate.scenario, candidate.travel
+    given = {(leg.origin, leg.destination): leg for leg in scenario.legs}
+    driven = {
+        (before.place, stop.place)
+        for route in candidate.plan.routes
+        for before, stop in zip(route.stops, route.stops[1:], strict=False)
+        if stop.leg and not stop.leg.through
+    }
+    for number, leg in enumerate(command.legs):
+        pair = leg.origin, leg.destination
+        if given.get(pair) != leg and (pair in given or pair in driven):
+            raise Refused(f"legs[{number}]: the day already has that drive, with other bounds; leave it out.")
+        if leg.seconds is None and not (travel.road_map or travel.model or scenario.speeds_kmh):
+            raise Refused(
+                f"legs[{number}].seconds: is missing, and nothing else says how long the drive takes."
+            )
+    return tuple(leg for leg in command.legs if (leg.origin, leg.destination) not in given)
+
+
+def _as_in_the_command(problems: list[str], before: Scenario, after: Scenario, booked: list[str]) -> str:
+    def field(found: re.Match[str]) -> str:
+        if found[1] == "legs":
+            return f"legs[{int(found[2]) - len(before.legs)}]"
+        trip = after.trips[int(found[2])].id
+        if trip not in booked:
+            return trip
+        return f"linked[{booked.index(trip) - 1}]" if booked.index(trip) else "trip"
+
+    renamed = (re.sub(r"^(trips|legs)\[(\d+)\]", field, problem) for problem in problems[:MAX_PROBLEMS])
+    text = "; ".join(renamed)
+    return text if text.endswith("?") else f"{text}."
+
+
+def _why_not(candidate: CandidatePlan, order: list[str]) -> str:
+    """About the first trip that does not fit after those before it."""
+    trip = candidate.scenario.trip_by_id[order[0]]
+    if len(order) > 1 and (placed := place(candidate, order[:1], PlacementOptions(after_delays=True))):
+        return _why_not(placed, order[1:])
+    if not any(may_share(candidate.scenario, route.vehicle, trip, ()) for route in candidate.in_service):
+        return f"No vehicle in service has the room that {trip.id} needs."
+    nearest = least_late(candidate, trip.id, [trip.id])
+    if nearest is None or not (added := new_violations(candidate, nearest.evaluation)):
+        return (
+            f"No vehicle on duty was found that can reach {trip.id} and keep its other patients' limits; "
+            "try other times, or other transport."
+        )
+    vehicle = nearest.evaluation.route.vehicle.id
+    violations = ", and ".join(sentence(violation, vehicle) for violation in added[:MAX_PROBLEMS])
+    return f"No vehicle was found that keeps {trip.id}'s limits. With the nearest, {vehicle}, {violations}."

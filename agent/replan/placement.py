@@ -1,0 +1,199 @@
+"""Finds trips their vehicles. Insertions are ranked by cheap estimates, and the best few really checked."""
+
+from collections.abc import Collection, Container, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+from agent.replan.calls import NEVER
+from agent.replan.candidate import CandidatePlan
+from agent.replan.evaluation import Evaluation, evaluate, evaluate_if_controllable
+from agent.replan.insertion import Insertion, OpenRoute, insertions
+from agent.route.proof import Violation
+from messages.times import MINUTE, to_instant
+
+MAX_LAID_OUT = 400
+MAX_CHECKED = 80
+"""With `MAX_LAID_OUT`, this bounds the time that a refusal takes."""
+BREAKS_TRIED = 2
+COMPARED = 4
+LATE_COMPARED = 5
+URGENT_SLACK = 5 * MINUTE
+
+
+class Placement(NamedTuple):
+    candidate: CandidatePlan
+    evaluation: Evaluation
+
+
+class PlacementOptions(NamedTuple):
+    soonest: bool = False
+    """The earliest pick-up counts for more than the times told to others."""
+    vehicles: Container[str] | None = None
+    boards_by: int = NEVER
+    after_delays: bool = False
+    """Failing all else, a route that is in trouble already may take it. This goes for every trip."""
+
+
+def place(candidate: CandidatePlan, trips: Sequence[str], options: PlacementOptions) -> CandidatePlan | None:
+    """Put all these trips, in order, into routes that stay controllable. The options are for the first."""
+    if not trips:
+        return candidate
+    for placed in islice(placements(candidate, trips[0], options), COMPARED):
+        taken = _promised(placed, trips[0]) if options.soonest else placed.candidate
+        if done := place(taken, trips[1:], PlacementOptions(after_delays=options.after_delays)):
+            return done
+    return None
+
+
+def placements(candidate: CandidatePlan, trip: str, options: PlacementOptions) -> Iterator[Placement]:
+    """The best first."""
+
+    def rank(insertion: Insertion, boards: int, delay: int) -> tuple[int, int, float]:
+        route = insertion.open_route.route
+        # Sending out one more vehicle has a price, even where the scenario states none.
+        cost = insertion.metres * (1 if route.stops else 2)
+        return boards // MINUTE if options.soonest else 0, delay // MINUTE, cost
+
+    found = [
+        each for each in _insertions(candidate, trip, options.vehicles) if each.boards <= options.boards_by
+    ]
+    found.sort(key=lambda each: rank(each, each.boards, each.delay))
+    compared: list[tuple[tuple[int, int, float], Evaluation]] = []
+    for insertion, evaluation in _proved(found):
+        boards = evaluation.estimates[trip].pickup[1]
+        if boards <= options.boards_by:
+            compared.append((rank(insertion, boards, evaluation.shift), evaluation))
+            compared.sort(key=lambda entry: entry[0])
+        # Estimates are at best, so nothing after this one beats one that is as good as its estimate.
+        while compared and (
+            len(compared) >= COMPARED or compared[0][0] <= rank(insertion, insertion.boards, insertion.delay)
+        ):
+            yield _placed(candidate, trip, compared.pop(0)[1])
+    yield from (_placed(candidate, trip, evaluation) for _, evaluation in compared)
+    if options.after_delays:
+        yield from _after_delays(candidate, trip)
+
+
+def least_late(
+    candidate: CandidatePlan,
+    trip: str,
+    excused: Collection[str],
+    *,
+    at_any_cost: bool = False,
+    vehicles: Container[str] | None = None,
+) -> Placement | None:
+    """The place that breaks limits by the least, for a trip that fits nowhere.
+
+    Only the limits of the `excused` trips and of vehicles may give way, unless it must be `at_any_cost`.
+    """
+
+    def violation(evaluation: Evaluation) -> tuple[int, int, int]:
+        route = candidate.routes[evaluation.route.vehicle.id]
+        before = (
+            []
+            if evaluation.route.proved or not route.stops
+            else evaluate(candidate, route, route.stops).violations
+        )
+        others = [
+            sum(h.by for h in violations if h.trip and h.trip not in excused)
+            for violations in (evaluation.violations, before)
+        ]
+        added = evaluation.excess - sum(each.by for each in before)
+        return max(0, others[0] - others[1]), added // MINUTE, evaluation.estimates[trip].dropoff[1]
+
+    evaluations: list[Evaluation] = []
+    for overlooked in ({*excused}, {*excused, None}):
+        found = sorted(_insertions(candidate, trip, vehicles, overlooked), key=lambda each: each.alights)
+        evaluations += islice(_evaluated(found), LATE_COMPARED)
+    scored = [(violation(evaluation), evaluation) for evaluation in evaluations]
+    if at_any_cost and all(score[0] for score, _ in scored):
+        found = _insertions(candidate, trip, vehicles, {*candidate.scenario.trip_by_id, None})
+        found.sort(key=lambda each: (each.delay, each.alights))
+        scored += [
+            (violation(evaluation), evaluation) for evaluation in islice(_evaluated(found), LATE_COMPARED)
+        ]
+    allowed = [(score, evaluation) for score, evaluation in scored if at_any_cost or not score[0]]
+    return _placed(candidate, trip, min(allowed, key=lambda entry: entry[0])[1]) if allowed else None
+
+
+def _after_delays(candidate: CandidatePlan, name: str) -> Iterator[Placement]:
+    """Places behind a route's late patients, where no limit gives way further than it already had to."""
+    found: list[Insertion] = []
+    for route in candidate.in_service:
+        told = candidate.job.told.get(route.vehicle.id, {})
+        if late := {trip for trip, estimate in told.items() if estimate.status in ("at_risk", "late")}:
+            for insertion in _insertions(candidate, name, [route.vehicle.id], late):
+                trips = [call.stop.trip for call in insertion.calls]
+                found += [insertion] if late.isdisjoint(trips[trips.index(name) :]) else []
+    found.sort(key=lambda each: (each.delay // MINUTE, each.boards // MINUTE, each.metres))
+    for evaluation in islice(_evaluated(found), LATE_COMPARED):
+        if not new_violations(candidate, evaluation):
+            yield _placed(replace(candidate, promised=(*candidate.promised, name)), name, evaluation)
+
+
+def new_violations(candidate: CandidatePlan, evaluation: Evaluation) -> list[Violation]:
+    """Those that the vehicle's route in `candidate` does not have, or not as badly."""
+    route = candidate.routes[evaluation.route.vehicle.id]
+    violations = (
+        evaluate(candidate, route, route.stops).violations if route.stops and evaluation.violations else []
+    )
+    before = {(violation.limit, violation.trip): violation.by for violation in violations}
+    return [
+        violation
+        for violation in evaluation.violations
+        if violation.by > before.get((violation.limit, violation.trip), 0)
+    ]
+
+
+def _promised(placed: Placement, trip: str) -> CandidatePlan:
+    """An urgent pick-up gets a deadline, so that no later change pushes it back."""
+    candidate, route = placed.candidate, placed.evaluation.route
+    by = to_instant(
+        placed.evaluation.estimates[trip].pickup[1] + URGENT_SLACK, candidate.scenario.zone
+    ).isoformat()
+    stops, index = list(route.stops), route.pickups[trip]
+    stops[index] = stops[index].model_copy(update={"agreed": (stops[index].agreed[0], by)})
+    evaluation = evaluate_if_controllable(candidate, route, stops)
+    return candidate.with_route(evaluation.route) if evaluation else candidate
+
+
+def _insertions(
+    candidate: CandidatePlan, name: str, vehicles: Container[str] | None, excused: Container[str | None] = ()
+) -> list[Insertion]:
+    trip, scenario = candidate.scenario.trip_by_id[name], candidate.scenario
+    candidate.travel.focus(trip.origin)
+    candidate.travel.focus(trip.destination)
+    return [
+        insertion
+        for route in candidate.in_service
+        if vehicles is None or route.vehicle.id in vehicles
+        if trip.with_ is None or trip.with_ in route.pickups
+        if (scenario.span(route.vehicle.shift)[1] or NEVER) > candidate.job.now
+        or route.settled < len(route.stops)
+        for insertion in insertions(OpenRoute(candidate, route, excused), trip)
+    ]
+
+
+def _proved(found: Sequence[Insertion]) -> Iterator[tuple[Insertion, Evaluation]]:
+    checked = 0
+    for insertion in found[:MAX_LAID_OUT]:
+        open_route = insertion.open_route
+        for variant in open_route.variants(insertion.calls)[:BREAKS_TRIED]:
+            if variant.lateness or checked == MAX_CHECKED:
+                break
+            checked += 1
+            if evaluation := evaluate_if_controllable(open_route.candidate, open_route.route, variant.stops):
+                yield insertion, evaluation
+                break
+
+
+def _evaluated(found: Sequence[Insertion]) -> Iterator[Evaluation]:
+    for insertion in found[:MAX_LAID_OUT]:
+        open_route = insertion.open_route
+        if (variants := open_route.variants(insertion.calls)) and not variants[0].lateness:
+            yield evaluate(open_route.candidate, open_route.route, variants[0].stops)
+
+
+def _placed(candidate: CandidatePlan, trip: str, evaluation: Evaluation) -> Placement:
+    return Placement(candidate.with_route(evaluation.route, gains=[trip]), evaluation)

@@ -1,0 +1,83 @@
+"""Takes trips out of their routes, without harm to those who stay."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from agent.replan.candidate import Absence, CandidatePlan, CandidateRoute, voided
+from agent.replan.evaluation import evaluate, evaluate_if_controllable
+from agent.replan.insertion import OpenRoute
+from agent.replan.placement import BREAKS_TRIED
+from agent.route.splice import rewound, settled_stops
+
+
+def remove_trips(candidate: CandidatePlan, trips: Collection[str]) -> CandidatePlan:
+    """The caller then places each again, or says why it is absent. Those with no route are passed over."""
+    carriers = {candidate.carriers[trip].vehicle.id for trip in trips if trip in candidate.carriers}
+    for vehicle in sorted(carriers):
+        candidate = candidate.with_route(_without(candidate, candidate.routes[vehicle], trips))
+    return candidate
+
+
+def drop(
+    candidate: CandidatePlan, trip: str, state: Absence, reason: str, *, returns: bool = True
+) -> CandidatePlan:
+    """Take a trip out of the day, and with it those that depend on it and have not boarded."""
+    followers = candidate.followers(trip, returns=returns)[1:]
+    candidate = detach(candidate, [each for each in followers if candidate.has_boarded(each)])
+    followers = [
+        each for each in followers if not candidate.has_boarded(each) and not candidate.is_called_off(each)
+    ]
+    followers = [
+        each for each in followers if not candidate.is_out_of_reach(each)
+    ]  # the core follows these up
+    candidate = remove_trips(candidate, [trip, *followers]).with_absence(trip, state, reason)
+    fate: Absence = "unserved" if state == "unserved" else "cancelled"
+    for each in followers:
+        leader = (
+            "its outward trip"
+            if candidate.scenario.trip_by_id[each].return_of
+            else "the trip that it goes with"
+        )
+        because = "has no vehicle" if state == "unserved" else "was called off"
+        candidate = candidate.with_absence(each, fate, f"{each} is {fate}, because {leader} {because}.")
+    return candidate
+
+
+def detach(
+    candidate: CandidatePlan, trips: Collection[str], fields: Collection[str] = ("with_", "return_of")
+) -> CandidatePlan:
+    """These trips go on without the ones that they depended on."""
+    by_id = candidate.scenario.trip_by_id
+    return candidate.with_trips(*(by_id[trip].model_copy(update=dict.fromkeys(fields)) for trip in trips))
+
+
+def rewind(candidate: CandidatePlan, route: CandidateRoute, kept: int) -> CandidatePlan:
+    """Undo what was only assumed after the first `kept` points, as far as no report contradicts that."""
+    timeline = route.progress.timeline
+    while (progress := rewound(route.progress, min(kept, len(timeline.times)))) is None:
+        kept += 1
+    past = progress.timeline
+    return candidate.with_route(
+        replace(
+            route, progress=progress, settled=settled_stops(past), at=candidate.job.now, kept=len(past.times)
+        )
+    )
+
+
+def _without(candidate: CandidatePlan, route: CandidateRoute, trips: Collection[str]) -> CandidateRoute:
+    passing = route.with_stops(voided(candidate.scenario, route.stops, trips))
+    if not passing.pickups and not route.progress.timeline.times:
+        return replace(passing, stops=(), settled=1)
+    if passing.settled >= len(passing.stops):
+        return evaluate(candidate, passing, passing.stops).route
+    open_route = OpenRoute(candidate, passing)
+    instruction = [variant.stops for variant in open_route.variants(open_route.calls)[:BREAKS_TRIED]]
+    # A shorter route can be too fast for those aboard, and then the vehicle drives the old way.
+    instruction.append(passing.stops)
+    for stops in instruction:
+        if evaluation := evaluate_if_controllable(candidate, passing, stops):
+            return evaluation.route
+    return min(
+        (evaluate(candidate, passing, stops) for stops in instruction),
+        key=lambda evaluation: evaluation.excess,
+    ).route

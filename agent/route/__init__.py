@@ -1,0 +1,7 @@
+"""One vehicle's route as it is driven. The core and the live search both judge by this. It is pure.
+
+Start at `execution`, which turns a `timeline` of what has happened at the route's `points` into the next
+instruction. `proof` checks the rest of the route, `relaxation` chooses the limits that give way when it
+cannot be proved, and `departure_policy` chooses a time in a safe window. `estimates` gives expected times,
+and `splice` joins the past to a changed route.
+"""

@@ -1,0 +1,5 @@
+"""Runs a fleet's core in real time.
+
+Start at `runner`, which takes each input to the core, the journal and the broker. `timekeeper` gives it its
+time, `start_day` begins or resumes the day, and `briefing` answers vehicles that dispatch themselves.
+"""

@@ -1,0 +1,161 @@
+from datetime import timedelta
+
+import pytest
+
+from agent.core import Arrival, Begin, Desk, Fix, Tick
+from agent.journal.recorder import Recorder
+from agent.journal.sqlite import SqliteJournal
+from agent.replan.worker import Search
+from agent.runtime.timekeeper import Timekeeper
+from messages.commands import Cancel
+from messages.events import RehearsalClock
+from messages.schedules import Alert
+from messages.times import DAY, HOUR, MINUTE, SECOND, to_instant, to_ms
+from tests.agent.days import FAR_DAY, shuttle_plan
+
+EIGHT = to_ms(FAR_DAY)
+PLAN = shuttle_plan(begins=FAR_DAY, seconds=(300, 600))
+
+
+class Bench:
+    """A timekeeper whose wall clock the test sets."""
+
+    def __init__(self, journal):
+        self.journal, self.wall = journal, EIGHT - 30 * DAY
+
+    async def start(self, policy="auto"):
+        self.recorder = Recorder("main", self.journal)
+        await self.recorder.recover()
+        self.keeper = Timekeeper(self.recorder, policy)
+        self.keeper.resume() if self.recorder.day_plan else self.keeper.begin(PLAN)
+        await self.recorder.commit()
+        return self.keeper
+
+    def take(self, event):
+        self.recorder.apply(self.keeper.stamp(event))
+
+    async def news(self):
+        """Since the last look: the inputs' types and times, and the alerts' kinds."""
+        steps = (await self.recorder.commit()).steps
+        alerts = [each.kind for step in steps for each in step.decisions if isinstance(each, Alert)]
+        return [(type(step.input.event), step.input.now) for step in steps if step.input], alerts
+
+    @property
+    def stop(self):
+        return self.recorder.fleet.schedule("van-0").stops[0].id
+
+
+@pytest.fixture
+async def bench(tmp_path, monkeypatch):
+    bench = Bench(SqliteJournal(tmp_path / "main.journal"))
+    for module in ("clock", "runtime.timekeeper"):
+        monkeypatch.setattr(f"agent.{module}.wall_ms", lambda: bench.wall)
+    yield bench
+    await bench.journal.close()
+
+
+def pickup(at):
+    return Arrival("van-0", at, "t0-0.pickup")
+
+
+async def test_a_running_rehearsal_begins_afresh_and_keeps_its_pace_across_a_restart(bench):
+    keeper, asked = await bench.start(), RehearsalClock(at=FAR_DAY, speed=60)
+    keeper.rehearse(asked)
+    assert await bench.news() == ([(Begin, EIGHT)], ["rehearsal"])
+    bench.wall += 7 * SECOND
+    keeper = await bench.start()
+    assert keeper.clock.now() == EIGHT + 7 * MINUTE
+    assert keeper.clock.seconds_until(EIGHT + 9 * MINUTE) == 2
+    keeper.rehearse(asked, again=True)
+    assert await bench.news() == ([], [])
+
+
+async def test_a_stepped_rehearsal_stands_still_and_fires_each_timer_at_its_own_time(bench):
+    keeper = await bench.start()
+    keeper.rehearse(RehearsalClock(at=FAR_DAY, speed=600, run="a"))
+    bench.take(pickup(EIGHT + 6 * MINUTE))
+    bench.wall += HOUR
+    await bench.news()
+    keeper = await bench.start()
+    assert keeper.clock.now() == EIGHT + 6 * MINUTE
+    timer = bench.recorder.fleet.next_timer()
+    keeper.rehearse(RehearsalClock(at=FAR_DAY + timedelta(minutes=30), run="a"))
+    inputs, _ = await bench.news()
+    assert inputs[0] == (Tick, timer) and {kind for kind, _ in inputs} == {Tick}
+    assert (keeper.clock.now(), bench.stop) == (EIGHT + 30 * MINUTE, "t0-0.pickup")
+    keeper.rehearse(RehearsalClock(at=FAR_DAY, run="b"))
+    assert (keeper.clock.now(), bench.stop) == (EIGHT, "start")
+
+
+@pytest.mark.parametrize(("policy", "driven"), [("wall", False), ("auto", True)])
+async def test_a_rehearsal_cannot_take_over_a_real_day(bench, policy, driven):
+    bench.wall = EIGHT
+    keeper = await bench.start(policy)
+    bench.wall += 6 * MINUTE
+    if driven:
+        bench.take(pickup(bench.wall))
+        await bench.news()
+    for _ in range(3):
+        keeper.rehearse(RehearsalClock(at=FAR_DAY))
+    assert await bench.news() == ([], ["refused"])
+
+
+@pytest.mark.parametrize("days_away", [-30, 30])
+async def test_reports_by_hand_for_another_day_lead_the_clock_forward_only(bench, days_away):
+    bench.wall = EIGHT + days_away * DAY
+    keeper = await bench.start()
+    bench.take(pickup(EIGHT + 6 * MINUTE))
+    bench.take(Fix("van-0", EIGHT, 45.4, 11.0))
+    bench.take(Fix("van-0", EIGHT + 400 * DAY, 45.4, 11.0))
+    assert keeper.clock.now() == EIGHT + 6 * MINUTE
+    assert bench.recorder.fleet.schedule("van-0").status == "guaranteed"
+
+
+async def test_a_report_resent_days_later_does_not_restart_a_day_that_was_driven(bench):
+    bench.wall = EIGHT
+    keeper = await bench.start()
+    bench.wall += 6 * MINUTE
+    bench.take(pickup(bench.wall))
+    bench.wall += 3 * DAY
+    bench.take(pickup(EIGHT + 6 * MINUTE))
+    assert keeper.clock.on_wall
+
+
+async def test_a_rehearsal_that_was_left_ends_only_when_the_real_day_comes(bench, monkeypatch):
+    keeper = await bench.start()
+    keeper.rehearse(RehearsalClock(at=FAR_DAY, run="last week"))
+    bench.take(pickup(EIGHT + 6 * MINUTE))
+    with monkeypatch.context() as long_ago:
+        long_ago.setattr("agent.runtime.timekeeper.ABANDONED_REHEARSAL_S", -1)
+        keeper.end_abandoned_rehearsal()
+    bench.wall = EIGHT - HOUR
+    keeper.end_abandoned_rehearsal()
+    assert not keeper.clock.on_wall
+    monkeypatch.setattr("agent.runtime.timekeeper.ABANDONED_REHEARSAL_S", -1)
+    keeper.end_abandoned_rehearsal()
+    assert (keeper.clock.on_wall, bench.stop) == (True, "start")
+    assert (await bench.news())[1][-1] == "rehearsal_over"
+
+
+async def test_a_report_by_hand_does_not_undo_the_desks_changes_to_a_coming_day(bench):
+    keeper = await bench.start()
+    fleet = bench.recorder.fleet
+    bench.take(Desk(Cancel(id="c", type="cancel", at=to_instant(bench.wall), trip="t0-0")))
+    bench.take(Search(PLAN, fleet.edition).answer(fleet.search_job(fleet.open_searches()[0], bench.wall)))
+    bench.take(Fix("van-0", EIGHT, 45.4, 11.0))
+    assert (keeper.clock.now(), [entry.state for entry in fleet.plan.unserved]) == (EIGHT, ["cancelled"])
+
+
+async def test_a_restart_with_clock_wall_throws_a_rehearsal_away(bench):
+    keeper = await bench.start("events")
+    bench.take(pickup(EIGHT + 6 * MINUTE))
+    await bench.news()
+    keeper = await bench.start("wall")
+    assert (keeper.clock.now(), bench.stop) == (bench.wall, "start")
+
+
+async def test_time_stands_while_the_wall_clock_is_set_back(bench):
+    keeper = await bench.start()
+    began = keeper.clock.now()
+    bench.wall -= HOUR
+    assert keeper.clock.now() == (await bench.start()).clock.now() == began
