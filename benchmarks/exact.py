@@ -13,7 +13,7 @@ from benchmarks.brute_force import BruteForce
 from messages.scenario import Scenario
 from planner.planning import make_plan
 from planner.roads.travel import Travel
-from planner.routing.exact import best_orders
+from planner.routing.exact.assignment import best_orders
 from planner.routing.problem import make_problem
 
 LEAST_SPEED_UP = 100

@@ -14,15 +14,14 @@ from planner.rides.costs import cost_shares
 from planner.rides.network import make_route, route_network
 from planner.rides.verify import UnsoundPlan, plan_problems
 from planner.roads.travel import Travel
-from planner.routing.course import Course
-from planner.routing.exact import best_orders, suits_exact
-from planner.routing.problem import Problem, make_problem, stops_of
-from planner.routing.tables import NOBODY, UNREACHABLE
-from planner.routing.unserved import account_for
+from planner.routing.exact.assignment import best_orders, suits_exact
+from planner.routing.problem import NOBODY, UNREACHABLE, Problem, make_problem, stops_of
+from planner.routing.route_check import RouteCheck
+from planner.routing.unserved.reasons import account_for
 from planner.temporal import check
 
 if TYPE_CHECKING:
-    from planner.routing.fleet import Progress
+    from planner.routing.fleet.run import SearchProgress
 
 MAX_PLANNED_TRIPS = 2_000
 MAX_PLANNED_VEHICLES = 500
@@ -41,7 +40,7 @@ def make_plan(
     time_limit: float | None = None,
     seed: int = 0,
     iterations: int | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Callable[[SearchProgress], None] | None = None,
 ) -> Plan:
     """The best plan found. Each of its routes has passed the general check.
 
@@ -60,7 +59,7 @@ def make_plan(
         orders = best_orders(problem)
     else:
         # Importing Numba takes a while, and small rides do without it.
-        from planner.routing.fleet import search
+        from planner.routing.fleet.search import search
 
         if time_limit is None and iterations is None:
             time_limit = _default_time_limit(scenario)
@@ -78,21 +77,21 @@ def make_plan(
         if found.interrupted:
             deadline, cures_s = began, 0
 
-    judge = _Judge(problem, orders, agreed)
+    validator = _RouteValidator(problem, orders, agreed)
     try:
-        return _assembled(judge, deadline, cures_s)
+        return _assembled(validator, deadline, cures_s)
     except KeyboardInterrupt:  # it came just too late to end the search, whose result must not be lost
-        return _assembled(judge, began, 0)
+        return _assembled(validator, began, 0)
 
 
-def _assembled(judge: _Judge, deadline: float | None, cures_s: float | None) -> Plan:
-    problem = judge.problem
+def _assembled(validator: _RouteValidator, deadline: float | None, cures_s: float | None) -> Plan:
+    problem = validator.problem
     scenario, travel = problem.scenario, problem.travel
-    judge.routes()
+    validator.routes()
     if deadline is not None:
         deadline = max(deadline, time.monotonic() + max(cures_s or 0, _LEAST_FOR_CURES_S))
-    unserved = account_for(problem, judge.orders, judge.agreed, deadline)
-    routes = judge.routes()
+    unserved = account_for(problem, validator.orders, validator.agreed, deadline)
+    routes = validator.routes()
     shares = cost_shares(
         scenario,
         routes,
@@ -154,7 +153,7 @@ def _require_direct_drives(problem: Problem) -> None:
         raise InputError("\n".join(lines[:MAX_PROBLEMS_SHOWN]))
 
 
-class _Judge:
+class _RouteValidator:
     """Lets a route out only if the general check finds it controllable, whatever the search believed."""
 
     def __init__(self, problem: Problem, orders: list[list[int]], agreed: dict[int, Span]) -> None:
@@ -168,7 +167,7 @@ class _Judge:
             if not order:
                 continue
             key = (vehicle, *order)
-            route = self.passed.get(key) or self._judged(vehicle, order)
+            route = self.passed.get(key) or self._validated(vehicle, order)
             if route is None:
                 self._withdraw({stop // 2 for stop in order if stop >= 0})
                 return self.routes()
@@ -176,7 +175,7 @@ class _Judge:
             routes.append(route)
         return routes
 
-    def _judged(self, number: int, order: list[int]) -> Route | None:
+    def _validated(self, number: int, order: list[int]) -> Route | None:
         scenario = self.problem.scenario
         vehicle = scenario.vehicles[number]
         if len(order) + 2 > MAX_STOPS:
@@ -188,8 +187,8 @@ class _Judge:
             stops = stops_of(self.problem, number, order, self.agreed)
         except ValueError:
             stops = None
-        course = Course(self.problem, number, {stop // 2 for stop in order if stop >= 0})
-        if stops and course.allows(order) and check(route_network(scenario, vehicle, stops)):
+        linear = RouteCheck(self.problem, number, {stop // 2 for stop in order if stop >= 0})
+        if stops and linear.allows(order) and check(route_network(scenario, vehicle, stops)):
             return make_route(scenario, vehicle, stops)
         warnings.warn(
             f"the check refused the route found for {vehicle.id}, so it is made again", stacklevel=2

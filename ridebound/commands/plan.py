@@ -17,8 +17,8 @@ from messages.plan import Plan, write_plan
 from messages.scenario import Scenario, read_scenario
 from planner.planning import make_plan, require_plannable
 from planner.roads.travel import Travel
-from planner.routing.counting import count_orders
-from planner.routing.exact import MAX_EXACT_TRIPS
+from planner.routing.exact.assignment import MAX_EXACT_TRIPS
+from planner.routing.exact.counting import count_orders
 from planner.routing.problem import make_problem
 from ridebound.printing.networks import printable
 from ridebound.printing.plans import TypicalTimes, plan_lines

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from simulator.wording import counted
 
 if TYPE_CHECKING:
-    from planner.routing.fleet import Progress
+    from planner.routing.fleet.run import SearchProgress
 
 _LINES_IN_A_LOG = 10
 _CLEAR_LINE = "\r\x1b[K"
@@ -20,7 +20,7 @@ class ProgressLine:
         self._live = sys.stderr.isatty()
         self._last_step: int | None = None
 
-    def __call__(self, progress: Progress) -> None:
+    def __call__(self, progress: SearchProgress) -> None:
         if progress.stage == "compiling":
             self.clear()
             print(

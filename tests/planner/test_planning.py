@@ -12,7 +12,7 @@ from planner.rides.cures import apply_cure
 from planner.rides.network import leg_bounds, points_of, route_network
 from planner.rides.verify import require_sound
 from planner.roads.travel import Travel
-from planner.routing import fleet
+from planner.routing.fleet.run import Solution
 from planner.temporal import dispatchable
 from simulator.conditions import Conditions
 from simulator.forecast import forecast
@@ -112,9 +112,9 @@ def test_the_search_gets_most_of_the_time_limit_but_not_all(monkeypatch):
 
     def search(problem, *, time_limit, **_):
         given.append(time_limit)
-        return fleet.Solution([[], [], []], {}, 0, interrupted=False)
+        return Solution([[], [], []], {}, 0, interrupted=False)
 
-    monkeypatch.setattr(fleet, "search", search)
+    monkeypatch.setattr("planner.routing.fleet.search.search", search)
     planned(busy_day(), time_limit=1_000)
     planned(busy_day(), iterations=5)
     assert 900 < given[0] < 1_000

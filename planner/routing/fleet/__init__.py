@@ -1,7 +1,10 @@
-"""The search for a whole fleet's routes. Importing this package imports Numba."""
+"""The search for a whole fleet's routes: ruin and recreate under simulated annealing, compiled by Numba.
 
-from planner.routing.fleet.run import Progress
-from planner.routing.fleet.solution import Solution
-from planner.routing.fleet.stages import search
+Start at `search.search` for the stages, and then at `annealing.iterate` for one iteration.
 
-__all__ = ["Progress", "Solution", "search"]
+- In Python: `search`, and `run`, which calls the kernels in batches.
+- The arrays: `model` is the problem, and `state` the routes being worked on.
+- The moves: `ruin`, `recreate` with `insertion` and `return_times`, and `two_opt_star`.
+- What the moves rely on: `routes` keeps times, loads and costs, and `controllability` checks a route.
+- `jit` compiles and caches the kernels, and `rng` gives them random numbers.
+"""

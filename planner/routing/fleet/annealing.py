@@ -11,19 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.routing.fleet.compiling import entry, kernel
-from planner.routing.fleet.dice import below, uniform
+from planner.routing.fleet.jit import entry, kernel
 from planner.routing.fleet.model import Model, Records
 from planner.routing.fleet.recreate import recreate
+from planner.routing.fleet.rng import below, uniform
 from planner.routing.fleet.routes import restore, save
-from planner.routing.fleet.ruin import ruin
+from planner.routing.fleet.ruin import repair, ruin, withdraw
 from planner.routing.fleet.state import State
-from planner.routing.fleet.tails import swap_tails
-from planner.routing.fleet.withdrawal import mend, withdraw
-from planner.routing.tables import NOBODY, Ints
+from planner.routing.fleet.two_opt_star import two_opt_star
+from planner.routing.problem import NOBODY, Ints
 
-_TAIL_SWAP_CHANCE = 0.4
-# Numba would compile `mend` once for each plain constant.
+_TWO_OPT_STAR_CHANCE = 0.4
+# Numba would compile `repair` once for each plain constant.
 _HALF_PAIRS, _WHOLE_PAIRS = np.False_, np.True_
 
 
@@ -36,7 +35,7 @@ class Memory(NamedTuple):
     by_worth: Ints
 
 
-class Batch(NamedTuple):
+class IterationBatch(NamedTuple):
     iterations: int
     temperature: float
     leg_cost: float
@@ -47,7 +46,7 @@ class Batch(NamedTuple):
 
 
 @entry
-def iterate(model: Model, state: State, memory: Memory, batch: Batch) -> None:
+def iterate(model: Model, state: State, memory: Memory, batch: IterationBatch) -> None:
     tally, kept, forced = state.tally[0], memory.kept, len(batch.moved) > 0
     for _ in range(batch.iterations):
         tally.waiting = 0
@@ -55,19 +54,19 @@ def iterate(model: Model, state: State, memory: Memory, batch: Batch) -> None:
             withdraw(model, state, trip)
         if not forced:
             ruin(model, state, memory.neighbours[_centre(state, batch.squeezing)])
-        mend(model, state, _HALF_PAIRS)
-        if not forced and uniform(state.dice) < _TAIL_SWAP_CHANCE:
+        repair(model, state, _HALF_PAIRS)
+        if not forced and uniform(state.rng) < _TWO_OPT_STAR_CHANCE:
             ruined = kept[2 * state.waiting[tally.waiting - 1].trip].vehicle
             if ruined != NOBODY:
-                swap_tails(model, state, ruined, 2 * batch.leg_cost * uniform(state.dice))
+                two_opt_star(model, state, ruined, 2 * batch.leg_cost * uniform(state.rng))
         recreate(model, state, kept, memory.neighbours)
-        mend(model, state, _WHOLE_PAIRS)
+        repair(model, state, _WHOLE_PAIRS)
 
         cost = 0.0
         for vehicle in range(len(state.routes)):
             cost += state.routes[vehicle].cost
         gain, relief = _gain(model, state, memory, kept)
-        tolerated = cost < tally.kept_cost - batch.temperature * math.log(1.0 - uniform(state.dice))
+        tolerated = cost < tally.kept_cost - batch.temperature * math.log(1.0 - uniform(state.rng))
         if batch.squeezing:
             keep = gain > 0 or relief > 0 or (gain == 0 and relief == 0 and tolerated)
         else:
@@ -92,12 +91,12 @@ def iterate(model: Model, state: State, memory: Memory, batch: Batch) -> None:
 def _centre(state: State, squeezing: bool) -> int:
     """The stop to ruin around. While squeezing, it is often one of an unserved trip."""
     stops = 2 * len(state.vehicle_of)
-    stop = below(state.dice, stops)
-    if squeezing and uniform(state.dice) < 0.5:
+    stop = below(state.rng, stops)
+    if squeezing and uniform(state.rng) < 0.5:
         for _ in range(stops):
             if state.vehicle_of[stop >> 1] == NOBODY:
                 break
-            stop = below(state.dice, stops)
+            stop = below(state.rng, stops)
     return stop
 
 

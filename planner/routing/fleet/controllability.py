@@ -11,11 +11,10 @@ as early, and one more for each of them takes that patient as late.
 
 import numpy as np
 
-from planner.routing.fleet.compiling import entry, kernel
+from planner.routing.fleet.jit import entry, kernel
 from planner.routing.fleet.model import Model
 from planner.routing.fleet.state import Scratch
-from planner.routing.problem import BREAK_AHEAD, BREAK_HERE
-from planner.routing.tables import NO_LIMIT, NOBODY, UNREACHABLE, Ints
+from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, NO_LIMIT, NOBODY, UNREACHABLE, Ints
 
 # Numba would compile a function anew for each plain integer constant that it is called with.
 _NOBODY_LATE = np.int64(NOBODY)

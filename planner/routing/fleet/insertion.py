@@ -6,22 +6,22 @@ place that passes and is the cheapest so far goes on to the controllability chec
 
 import math
 
-from planner.routing.fleet.compiling import entry, kernel
 from planner.routing.fleet.controllability import controllable
-from planner.routing.fleet.dice import uniform
+from planner.routing.fleet.jit import entry, kernel
 from planner.routing.fleet.model import Model
+from planner.routing.fleet.rng import uniform
 from planner.routing.fleet.routes import leg_cost
 from planner.routing.fleet.state import State
-from planner.routing.tables import NOBODY, UNREACHABLE, Flags, Ints
+from planner.routing.problem import NOBODY, UNREACHABLE, Flags, Ints
 
 
 @entry
 def cheapest_place(
-    model: Model, state: State, trip: int, vehicles: Ints, blink: float, shun: float
+    model: Model, state: State, trip: int, vehicles: Ints, blink: float, vehicle_blink: float
 ) -> tuple[float, int, int, int]:
     """The added cost, one of the vehicles (or NOBODY), and the positions that the two stops would follow.
 
-    Each place is overlooked with the chance `blink`, and each vehicle with the chance `shun`.
+    Each place is overlooked with the chance `blink`, and each vehicle with the chance `vehicle_blink`.
     """
     pickup, dropoff = model.stops[2 * trip], model.stops[2 * trip + 1]
     boards_from = max(pickup.opens, pickup.ready_by)
@@ -39,7 +39,7 @@ def cheapest_place(
         spread = max(dropoff.opens - route.first_closes, route.last_opens - pickup.closes)
         if route.closed or route.size + 2 > len(trial) or spread > limits.max_duration:
             continue
-        if shun > 0 and uniform(state.dice) < shun:
+        if vehicle_blink > 0 and uniform(state.rng) < vehicle_blink:
             continue
         order, visits, rate = state.orders[vehicle], state.visits[vehicle], limits.per_metre
         loads, capacity = state.loads[vehicle], model.capacity[vehicle]
@@ -86,8 +86,8 @@ def cheapest_place(
                 ):
                     cost = added + leg_cost(rate, driving, riding, leg, visit.riders + 1, dropoff)
                     cost += leg_cost(rate, driving, riding, onward, visit.riders, following)
-                    if cost < best[0] and uniform(state.dice) >= blink:
-                        splice(order, route.size, trip, boards_after, alights_after, trial)
+                    if cost < best[0] and uniform(state.rng) >= blink:
+                        insert_trip(order, route.size, trip, boards_after, alights_after, trial)
                         if controllable(model, state.scratch, vehicle, trial, route.size + 2):
                             best = cost, vehicle, boards_after, alights_after
 
@@ -120,7 +120,7 @@ def _meets(clash: Flags, order: Ints, position: int, riders: int) -> bool:
 
 
 @kernel
-def splice(order: Ints, size: int, trip: int, boards_after: int, alights_after: int, into: Ints) -> None:
+def insert_trip(order: Ints, size: int, trip: int, boards_after: int, alights_after: int, into: Ints) -> None:
     """Write the order with the trip in it. `into` may be `order` itself."""
     for position in range(size - 1, -1, -1):
         into[position + (position > boards_after) + (position > alights_after)] = order[position]

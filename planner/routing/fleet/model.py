@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from planner.routing.problem import Problem
-from planner.routing.tables import NO_LIMIT, NOBODY, Flags, Ints
+from planner.routing.problem import NO_LIMIT, NOBODY, Flags, Ints, Problem
 
 Records = NDArray[Any]
 
@@ -23,7 +22,7 @@ STOP = record(
     trip=np.int64,
     boards=np.int64,  # 1 at a pick-up, -1 at a drop-off, else 0
     service=np.int64,
-    opens=np.int64,  # the window for serving, with any handover time that is agreed
+    opens=np.int64,  # the window for serving, with any return time that is agreed
     closes=np.int64,
     arrive_by=np.int64,  # before `closes` if a patient who is ready early must not be kept waiting
     ready_by=np.int64,  # when the patient is ready at the latest; 0 if that is not uncertain
@@ -40,11 +39,11 @@ LEG = record(slow=np.int32, fast=np.int32, typical=np.int32, metres=np.float32)
 TRIP = record(
     host=np.int64,
     outward=np.int64,
-    party=np.int64,  # the trips tied to it by `with` and `return_of` are members[party:party_end]
-    party_end=np.int64,
+    bundle=np.int64,  # trips tied to it by `with` and `return_of` are members[bundle:bundle_end]
+    bundle_end=np.int64,
     worth=np.float64,
-    rank=np.int64,  # of the greatest worth in its party; 0 is the least
-    hands_over=np.bool_,  # its windows do not keep it before its returns
+    rank=np.int64,  # of the greatest worth in its bundle; 0 is the least
+    overlaps_return=np.bool_,  # its windows do not keep it before its returns
 )
 VEHICLE = record(
     start=np.int64,
@@ -67,7 +66,7 @@ class Model(NamedTuple):
     capacity: Ints
     clash: Flags
     members: Ints
-    """Trips, party by party, with each host before those who travel with it."""
+    """Trips, bundle by bundle, with each host before those who travel with it."""
     driving: float
     riding: float
 
@@ -138,22 +137,22 @@ def _trips(problem: Problem) -> tuple[Records, Ints]:
     trips = np.zeros(len(given.worth), TRIP)
     trips["host"], trips["outward"], trips["worth"] = given.host, given.outward, given.worth
 
-    party = _parties(given.host, given.outward)
-    members = np.lexsort((_depth(given.outward), _depth(given.host), party))
-    trips["party"] = np.searchsorted(party[members], party, side="left")
-    trips["party_end"] = np.searchsorted(party[members], party, side="right")
+    bundle = _bundles(given.host, given.outward)
+    members = np.lexsort((_depth(given.outward), _depth(given.host), bundle))
+    trips["bundle"] = np.searchsorted(bundle[members], bundle, side="left")
+    trips["bundle_end"] = np.searchsorted(bundle[members], bundle, side="right")
     ranks = np.zeros(len(trips), np.int64)
-    np.maximum.at(ranks, party, np.unique(given.worth, return_inverse=True)[1])
-    trips["rank"] = ranks[party]
+    np.maximum.at(ranks, bundle, np.unique(given.worth, return_inverse=True)[1])
+    trips["rank"] = ranks[bundle]
 
     returns = np.flatnonzero(given.outward != NOBODY)
     dropoffs = 2 * given.outward[returns] + 1
     overlap = stops.latest[dropoffs] + stops.service[dropoffs] > stops.earliest[2 * returns]
-    trips["hands_over"][given.outward[returns[overlap]]] = True
+    trips["overlaps_return"][given.outward[returns[overlap]]] = True
     return trips, members
 
 
-def _parties(host: Ints, outward: Ints) -> Ints:
+def _bundles(host: Ints, outward: Ints) -> Ints:
     own = np.tile(np.arange(len(host)), 2)
     other = np.concatenate([host, outward])
     ties = coo_array((np.ones(len(own)), (own, np.where(other == NOBODY, own, other))), (len(host),) * 2)

@@ -4,73 +4,82 @@ import numpy as np
 from numpy.typing import NDArray
 
 from messages.times import DAY, MINUTE
-from planner.routing.fleet.compiling import kernel
-from planner.routing.fleet.dice import uniform
-from planner.routing.fleet.handover import move_handover
-from planner.routing.fleet.insertion import cheapest_place, splice
+from planner.routing.fleet.insertion import cheapest_place, insert_trip
+from planner.routing.fleet.jit import kernel
 from planner.routing.fleet.model import Model, Records
+from planner.routing.fleet.return_times import move_return_time
+from planner.routing.fleet.rng import below, uniform
 from planner.routing.fleet.routes import refresh
-from planner.routing.fleet.shortlist import shortlist
 from planner.routing.fleet.state import State
-from planner.routing.tables import NOBODY
+from planner.routing.problem import NOBODY
 
 _BLINK_CHANCE = 0.03
-_WARY_CHANCE, _WARY_BLINK_CHANCE, _WARY_SHUN_CHANCE = 0.1, 0.3, 0.5
+_DIVERSIFY_CHANCE, _DIVERSE_BLINK_CHANCE, _VEHICLE_BLINK_CHANCE = 0.1, 0.3, 0.5
 _ANY_REACH = float(DAY)
 _USUAL_REACH = 30.0 * MINUTE
+
+_SHORTLIST_LENGTH = 16
+_SHORTLISTED_AT_RANDOM = 3
 
 
 @kernel
 def recreate(model: Model, state: State, kept: Records, neighbours: NDArray[np.int32]) -> None:
-    _line_up(model, state, kept)
+    _sort_waiting(model, state, kept)
     for index in range(state.tally[0].waiting):
-        party = model.trips[state.waiting[index].trip]
-        # The place that is cheapest for one trip may leave none for the rest of its party, so now and
+        bundle = model.trips[state.waiting[index].trip]
+        # The place that is cheapest for one trip may leave none for the rest of its bundle, so now and
         # then many places are overlooked.
-        wary = party.party_end - party.party > 1 and uniform(state.dice) < _WARY_CHANCE
-        for member in range(party.party, party.party_end):
+        diversify = bundle.bundle_end - bundle.bundle > 1 and uniform(state.rng) < _DIVERSIFY_CHANCE
+        for member in range(bundle.bundle, bundle.bundle_end):
             trip = model.members[member]
             if state.vehicle_of[trip] == NOBODY:
-                _place(model, state, trip, shortlist(state, neighbours, trip, kept[2 * trip].vehicle), wary)
+                _place(
+                    model, state, trip, _shortlist(state, neighbours, trip, kept[2 * trip].vehicle), diversify
+                )
 
 
 @kernel
-def _place(model: Model, state: State, trip: int, shortlisted: int, wary: bool) -> None:
+def _place(model: Model, state: State, trip: int, shortlisted: int, diversify: bool) -> None:
     outward = model.trips[trip].outward
-    follows, leads = outward != NOBODY and model.trips[outward].hands_over, model.trips[trip].hands_over
+    follows, leads = (
+        outward != NOBODY and model.trips[outward].overlaps_return,
+        model.trips[trip].overlaps_return,
+    )
     if follows:
-        move_handover(model, state, outward, 0.0, _ANY_REACH)
+        move_return_time(model, state, outward, 0.0, _ANY_REACH)
     if leads:
-        move_handover(model, state, trip, uniform(state.dice) if wary else 1.0, _ANY_REACH)
+        move_return_time(model, state, trip, uniform(state.rng) if diversify else 1.0, _ANY_REACH)
 
-    blink = _WARY_BLINK_CHANCE if wary else _BLINK_CHANCE
-    shun = _WARY_SHUN_CHANCE if wary and model.trips[trip].host == NOBODY else 0.0
+    blink = _DIVERSE_BLINK_CHANCE if diversify else _BLINK_CHANCE
+    vehicle_blink = _VEHICLE_BLINK_CHANCE if diversify and model.trips[trip].host == NOBODY else 0.0
     for vehicles in (state.asked[:shortlisted], state.asked[shortlisted:]):
-        _, vehicle, boards_after, alights_after = cheapest_place(model, state, trip, vehicles, blink, shun)
+        _, vehicle, boards_after, alights_after = cheapest_place(
+            model, state, trip, vehicles, blink, vehicle_blink
+        )
         if vehicle != NOBODY:
             break
     else:
         return
     route, order = state.routes[vehicle], state.orders[vehicle]
-    splice(order, route.size, trip, boards_after, alights_after, order)
+    insert_trip(order, route.size, trip, boards_after, alights_after, order)
     route.size += 2
     refresh(model, state, vehicle)
 
     if follows:
-        move_handover(model, state, outward, uniform(state.dice), _USUAL_REACH)
+        move_return_time(model, state, outward, uniform(state.rng), _USUAL_REACH)
     if leads:
-        move_handover(model, state, trip, uniform(state.dice), _USUAL_REACH)
+        move_return_time(model, state, trip, uniform(state.rng), _USUAL_REACH)
 
 
 @kernel
-def _line_up(model: Model, state: State, kept: Records) -> None:
+def _sort_waiting(model: Model, state: State, kept: Records) -> None:
     """Sort the waiting trips: at random, by time or by length, and often with the neediest in front."""
-    manner = uniform(state.dice)
-    by_priority, unserved_first = uniform(state.dice) < 0.7, uniform(state.dice) < 0.5
+    manner = uniform(state.rng)
+    by_priority, unserved_first = uniform(state.rng) < 0.7, uniform(state.rng) < 0.5
     for index in range(state.tally[0].waiting):
         trip = state.waiting[index].trip
         if manner < 0.5:
-            turn = uniform(state.dice)
+            turn = uniform(state.rng)
         elif manner < 0.65:
             turn = model.stops[2 * trip].opens / DAY
         elif manner < 0.8:
@@ -85,3 +94,31 @@ def _line_up(model: Model, state: State, kept: Records) -> None:
             state.waiting[slot] = state.waiting[slot - 1]
             slot -= 1
         state.waiting[slot].trip, state.waiting[slot].turn = trip, turn
+
+
+@kernel
+def _shortlist(state: State, neighbours: NDArray[np.int32], trip: int, last_vehicle: int) -> int:
+    """Bring the likeliest vehicles to the front of `state.asked`, and say how many they are.
+
+    This keeps an iteration short in a large fleet. The trip's last vehicle leads, since a cheap place found
+    early cuts short the search of the others. Those that call nearby follow, and a few at random, which is
+    how an unused vehicle gets its chance.
+    """
+    count, vehicles = 0, len(state.asked)
+    for turn in range(2 * neighbours.shape[1] if vehicles > _SHORTLIST_LENGTH else 1):
+        if turn == 0:
+            vehicle = last_vehicle
+        elif turn <= _SHORTLISTED_AT_RANDOM:
+            vehicle = below(state.rng, vehicles)
+        else:
+            vehicle = state.vehicle_of[
+                neighbours[2 * trip + turn % 2, (turn - _SHORTLISTED_AT_RANDOM) // 2] >> 1
+            ]
+        if vehicle != NOBODY and state.routes[vehicle].slot >= count:
+            slot, displaced = state.routes[vehicle].slot, state.asked[count]
+            state.asked[count], state.asked[slot] = vehicle, displaced
+            state.routes[displaced].slot, state.routes[vehicle].slot = slot, count
+            count += 1
+            if count == _SHORTLIST_LENGTH:
+                break
+    return count if vehicles > _SHORTLIST_LENGTH else vehicles

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from planner.routing.fleet.compiling import entry, kernel
 from planner.routing.fleet.controllability import controllable
+from planner.routing.fleet.jit import entry, kernel
 from planner.routing.fleet.model import Model, Records
 from planner.routing.fleet.state import State
-from planner.routing.tables import NO_LIMIT, NOBODY
+from planner.routing.problem import NO_LIMIT, NOBODY
 
 
 @kernel

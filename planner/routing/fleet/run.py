@@ -1,4 +1,4 @@
-"""One run of the search: its arrays, and batches of iterations between which Python has control."""
+"""One run of the search: its budget, its batches of compiled iterations, and the solution read from it."""
 
 import math
 import time
@@ -7,19 +7,66 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from planner.routing.fleet.annealing import Batch, Memory, iterate
-from planner.routing.fleet.budget import Budget
-from planner.routing.fleet.compiling import announcing_compile
+from messages.scenario import Span
+from planner.routing.fleet.annealing import IterationBatch, Memory, iterate
+from planner.routing.fleet.controllability import controllable
+from planner.routing.fleet.jit import announcing_compile
 from planner.routing.fleet.model import Model, Records, neighbours_of
 from planner.routing.fleet.routes import restore
-from planner.routing.fleet.solution import Solution, agreed_windows, order_of, with_break
-from planner.routing.fleet.state import make_state, snapshot_of
-from planner.routing.tables import NOBODY, Flags
+from planner.routing.fleet.state import State, make_state, snapshot_of
+from planner.routing.problem import NOBODY, Flags
+
+# Clock readings that vary from run to run should not steer a search that will end well within its limit.
+_GRACE = 0.05
 
 _REPORT_EVERY_S = 0.2
 
 
-class Progress(NamedTuple):
+class Solution(NamedTuple):
+    orders: list[list[int]]
+    """For each vehicle, as `stops_of` takes them. An unused vehicle's is empty."""
+    agreed: dict[int, Span]
+    iterations: int
+    interrupted: bool
+
+
+class Budget:
+    """`iterations` paces the search if it is given. Otherwise the clock does, or `enough` if sooner."""
+
+    def __init__(self, time_limit: float | None, iterations: int | None, enough: int) -> None:
+        self._began = time.monotonic()
+        self._paused_at: float | None = None
+        self._time_limit = time_limit
+        self._paced_by_clock = iterations is None
+        self.iterations = enough if iterations is None else iterations
+        self.done = 0
+
+    def pause(self) -> None:
+        self._paused_at = time.monotonic()
+
+    def resume(self) -> None:
+        if self._paused_at is not None:
+            self._began += time.monotonic() - self._paused_at
+            self._paused_at = None
+
+    @property
+    def spent(self) -> float:
+        """From 0 to 1."""
+        counted = self.done / self.iterations if self.iterations else 1.0
+        if self._time_limit is None:
+            return min(counted, 1.0)
+        elapsed = time.monotonic() - self._began
+        if elapsed >= self._time_limit:
+            return 1.0
+        timed = (elapsed / self._time_limit - _GRACE) / (1 - _GRACE) if self._paced_by_clock else 0.0
+        return min(max(counted, timed), 1.0)
+
+    def after(self, share: float) -> float:
+        """What will have been spent after this much more."""
+        return min(self.spent + share, 1.0)
+
+
+class SearchProgress(NamedTuple):
     """How far the search is, and the best routes so far."""
 
     stage: Literal["compiling", "searching"]
@@ -29,8 +76,10 @@ class Progress(NamedTuple):
     metres: float
 
 
-class Run:
-    def __init__(self, model: Model, budget: Budget, seed: int, report: Callable[[Progress], None]) -> None:
+class SearchRun:
+    def __init__(
+        self, model: Model, budget: Budget, seed: int, report: Callable[[SearchProgress], None]
+    ) -> None:
         self.model, self.budget, self.state = model, budget, make_state(model, seed)
         self.empty = snapshot_of(model, [[]] * len(model.vehicles))
         self.memory = Memory(
@@ -44,7 +93,7 @@ class Run:
         self._leg_cost = 0.0
 
         with announcing_compile(self._announce_compile):
-            self.stand_on(self.empty)
+            self.resume_from(self.empty)
             self._iterate(0)
             with_break(model, self.state, 0, [0, 1])
         budget.resume()
@@ -62,7 +111,7 @@ class Run:
         """Take these trips out of their routes, if they are in any, and place them again."""
         self._iterate(1 if trips else 0, moved=trips)
 
-    def stand_on(self, snapshot: Records) -> None:
+    def resume_from(self, snapshot: Records) -> None:
         """Go on from this solution."""
         routes = self.state.routes
         self.memory.kept[:] = snapshot
@@ -81,7 +130,7 @@ class Run:
         return np.asarray(snapshot["vehicle"][: 2 * len(self.model.trips) : 2] == NOBODY)
 
     def solution(self, *, interrupted: bool) -> Solution:
-        self.stand_on(self.memory.best)
+        self.resume_from(self.memory.best)
         orders = []
         for vehicle in range(len(self.model.vehicles)):
             order = with_break(self.model, self.state, vehicle, order_of(self.state, vehicle))
@@ -92,7 +141,9 @@ class Run:
     def _iterate(
         self, count: int, heat: float = 0.0, squeezing: bool = False, moved: Sequence[int] = ()
     ) -> None:
-        batch = Batch(int(count), heat * self._leg_cost, self._leg_cost, squeezing, np.array(moved, np.int64))
+        batch = IterationBatch(
+            int(count), heat * self._leg_cost, self._leg_cost, squeezing, np.array(moved, np.int64)
+        )
         iterate(self.model, self.state, self.memory, batch)
 
     def _batch_size(self) -> int:
@@ -103,12 +154,50 @@ class Run:
 
     def _announce_compile(self) -> None:
         self.budget.pause()
-        self._report(Progress("compiling", 0.0, 0, 0, 0.0))
+        self._report(SearchProgress("compiling", 0.0, 0, 0, 0.0))
 
-    def _progress(self) -> Progress:
+    def _progress(self) -> SearchProgress:
         best = self.memory.best
         served = np.flatnonzero(~self.left_out(best))
         used = np.unique(best["vehicle"][2 * served])
         stops = np.concatenate([2 * served, 2 * served + 1, self.model.vehicles["start"][used]])
         metres = self.model.legs["metres"][stops, best["next"][stops]].sum(dtype=np.float64)
-        return Progress("searching", self.budget.spent, len(served), len(used), float(metres))
+        return SearchProgress("searching", self.budget.spent, len(served), len(used), float(metres))
+
+
+def order_of(state: State, vehicle: int) -> list[int]:
+    order: list[int] = state.orders[vehicle, 1 : state.routes[vehicle]["size"] - 1].tolist()
+    return order
+
+
+def with_break(model: Model, state: State, vehicle: int, order: list[int]) -> list[int] | None:
+    """The order with the driver's break, if it needs one. None if it is not controllable."""
+    if not order:
+        return []
+    depots = model.vehicles[vehicle]
+    whole = np.array([depots["start"], *order, depots["end"]], np.int64)
+    size = controllable(model, state.scratch, vehicle, whole, len(whole))
+    if size == 0:
+        return None
+    return order if size == len(whole) else state.scratch.rested[1 : size - 1].tolist()
+
+
+def agreed_windows(model: Model, state: State) -> dict[int, Span]:
+    """The return times of the returns that do not follow their outward trips in one route."""
+    agreed: dict[int, Span] = {}
+    for back, outward in enumerate(model.trips["outward"].tolist()):
+        if (
+            outward == NOBODY
+            or not model.trips[outward]["overlaps_return"]
+            or state.vehicle_of[back] == NOBODY
+        ):
+            continue
+        dropoff, pickup = 2 * outward + 1, 2 * back
+        together = state.vehicle_of[back] == state.vehicle_of[outward]
+        if together and state.position_of[dropoff] < state.position_of[pickup]:
+            continue
+        if (closes := model.stops[dropoff]["closes"]) < model.stops[dropoff]["stated_closes"]:
+            agreed[dropoff] = None, int(closes)
+        if (opens := model.stops[pickup]["opens"]) > model.stops[pickup]["stated_opens"]:
+            agreed[pickup] = int(opens), None
+    return agreed

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from messages.plan import MAX_STOPS
 from planner.routing.fleet.model import Model, Records, record
-from planner.routing.tables import NOBODY, Ints
+from planner.routing.problem import NOBODY, Ints
 
 # A stop in its route, and the leg that leaves it. Times are those of the slowest traffic.
 VISIT = record(
@@ -27,7 +27,7 @@ ROUTE = record(
     slot=np.int64,  # its place in `State.asked`
     closed=np.bool_,  # the vehicle may not be used
     touched=np.bool_,  # it may differ from the snapshot
-    holed=np.bool_,  # it still lists trips that were withdrawn
+    needs_repair=np.bool_,  # it still lists trips that were withdrawn
 )
 RIDER = record(trip=np.int64, deadline=np.int64, pressure=np.int64, max_wait=np.int64)
 WAITING = record(trip=np.int64, turn=np.float64)
@@ -58,11 +58,11 @@ class State(NamedTuple):
     vehicle_of: Ints
     position_of: Ints
     waiting: Records
-    """One trip of each party that is to be put back. The first `tally.waiting` count."""
+    """One trip of each bundle that is to be put back. The first `tally.waiting` count."""
     asked: Ints
     """The vehicles, in the order in which they are asked for a place."""
     tally: Records
-    dice: NDArray[np.uint64]
+    rng: NDArray[np.uint64]
     scratch: Scratch
 
 
@@ -82,7 +82,7 @@ def make_state(model: Model, seed: int = 0) -> State:
         waiting=np.zeros(trips, WAITING),
         asked=np.arange(vehicles, dtype=np.int64),
         tally=np.zeros(1, TALLY),
-        dice=np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64).astype(np.uint64),
+        rng=np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64).astype(np.uint64),
         scratch=Scratch(np.zeros(trips, RIDER), np.zeros(width + 1, np.int64)),
     )
 

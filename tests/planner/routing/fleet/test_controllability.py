@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from planner.routing.fleet.model import make_model
-from planner.routing.fleet.solution import with_break
+from planner.routing.fleet.run import with_break
 from planner.routing.fleet.state import make_state
 from planner.routing.problem import BREAK_AHEAD, BREAK_HERE
 from tests.planner.routing.fleet.towns import is_controllable, problem_of, random_town, town

@@ -6,10 +6,10 @@ import pytest
 
 from planner.rides.network import make_route
 from planner.rides.verify import route_problems
-from planner.routing.fleet import search
 from planner.routing.fleet.insertion import cheapest_place
 from planner.routing.fleet.model import make_model
 from planner.routing.fleet.routes import restore
+from planner.routing.fleet.search import search
 from planner.routing.fleet.state import make_state, snapshot_of
 from planner.routing.problem import stops_of
 from tests.planner.routing.fleet.towns import is_controllable, problem_of, random_town

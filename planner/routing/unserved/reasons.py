@@ -13,18 +13,17 @@ from messages.plan import Cure, Unserved
 from messages.scenario import Span
 from planner.rides.reasons import advice, listed
 from planner.rides.sharing import objection
-from planner.routing.course import Course
-from planner.routing.gaps import Gaps, Opening
-from planner.routing.problem import Problem
-from planner.routing.tables import NOBODY, UNREACHABLE
-from planner.routing.trials import Trial, disturbs_nobody, inserted, try_trip
+from planner.routing.problem import NOBODY, UNREACHABLE, Problem
+from planner.routing.route_check import RouteCheck
+from planner.routing.unserved.cures import CureAttempt, disturbs_nobody, inserted, try_trip
+from planner.routing.unserved.positions import InsertionFinder, InsertionPoint
 
 MAX_CURES = 500
 
 # The places tried for each trip: many when few trips are left out, and few when many are.
-_TRIALS_IN_ALL, _MOST_TRIALS, _FEWEST_TRIALS = 40, 10, 1
-_SPARE_TRIALS = 3
-_OPENINGS_SIFTED = 60
+_ATTEMPTS_IN_ALL, _MOST_ATTEMPTS, _FEWEST_ATTEMPTS = 40, 10, 1
+_SPARE_ATTEMPTS = 3
+_POINTS_SIFTED = 60
 
 
 class _Finding(NamedTuple):
@@ -42,37 +41,37 @@ def account_for(
 
     Cures are sought, for the highest priority first, until `time.monotonic()` passes the deadline or Ctrl-C.
     """
-    inquiry = _Inquiry(problem, orders, agreed)
-    pending = deque(inquiry.groups)
+    diagnosis = _Diagnosis(problem, orders, agreed)
+    pending = deque(diagnosis.groups)
     findings: dict[int, _Finding] = {}
     try:
         while pending and len(findings) < MAX_CURES and (deadline is None or time.monotonic() < deadline):
             group = pending.popleft()
             if deadline is not None:
-                inquiry.hurry_from = (deadline + len(pending) * time.monotonic()) / (len(pending) + 1)
-            outcome = inquiry.examine(group)
+                diagnosis.hurry_from = (deadline + len(pending) * time.monotonic()) / (len(pending) + 1)
+            outcome = diagnosis.examine(group)
             if isinstance(outcome, _Finding):
                 findings[group] = outcome
                 continue
-            inquiry.accept(group, outcome)
+            diagnosis.accept(group, outcome)
             for other, finding in list(findings.items()):
                 if (
                     not finding.vehicles.isdisjoint(outcome.orders)
-                    or inquiry.hosts(other) & outcome.seats.keys()
+                    or diagnosis.hosts(other) & outcome.positions.keys()
                 ):
                     del findings[other]
                     pending.append(other)
     except KeyboardInterrupt:
         pass
     entries = {
-        trip: inquiry.entry(trip, findings.get(group) or inquiry.unexamined(group))
-        for group, trips in inquiry.groups.items()
+        trip: diagnosis.entry(trip, findings.get(group) or diagnosis.unexamined(group))
+        for group, trips in diagnosis.groups.items()
         for trip in trips
     }
     return [entries[trip] for trip in sorted(entries)]
 
 
-class _Inquiry:
+class _Diagnosis:
     def __init__(self, problem: Problem, orders: list[list[int]], agreed: dict[int, Span]) -> None:
         self.problem, self.orders, self.agreed = problem, orders, agreed
         self.names = [trip.id for trip in problem.scenario.trips]
@@ -83,46 +82,46 @@ class _Inquiry:
                 self.groups.setdefault(int(problem.trips.group[trip]), []).append(trip)
         for trips in self.groups.values():
             trips.sort(key=self._depth)
-        self.trials = min(_MOST_TRIALS, max(_FEWEST_TRIALS, _TRIALS_IN_ALL // max(1, len(self.groups))))
+        self.attempts = min(
+            _MOST_ATTEMPTS, max(_FEWEST_ATTEMPTS, _ATTEMPTS_IN_ALL // max(1, len(self.groups)))
+        )
         self.hurry_from = math.inf
         """Once a group has had its share of the time, the first cure found will do."""
-        self._gaps: Gaps | None = None
+        self._finder: InsertionFinder | None = None
 
     @property
-    def gaps(self) -> Gaps:
-        if self._gaps is None:
-            self._gaps = Gaps(self.problem, self.orders, self.agreed)
-        return self._gaps
+    def finder(self) -> InsertionFinder:
+        if self._finder is None:
+            self._finder = InsertionFinder(self.problem, self.orders, self.agreed)
+        return self._finder
 
-    def examine(self, group: int) -> _Finding | Trial:
+    def examine(self, group: int) -> _Finding | CureAttempt:
         """Why the group is unserved, or else how it fits with no change."""
         if obstacle := self._obstacle(group):
             return obstacle
-        trial = Trial()
+        attempt = CureAttempt()
         for trip in self.groups[group]:
-            better = self._least_change(trial, trip)
+            better = self._least_change(attempt, trip)
             if better is None:
-                return _Finding(self._no_opening(trip), trip, vehicles=frozenset(range(len(self.orders))))
-            trial = better
-        if not trial.causes:
-            return trial
-        trip, cause = next(iter(trial.causes.items()))
+                return _Finding(self._no_position(trip), trip, vehicles=frozenset(range(len(self.orders))))
+            attempt = better
+        if not attempt.causes:
+            return attempt
+        trip, cause = next(iter(attempt.causes.items()))
         scenario = self.problem.scenario
-        where = (
-            f"in {scenario.vehicles[trial.seats[trip].opening.vehicle].id}, " if len(self.orders) > 1 else ""
-        )
-        shut_out = self._shut_out(trip)
-        reason = (
-            f"{f'{shut_out}; otherwise, ' if shut_out else ''}{where}{cause}; {advice(scenario, trial.cure)}"
-        )
-        return _Finding(reason, trip, trial.cure, frozenset(trial.orders))
+        vehicle = scenario.vehicles[attempt.positions[trip].point.vehicle]
+        where = f"in {vehicle.id}, " if len(self.orders) > 1 else ""
+        reason = f"{where}{cause}; {advice(scenario, attempt.cure)}"
+        if shut_out := self._shut_out(trip):
+            reason = f"{shut_out}; otherwise, {reason}"
+        return _Finding(reason, trip, attempt.cure, frozenset(attempt.orders))
 
-    def accept(self, group: int, trial: Trial) -> None:
+    def accept(self, group: int, attempt: CureAttempt) -> None:
         self.served.update(self.groups.pop(group))
-        self.agreed.update(trial.agreed)
-        for vehicle, order in trial.orders.items():
+        self.agreed.update(attempt.agreed)
+        for vehicle, order in attempt.orders.items():
             self.orders[vehicle] = order
-        self._gaps = None
+        self._finder = None
 
     def hosts(self, group: int) -> set[int]:
         return set(self.problem.trips.host[self.groups[group]].tolist())
@@ -169,28 +168,28 @@ class _Inquiry:
                 )
         return None
 
-    def _least_change(self, trial: Trial, trip: int) -> Trial | None:
+    def _least_change(self, attempt: CureAttempt, trip: int) -> CureAttempt | None:
         best, cured = None, 0
-        for opening in islice(self._openings(trial, trip), self.trials + _SPARE_TRIALS):
-            if tried := try_trip(self.problem, self.agreed, trial, trip, opening):
+        for point in islice(self._points(attempt, trip), self.attempts + _SPARE_ATTEMPTS):
+            if tried := try_trip(self.problem, self.agreed, attempt, trip, point):
                 cured += 1
                 if best is None or tried.size < best.size:
                     best = tried
-                if cured == self.trials or tried.size == trial.size or time.monotonic() > self.hurry_from:
+                if cured == self.attempts or tried.size == attempt.size or time.monotonic() > self.hurry_from:
                     break
         return best
 
-    def _openings(self, trial: Trial, trip: int) -> Iterator[Opening]:
+    def _points(self, attempt: CureAttempt, trip: int) -> Iterator[InsertionPoint]:
         """Those that need no change to anyone else's limits or, if there are none, the others."""
-        outward = trial.seats.get(int(self.problem.trips.outward[trip]))
-        openings = list(islice(self.gaps.openings(trip, outward), _OPENINGS_SIFTED))
-        quiet = (each for each in openings if disturbs_nobody(self.problem, self.agreed, trial, trip, each))
+        outward = attempt.positions.get(int(self.problem.trips.outward[trip]))
+        points = list(islice(self.finder.points(trip, outward), _POINTS_SIFTED))
+        quiet = (each for each in points if disturbs_nobody(self.problem, self.agreed, attempt, trip, each))
         first = next(quiet, None)
-        return iter(openings) if first is None else chain([first], quiet)
+        return iter(points) if first is None else chain([first], quiet)
 
-    def _no_opening(self, trip: int) -> str:
+    def _no_position(self, trip: int) -> str:
         name = self.names[trip]
-        if next(self.gaps.openings(trip), None) is not None:
+        if next(self.finder.points(trip), None) is not None:
             return f"no vehicle has time for {name}, and no change was found to help; add a vehicle"
         joined = self.problem.trips.direct[trip] < UNREACHABLE
         gap = "no leg leads to the one or on from the other" if joined else "no leg joins them"
@@ -200,15 +199,15 @@ class _Inquiry:
 
     def _shut_out(self, trip: int, *, any_time: bool = False) -> str | None:
         """Who is in the way, where the trip would fit but for its fellow passengers."""
-        for opening in islice(self.gaps.openings(trip, forbidden=True), _SPARE_TRIALS):
-            if opening.estimate and not any_time:
+        for point in islice(self.finder.points(trip, forbidden=True), _SPARE_ATTEMPTS):
+            if point.estimate and not any_time:
                 break
-            order = inserted(opening.order, trip, opening)
-            course = Course(
-                self.problem, opening.vehicle, {stop // 2 for stop in order if stop >= 0}, self.agreed
+            order = inserted(point.order, trip, point)
+            linear = RouteCheck(
+                self.problem, point.vehicle, {stop // 2 for stop in order if stop >= 0}, self.agreed
             )
-            if any_time or course.controllable(order):
-                return self._in_the_way(trip, opening.vehicle, order)
+            if any_time or linear.controllable(order):
+                return self._in_the_way(trip, point.vehicle, order)
         return None
 
     def _in_the_way(self, trip: int, vehicle: int, order: Sequence[int]) -> str:

@@ -13,17 +13,16 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from messages import times
+from planner.routing import problem
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-
-def _fingerprint() -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(sources).hexdigest()[:12]
-
-
-_FINGERPRINT = _fingerprint()
+# Constants are compiled into the kernels, so the modules that define them count too.
+SOURCES = (*sorted(Path(__file__).parent.glob("*.py")), Path(problem.__file__), Path(times.__file__))
+_FINGERPRINT = hashlib.sha256(b"".join(path.read_bytes() for path in SOURCES)).hexdigest()[:12]
 
 
 def kernel(function: Function) -> Function:

@@ -12,9 +12,17 @@ import numpy as np
 
 from messages.scenario import Span
 from messages.times import MINUTE
-from planner.routing.course import Course, Visit
-from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, Problem
-from planner.routing.tables import NO_LIMIT, NOBODY, UNREACHABLE, Flags, Ints
+from planner.routing.problem import (
+    BREAK_AHEAD,
+    BREAK_HERE,
+    NO_LIMIT,
+    NOBODY,
+    UNREACHABLE,
+    Flags,
+    Ints,
+    Problem,
+)
+from planner.routing.route_check import RouteCheck, ServiceWindow
 
 _MOST_STOPS_PASSED = 10
 
@@ -23,7 +31,7 @@ _OTHERS_FACTOR = 4
 _OTHERS_SURCHARGE = 60 * MINUTE
 
 
-class Opening(NamedTuple):
+class InsertionPoint(NamedTuple):
     """The pick-up goes before `order[first]`, and the drop-off before `order[last]`."""
 
     vehicle: int
@@ -33,14 +41,14 @@ class Opening(NamedTuple):
     estimate: int
 
 
-class Seat(NamedTuple):
+class TripPosition(NamedTuple):
     """Where a trip was put, and when it is then over at the latest."""
 
-    opening: Opening
+    point: InsertionPoint
     over: int | None
 
 
-class _Gaps(NamedTuple):
+class _GapTable(NamedTuple):
     """One entry for each pair of consecutive stops."""
 
     layout: Ints
@@ -66,7 +74,7 @@ class _Rides(NamedTuple):
 
     first: Ints
     here: Ints
-    welcome: Flags
+    may_share: Flags
     late: Ints
     ride: Ints
     detour: Ints
@@ -74,38 +82,38 @@ class _Rides(NamedTuple):
     overrun: Ints
 
 
-class Gaps:
+class InsertionFinder:
     def __init__(self, problem: Problem, orders: Sequence[Sequence[int]], agreed: Mapping[int, Span]) -> None:
         self.problem = problem
         self.layouts: list[tuple[int, tuple[int, ...]]] = []
         rows: list[tuple[int, ...]] = []
         riding: list[tuple[int, int]] = []
         for vehicle, order in enumerate(orders):
-            course = Course(problem, vehicle, {stop // 2 for stop in order if stop >= 0}, agreed)
-            could_rest = course.rest is not None and all(stop >= 0 for stop in order)
+            linear = RouteCheck(problem, vehicle, {stop // 2 for stop in order if stop >= 0}, agreed)
+            could_rest = linear.rest is not None and all(stop >= 0 for stop in order)
             for layout in [tuple(order), (*order, BREAK_HERE)][: 1 + could_rest]:
-                for row, aboard in _rows(course, layout):
+                for row, aboard in _rows(linear, layout):
                     riding += [(len(rows), trip) for trip in aboard]
                     rows.append((len(self.layouts), *row))
                 self.layouts.append((vehicle, layout))
-        self.gaps = _Gaps(*np.array(rows, np.int64).T)
+        self.gaps = _GapTable(*np.array(rows, np.int64).T)
         self.vehicle = np.array([vehicle for vehicle, _ in self.layouts])[self.gaps.layout]
         self.rider_gap, self.rider = np.array(riding, np.int64).reshape(-1, 2).T
         self.room = problem.vehicles.capacity[self.vehicle]
         np.subtract.at(self.room, self.rider_gap, problem.trips.needs[self.rider])
 
-    def openings(
-        self, trip: int, outward: Seat | None = None, *, forbidden: bool = False
-    ) -> Iterator[Opening]:
+    def points(
+        self, trip: int, outward: TripPosition | None = None, *, forbidden: bool = False
+    ) -> Iterator[InsertionPoint]:
         """The most promising first. `forbidden` asks for those that fellow passengers rule out instead."""
-        welcome = self._welcome(trip)
+        may_share = self._may_share(trip)
         rides = self._board(trip, outward)
         found = []
         for passed in range(_MOST_STOPS_PASSED + 1):
             last = rides.first + passed
-            rides = rides._replace(welcome=rides.welcome & welcome[last])
+            rides = rides._replace(may_share=rides.may_share & may_share[last])
             estimate, added = self._alight(trip, rides, last)
-            kept = (rides.welcome != forbidden) & (added < UNREACHABLE // 2)
+            kept = (rides.may_share != forbidden) & (added < UNREACHABLE // 2)
             found.append(np.stack([estimate, added, rides.first, last])[:, kept])
             rides = self._ride_on(rides, last)
         ranked = np.concatenate(found, axis=1)
@@ -115,18 +123,18 @@ class Gaps:
             vehicle, order = self.layouts[self.gaps.layout[begin]]
             # Idle vehicles that are alike would otherwise fill the whole list.
             if len(order) > 1 or (score, extra, order, begin - end) != previous:
-                yield Opening(
+                yield InsertionPoint(
                     vehicle, order, int(self.gaps.position[begin]), int(self.gaps.position[end]), score
                 )
             previous = score, extra, order, begin - end
 
-    def _welcome(self, trip: int) -> Flags:
+    def _may_share(self, trip: int) -> Flags:
         trips = self.problem.trips
-        welcome: Flags = np.all(self.room >= trips.needs[trip], axis=1)
-        welcome[self.rider_gap[trips.clash[trip, self.rider]]] = False
-        return welcome
+        may_share: Flags = np.all(self.room >= trips.needs[trip], axis=1)
+        may_share[self.rider_gap[trips.clash[trip, self.rider]]] = False
+        return may_share
 
-    def _board(self, trip: int, outward: Seat | None) -> _Rides:
+    def _board(self, trip: int, outward: TripPosition | None) -> _Rides:
         gaps, stops, trips, pickup = self.gaps, self.problem.stops, self.problem.trips, 2 * trip
         possible = np.all(self.problem.vehicles.capacity >= trips.needs[trip], axis=1)[self.vehicle]
         if trips.host[trip] != NOBODY:
@@ -134,8 +142,8 @@ class Gaps:
         not_before = np.full(len(possible), trips.ready_high[trip] if trips.has_ready[trip] else 0)
         if outward is not None:
             not_before = np.maximum(not_before, stops.earliest[pickup])
-            together = self.vehicle == outward.opening.vehicle
-            possible &= np.where(together, gaps.position >= outward.opening.last, outward.over is not None)
+            together = self.vehicle == outward.point.vehicle
+            possible &= np.where(together, gaps.position >= outward.point.last, outward.over is not None)
             not_before = np.where(together, not_before, np.maximum(not_before, outward.over or 0))
         inward = self._needed(gaps.before, pickup)
         first = np.flatnonzero(possible & (inward < UNREACHABLE))
@@ -147,7 +155,7 @@ class Gaps:
         return _Rides(
             first=first,
             here=np.full(len(first), pickup),
-            welcome=np.ones(len(first), np.bool_),
+            may_share=np.ones(len(first), np.bool_),
             late=np.maximum(
                 np.where(boards[0] > not_before[first], boards[0] - closes, boards[0] - stops.latest[pickup]),
                 0,
@@ -193,26 +201,26 @@ class Gaps:
         return np.asarray(bounds, np.int64)
 
 
-def _at_worst(course: Course, stop: int) -> Visit:
+def _at_worst(linear: RouteCheck, stop: int) -> ServiceWindow:
     """The stop's window, for a patient who is ready at the worst time for each of its ends."""
-    visit, rider = course.visits[stop], course.riders.get(stop // 2)
+    visit, rider = linear.visits[stop], linear.riders.get(stop // 2)
     if stop % 2 or rider is None or rider.ready is None:
         return visit
     early, late, within = rider.ready
-    return Visit(visit.service, max(visit.earliest, late), min(visit.latest, early + within))
+    return ServiceWindow(visit.service, max(visit.earliest, late), min(visit.latest, early + within))
 
 
-def _rows(course: Course, order: Sequence[int]) -> Iterator[tuple[tuple[int, ...], set[int]]]:
-    """The columns of `_Gaps` from `position` on, and who is aboard, for each gap of one route."""
-    stops = [course.start, *order, course.end]
+def _rows(linear: RouteCheck, order: Sequence[int]) -> Iterator[tuple[tuple[int, ...], set[int]]]:
+    """The columns of `_GapTable` from `position` on, and who is aboard, for each gap of one route."""
+    stops = [linear.start, *order, linear.end]
     sites = [stops[index + {BREAK_HERE: -1, BREAK_AHEAD: 1}.get(stop, 0)] for index, stop in enumerate(stops)]
-    visits = [course.rest if stop < 0 and course.rest else _at_worst(course, stop) for stop in stops]
-    needed = [drive.needed if (drive := course.drive(*pair)) else 0 for pair in pairwise(sites)]
+    visits = [linear.rest if stop < 0 and linear.rest else _at_worst(linear, stop) for stop in stops]
+    needed = [drive.needed if (drive := linear.drive(*pair)) else 0 for pair in pairwise(sites)]
     leaves, busy = [visits[0].earliest], [0]
     for time, visit in zip(needed, visits[1:], strict=True):
         leaves.append(max(leaves[-1] + time, visit.earliest) + visit.service)
         busy.append(busy[-1] + time + visit.service)
-    due = [course.at_end(rested=min(stops) < 0).latest]
+    due = [linear.at_end(rested=min(stops) < 0).latest]
     for time, visit in zip(needed[:0:-1], visits[-2:0:-1], strict=True):
         due.append(min(visit.latest, due[-1] - time - visit.service))
     due.reverse()
@@ -221,8 +229,8 @@ def _rows(course: Course, order: Sequence[int]) -> Iterator[tuple[tuple[int, ...
     for position, stop in enumerate(stops[:-1]):
         if position and stop >= 0:
             aboard = aboard ^ {stop // 2}
-        rides = (course.riders[trip].max_ride - begins[2 * trip + 1] + begins[2 * trip] for trip in aboard)
-        spare = min(course.max_duration - busy[-1], *rides, NO_LIMIT)
+        rides = (linear.riders[trip].max_ride - begins[2 * trip + 1] + begins[2 * trip] for trip in aboard)
+        spare = min(linear.max_duration - busy[-1], *rides, NO_LIMIT)
         ahead = visits[position + 1]
         passable = position < len(order) and order[position] >= 0
         timing = leaves[position], needed[position], ahead.earliest, ahead.service, due[position], spare

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from planner.routing.fleet import budget as module
-from planner.routing.fleet.budget import Budget
+from planner.routing.fleet import run as module
+from planner.routing.fleet.run import Budget
 
 
 @pytest.fixture

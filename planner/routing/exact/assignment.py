@@ -6,11 +6,10 @@ in a vehicle is at first only a lower bound, and its order is searched for when 
 
 from collections.abc import Mapping, Sequence
 
-from planner.routing.course import Course
-from planner.routing.exact_bounds import TripSet, ends_of_routes
-from planner.routing.exact_order import best_order
-from planner.routing.problem import Problem
-from planner.routing.tables import NOBODY
+from planner.routing.exact.bounds import TripSet, ends_of_routes
+from planner.routing.exact.ordering import best_order
+from planner.routing.problem import NOBODY, Problem
+from planner.routing.route_check import RouteCheck
 
 MAX_EXACT_TRIPS = 6
 MAX_EXACT_VEHICLES = 4
@@ -30,32 +29,34 @@ def suits_exact(problem: Problem) -> bool:
 
 def best_orders(problem: Problem) -> list[list[int]]:
     """For each vehicle, its order in the plan that serves the most worth at the least cost."""
-    kinds: dict[str, _Offers] = {}
+    kinds: dict[str, _SetCosts] = {}
     fleet = []
     for number, vehicle in enumerate(problem.scenario.vehicles):
         if (kind := vehicle.model_dump_json(exclude={"id"})) not in kinds:
-            kinds[kind] = _Offers(Course(problem, number, range(len(problem.scenario.trips))))
+            kinds[kind] = _SetCosts(RouteCheck(problem, number, range(len(problem.scenario.trips))))
         fleet.append(kinds[kind])
     while True:
-        sharing = list(zip(fleet, _best_sharing(problem, [offers.costs for offers in fleet]), strict=True))
-        unsearched = [(offers, served) for offers, served in sharing if served not in offers.orders]
+        sharing = list(
+            zip(fleet, _best_sharing(problem, [set_costs.costs for set_costs in fleet]), strict=True)
+        )
+        unsearched = [(set_costs, served) for set_costs, served in sharing if served not in set_costs.orders]
         if not unsearched:
-            return [list(offers.orders[served]) for offers, served in sharing]
-        offers, served = min(unsearched, key=lambda pair: len(pair[1]))
-        offers.search(served)
+            return [list(set_costs.orders[served]) for set_costs, served in sharing]
+        set_costs, served = min(unsearched, key=lambda pair: len(pair[1]))
+        set_costs.search(served)
 
 
-class _Offers:
+class _SetCosts:
     """What vehicles of one kind would cost for each set of trips."""
 
-    def __init__(self, course: Course) -> None:
-        self._course = course
-        self._ends = ends_of_routes(course)
+    def __init__(self, check: RouteCheck) -> None:
+        self._check = check
+        self._ends = ends_of_routes(check)
         self.costs = {served: min(end.cost for end in ends) for served, ends in self._ends.items()}
         self.orders: dict[TripSet, tuple[int, ...]] = {frozenset(): ()}
 
     def search(self, served: TripSet) -> None:
-        if found := best_order(self._course, self._ends[served]):
+        if found := best_order(self._check, self._ends[served]):
             self.costs[served], self.orders[served] = found
         else:
             del self.costs[served]
@@ -64,10 +65,10 @@ class _Offers:
 def _best_sharing(problem: Problem, costs: Sequence[Mapping[TripSet, float]]) -> tuple[TripSet, ...]:
     nobody: TripSet = frozenset()
     cheapest: dict[TripSet, tuple[float, tuple[TripSet, ...]]] = {nobody: (0, ())}
-    for offers in costs:
+    for set_costs in costs:
         extended = {served: (cost, (*shares, nobody)) for served, (cost, shares) in cheapest.items()}
         for served, (cost, shares) in cheapest.items():
-            for more, extra in offers.items():
+            for more, extra in set_costs.items():
                 if served.isdisjoint(more):
                     known = extended.get(both := served | more)
                     if known is None or round(cost + extra - known[0], 10) < 0:

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import pytest
 
-from planner.routing.exact import best_orders, suits_exact
-from planner.routing.fleet import search
+from planner.routing.exact.assignment import best_orders, suits_exact
+from planner.routing.fleet.search import search
 from tests.planner.routing.fleet.towns import judged, problem_of, random_town, town
 
 LINE = {f"km{km}": (km, 0) for km in range(11)}

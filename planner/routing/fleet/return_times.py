@@ -4,24 +4,24 @@ The two agree on a time: the outward trip has alighted by then, and the return b
 is then controllable on its own. The search moves that time out of the way of whichever trip it is placing.
 """
 
-from planner.routing.fleet.compiling import kernel
+from planner.routing.fleet.jit import kernel
 from planner.routing.fleet.model import Model
 from planner.routing.fleet.routes import revise
 from planner.routing.fleet.state import State
-from planner.routing.tables import NOBODY
+from planner.routing.problem import NOBODY
 
 _TRIES = 3
 
 
 @kernel
-def move_handover(model: Model, state: State, outward: int, share: float, reach: float) -> None:
+def move_return_time(model: Model, state: State, outward: int, share: float, reach: float) -> None:
     """Move the time to `share` of the way through its range, of which at most `reach` ms count."""
     trip, dropoff = model.trips[outward], model.stops[2 * outward + 1]
     earliest, latest = dropoff.opens + dropoff.service, dropoff.stated_closes + dropoff.service
     if state.vehicle_of[outward] != NOBODY:
         earliest = state.visits[state.vehicle_of[outward], state.position_of[2 * outward + 1]].leave
     free_until = latest
-    for index in range(trip.party, trip.party_end):
+    for index in range(trip.bundle, trip.bundle_end):
         back = model.members[index]
         if model.trips[back].outward == outward:
             free_until = min(free_until, model.stops[2 * back].stated_opens)
@@ -46,12 +46,12 @@ def _agree(model: Model, state: State, outward: int, time: int) -> bool:
     """Set the time, and say whether the routes of the trips that it binds still hold."""
     trip, dropoff = model.trips[outward], model.stops[2 * outward + 1]
     dropoff.closes = dropoff.arrive_by = time - dropoff.service
-    for index in range(trip.party, trip.party_end):
+    for index in range(trip.bundle, trip.bundle_end):
         member = model.members[index]
         if model.trips[member].outward == outward:
             model.stops[2 * member].opens = max(model.stops[2 * member].stated_opens, time)
     holds = True
-    for index in range(trip.party, trip.party_end):
+    for index in range(trip.bundle, trip.bundle_end):
         member = model.members[index]
         if state.vehicle_of[member] != NOBODY and (
             member == outward or model.trips[member].outward == outward

@@ -9,10 +9,9 @@ from planner.rides.cures import apply_cure, difference, find_remedy, merged
 from planner.rides.network import route_network
 from planner.rides.reasons import cause_of
 from planner.rides.returns import alighted_by
-from planner.routing.course import Course
-from planner.routing.gaps import Opening, Seat
-from planner.routing.problem import Problem, make_problem, stops_of
-from planner.routing.tables import NO_LIMIT, NOBODY
+from planner.routing.problem import NO_LIMIT, NOBODY, Problem, make_problem, stops_of
+from planner.routing.route_check import RouteCheck
+from planner.routing.unserved.positions import InsertionPoint, TripPosition
 from planner.temporal import check
 
 # Wider windows can widen a model's bounds, which can call for wider windows.
@@ -20,65 +19,67 @@ _MOST_ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Trial:
+class CureAttempt:
     """Some trips put into the routes. With `cure`, every route that was touched has passed the check."""
 
     orders: dict[int, list[int]] = field(default_factory=dict)
     agreed: dict[int, Span] = field(default_factory=dict)
-    seats: dict[int, Seat] = field(default_factory=dict)
+    positions: dict[int, TripPosition] = field(default_factory=dict)
     cure: Cure = field(default_factory=Cure)
     causes: dict[int, str] = field(default_factory=dict)
     """What failed without the cure, for each trip that needed one."""
     size: int = 0
 
 
-def inserted(order: Sequence[int], trip: int, opening: Opening) -> list[int]:
-    """`order` is the opening's own, perhaps with other trips already put in."""
+def inserted(order: Sequence[int], trip: int, point: InsertionPoint) -> list[int]:
+    """`order` is the point's own, perhaps with other trips already put in."""
     result = list(order)
-    for stop, position in ((2 * trip, opening.first), (2 * trip + 1, opening.last)):
-        following = opening.order[position : position + 1]
+    for stop, position in ((2 * trip, point.first), (2 * trip + 1, point.last)):
+        following = point.order[position : position + 1]
         result.insert(
             result.index(following[0]) if following and following[0] in result else len(result), stop
         )
-    if min(opening.order, default=0) < 0 <= min(result):
-        result.insert(len(result) - 2 * (opening.first == len(opening.order)), opening.order[-1])
+    if min(point.order, default=0) < 0 <= min(result):
+        result.insert(len(result) - 2 * (point.first == len(point.order)), point.order[-1])
     return result
 
 
 def disturbs_nobody(
-    problem: Problem, agreed: Mapping[int, Span], trial: Trial, trip: int, opening: Opening
+    problem: Problem, agreed: Mapping[int, Span], attempt: CureAttempt, trip: int, point: InsertionPoint
 ) -> bool:
-    """Whether the trip would fit here if the trial's trips had no limits of their own. This is quick."""
-    order = inserted(trial.orders.get(opening.vehicle, opening.order), trip, opening)
-    riders, new = {stop // 2 for stop in order if stop >= 0}, {trip, *trial.seats}
-    separation = _separation(problem, trial, trip, opening.vehicle) or {}
-    windows = _pinned(problem, {**agreed, **trial.agreed, **separation}, riders, new)
-    return Course(problem, opening.vehicle, riders, windows, unlimited=new).controllable(order)
+    """Whether the trip would fit here if the attempt's trips had no limits of their own. This is quick."""
+    order = inserted(attempt.orders.get(point.vehicle, point.order), trip, point)
+    riders, new = {stop // 2 for stop in order if stop >= 0}, {trip, *attempt.positions}
+    separation = _separation(problem, attempt, trip, point.vehicle) or {}
+    windows = _pinned(problem, {**agreed, **attempt.agreed, **separation}, riders, new)
+    return RouteCheck(problem, point.vehicle, riders, windows, unlimited=new).controllable(order)
 
 
 def try_trip(
-    problem: Problem, agreed: Mapping[int, Span], trial: Trial, trip: int, opening: Opening
-) -> Trial | None:
-    """The trial with one more trip, or None if a rule forbids it there or no cure was found."""
-    vehicle = opening.vehicle
-    order = inserted(trial.orders.get(vehicle, opening.order), trip, opening)
+    problem: Problem, agreed: Mapping[int, Span], attempt: CureAttempt, trip: int, point: InsertionPoint
+) -> CureAttempt | None:
+    """The attempt with one more trip, or None if a rule forbids it there or no cure was found."""
+    vehicle = point.vehicle
+    order = inserted(attempt.orders.get(vehicle, point.order), trip, point)
     riders = sorted({stop // 2 for stop in order if stop >= 0})
-    separation = _separation(problem, trial, trip, vehicle)
-    if separation is None or not Course(problem, vehicle, riders).allows(order):
+    separation = _separation(problem, attempt, trip, vehicle)
+    if separation is None or not RouteCheck(problem, vehicle, riders).allows(order):
         return None
-    windows = trial.agreed | separation
-    pinned = _pinned(problem, {**agreed, **windows}, riders, {trip, *trial.seats})
+    windows = attempt.agreed | separation
+    pinned = _pinned(problem, {**agreed, **windows}, riders, {trip, *attempt.positions})
     try:
         stops = stops_of(problem, vehicle, order, pinned, paths=False)
     except ValueError:
         return None
 
     original = _excerpt(problem.scenario, vehicle, riders)
-    scenario = apply_cure(original, trial.cure)
+    scenario = apply_cure(original, attempt.cure)
     group = [
-        each.id for each, number in zip(original.trips, riders, strict=True) if number in (trip, *trial.seats)
+        each.id
+        for each, number in zip(original.trips, riders, strict=True)
+        if number in (trip, *attempt.positions)
     ]
-    causes, size = dict(trial.causes), trial.size
+    causes, size = dict(attempt.causes), attempt.size
     for _ in range(_MOST_ROUNDS):
         if problem.travel.model is not None and scenario != original:
             stops = _retimed(problem, scenario, riders, order, stops)
@@ -103,22 +104,23 @@ def try_trip(
         scenario, scenario.vehicles[0], by_id[stop_id("pickup", name)], by_id[stop_id("dropoff", name)]
     )
     return replace(
-        trial,
-        orders=trial.orders | {vehicle: order},
+        attempt,
+        orders=attempt.orders | {vehicle: order},
         agreed=windows,
-        seats=trial.seats | {trip: Seat(opening, None if over is None else over - problem.origin)},
-        cure=merged(trial.cure, difference(original, scenario)),
+        positions=attempt.positions
+        | {trip: TripPosition(point, None if over is None else over - problem.origin)},
+        cure=merged(attempt.cure, difference(original, scenario)),
         causes=causes,
         size=size,
     )
 
 
-def _separation(problem: Problem, trial: Trial, trip: int, vehicle: int) -> dict[int, Span] | None:
+def _separation(problem: Problem, attempt: CureAttempt, trip: int, vehicle: int) -> dict[int, Span] | None:
     """The windows that keep a return after an outward trip in another vehicle."""
     outward = int(problem.trips.outward[trip])
-    if outward == NOBODY or trial.seats[outward].opening.vehicle == vehicle:
+    if outward == NOBODY or attempt.positions[outward].point.vehicle == vehicle:
         return {}
-    over = trial.seats[outward].over
+    over = attempt.positions[outward].over
     if over is None:
         return None
     return {

@@ -6,17 +6,17 @@ import pytest
 from messages.scenario import Scenario
 from planner.rides.network import route_network
 from planner.roads.travel import Travel
-from planner.routing.course import Course
 from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, make_problem, stops_of
+from planner.routing.route_check import RouteCheck
 from planner.temporal import check
 from tests.scenarios import random_ride, town, trip
 
 
-def random_order(dice, course):
+def random_order(dice, linear):
     trips = dice.sample(range(3), dice.randint(1, 3)) * 2
     dice.shuffle(trips)
     order = [2 * each + (each in trips[:index]) for index, each in enumerate(trips)]
-    if course.rest and dice.random() < 0.7:
+    if linear.rest and dice.random() < 0.7:
         empty = [
             index for index in range(len(order) + 1) if 2 * sum(stop % 2 for stop in order[:index]) == index
         ]
@@ -39,15 +39,15 @@ def test_the_linear_check_agrees_with_the_general_one(all_will_call):
             }
         scenario = Scenario.model_validate(ride)
         problem = make_problem(scenario, Travel(scenario))
-        course = Course(problem, 0, range(3))
-        for order in (random_order(dice, course) for _ in range(8)):
+        linear = RouteCheck(problem, 0, range(3))
+        for order in (random_order(dice, linear) for _ in range(8)):
             try:
                 stops = stops_of(problem, 0, order)
             except ValueError:
-                assert not course.controllable(order)
+                assert not linear.controllable(order)
                 continue
             verdict = check(route_network(scenario, scenario.vehicles[0], stops)).controllable
-            assert course.controllable(order) == verdict, (seed, order)
+            assert linear.controllable(order) == verdict, (seed, order)
             verdicts[verdict] += 1
     assert min(verdicts[True], verdicts[False]) > 80
 
@@ -59,5 +59,6 @@ def test_a_vehicle_with_a_patient_to_fetch_first_must_set_out_on_the_call(within
     trips[1]["pickup_within_s"] = within_s
     scenario = Scenario.model_validate(town(trips))
     assert (
-        Course(make_problem(scenario, Travel(scenario)), 0, [0, 1]).controllable([0, 2, 1, 3]) == controllable
+        RouteCheck(make_problem(scenario, Travel(scenario)), 0, [0, 1]).controllable([0, 2, 1, 3])
+        == controllable
     )

@@ -5,9 +5,9 @@ This is the 2-opt* move (Potvin and Rousseau, 1995). It moves more trips at once
 
 import math
 
-from planner.routing.fleet.compiling import kernel
-from planner.routing.fleet.dice import below
+from planner.routing.fleet.jit import kernel
 from planner.routing.fleet.model import Model
+from planner.routing.fleet.rng import below
 from planner.routing.fleet.routes import revise
 from planner.routing.fleet.state import State
 
@@ -15,10 +15,10 @@ _DRAWS = 12
 
 
 @kernel
-def swap_tails(model: Model, state: State, one: int, allowance: float) -> None:
+def two_opt_star(model: Model, state: State, one: int, allowance: float) -> None:
     """Try a few cuts of this route and others, and take the first whose two new legs add little."""
     for _ in range(_DRAWS):
-        other, cut = below(state.dice, len(state.routes)), below(state.dice, state.routes[one].size - 1)
+        other, cut = below(state.rng, len(state.routes)), below(state.rng, state.routes[one].size - 1)
         while state.visits[one, cut].riders > 0:
             cut -= 1
         if other == one or state.routes[other].closed:

@@ -5,8 +5,8 @@ import pytest
 from messages.scenario import Scenario
 from planner.rides.cures import apply_cure
 from planner.roads.travel import Travel
-from planner.routing import unserved
 from planner.routing.problem import make_problem
+from planner.routing.unserved.reasons import account_for
 from tests.scenarios import planned, random_ride, town, trip, van
 
 AT_EIGHT = {"pickup": ["08:00", "08:05"], "dropoff": [None, "08:25"]}
@@ -103,7 +103,7 @@ def test_a_cure_for_a_return_in_another_vehicle_keeps_it_after_its_outward_trip(
         trip("back", "clinic", "a", return_of="out", pickup=["08:10", "08:20"], needs={"bed": 1}),
     ]
     vans = [van("car", capacity={"seat": 1}), van("ambulance", capacity={"bed": 1})]
-    entries = unserved.account_for(problem_of(town(trips, vehicles=vans)), [[], []], {})
+    entries = account_for(problem_of(town(trips, vehicles=vans)), [[], []], {})
     assert [entry.cure.trips for entry in entries] == [{"back": {"pickup": ["08:10", "09:02"]}}] * 2
 
 
@@ -114,7 +114,7 @@ def test_a_cure_never_widens_a_window_that_another_vehicle_relies_on():
         trip("escort", "b", "c", boarding_s=300, **{"with": "out"}),
     ]
     problem = problem_of(town(trips, vehicles=[van(shift=["07:56", "18:00"]), van("van-2")]))
-    (entry,) = unserved.account_for(problem, [[0, 1], [2, 3]], {})
+    (entry,) = account_for(problem, [[0, 1], [2, 3]], {})
     assert entry.cure.trips == {"out": {"pickup": ["07:55", "08:00"]}}
     assert entry.cure.vehicles == {"van-1": {"shift": ["07:51", "18:00"]}}
 
@@ -122,16 +122,16 @@ def test_a_cure_never_widens_a_window_that_another_vehicle_relies_on():
 def test_a_trip_that_fits_as_it_is_gets_served_and_so_does_its_companion():
     trips = [trip("t1", "a", "clinic", priority=1, **{"with": "t2"}), trip("t2", "a", "clinic", **AT_EIGHT)]
     orders = [[]]
-    assert unserved.account_for(problem_of(town(trips)), orders, {}) == []
+    assert account_for(problem_of(town(trips)), orders, {}) == []
     assert sorted(orders[0]) == [0, 1, 2, 3]
 
 
 def test_past_the_deadline_every_trip_still_has_a_reason(monkeypatch):
     trips = [trip(f"t{number}", "a", "clinic", max_ride_s=60, priority=number) for number in range(300)]
     problem = problem_of(town(trips))
-    entries = unserved.account_for(problem, [[]], {}, deadline=time.monotonic())
+    entries = account_for(problem, [[]], {}, deadline=time.monotonic())
     assert [entry.trip for entry in entries] == [each["id"] for each in trips]
     assert all("--time-limit" in entry.reason and entry.cure is None for entry in entries)
 
-    monkeypatch.setattr(unserved, "MAX_CURES", 2)
-    assert [entry.trip for entry in unserved.account_for(problem, [[]], {}) if entry.cure] == ["t298", "t299"]
+    monkeypatch.setattr("planner.routing.unserved.reasons.MAX_CURES", 2)
+    assert [entry.trip for entry in account_for(problem, [[]], {}) if entry.cure] == ["t298", "t299"]

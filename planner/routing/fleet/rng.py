@@ -6,20 +6,20 @@ The generator is SplitMix64 (Steele, Lea and Flood, 2014).
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.routing.fleet.compiling import kernel
+from planner.routing.fleet.jit import kernel
 
 _STEP, _FIRST_MIX, _SECOND_MIX = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 
 
 @kernel
-def uniform(dice: NDArray[np.uint64]) -> float:
+def uniform(rng: NDArray[np.uint64]) -> float:
     """A number in [0, 1)."""
-    dice[0] += _STEP
-    bits = (dice[0] ^ (dice[0] >> 30)) * _FIRST_MIX
+    rng[0] += _STEP
+    bits = (rng[0] ^ (rng[0] >> 30)) * _FIRST_MIX
     bits = (bits ^ (bits >> 27)) * _SECOND_MIX
     return float((bits ^ (bits >> 31)) >> 11) * 2.0**-53
 
 
 @kernel
-def below(dice: NDArray[np.uint64], count: int) -> int:
-    return int(uniform(dice) * count)
+def below(rng: NDArray[np.uint64], count: int) -> int:
+    return int(uniform(rng) * count)

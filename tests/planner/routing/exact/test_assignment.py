@@ -8,8 +8,8 @@ import pytest
 from benchmarks.brute_force import BruteForce
 from messages.scenario import Scenario
 from planner.roads.travel import Travel
-from planner.routing import exact_order
-from planner.routing.counting import count_orders
+from planner.routing.exact import ordering
+from planner.routing.exact.counting import count_orders
 from planner.routing.problem import make_problem
 from tests.scenarios import EXAMPLES, order_of, planned, random_ride, town, trip, van
 
@@ -144,8 +144,8 @@ def test_six_patients_need_few_of_their_seven_million_orders(monkeypatch, first,
     trips = [trip(f"t{n}", str(2 * n), str(2 * n + 1), max_ride_s=3000, max_wait_s=600) for n in range(6)]
     trips[0] |= first
     opened = []
-    pop = exact_order.heappop
-    monkeypatch.setattr(exact_order, "heappop", lambda heap: opened.append(None) or pop(heap))
+    pop = ordering.heappop
+    monkeypatch.setattr(ordering, "heappop", lambda heap: opened.append(None) or pop(heap))
     assert 6 - len(planned(town(trips, places=places)).unserved) == served
     assert 0 < len(opened) < 2_000
 

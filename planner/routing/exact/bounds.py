@@ -10,10 +10,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from planner.routing.course import Course, Drive
-from planner.routing.problem import BREAK_AHEAD, BREAK_HERE
-from planner.routing.tables import NO_LIMIT
-from planner.routing.tail import DRIVER, Tail
+from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, NO_LIMIT
+from planner.routing.route_check import DRIVER, LegBounds, RouteCheck, SuffixBounds
 
 # Of two routes that are otherwise equal, the one that needs no break is taken.
 _BREAK_COST = 1e-9
@@ -30,44 +28,44 @@ class Stage(NamedTuple):
     rested: bool
 
 
-class Step(NamedTuple):
-    before: "Best"
-    drive: Drive
+class Transition(NamedTuple):
+    before: "Label"
+    drive: LegBounds
     rest: int
     cost: float
 
 
 @dataclass(slots=True, eq=False)
-class Best:
+class Label:
     """The departure from a stage's stop. Each figure is the best of any way there; none need have all."""
 
     stage: Stage
     cost: float
     soonest: int
     """The earliest that can be counted on in slow traffic."""
-    lingers: int
+    latest: int
     """The latest that can be counted on in fast traffic, given how long patients may wait."""
     spread: int
     """The uncertainty that waiting cannot have absorbed."""
     ridden: dict[int, int]
     """For each rider with a limit, the time since boarding began, without waiting."""
-    steps: list[Step]
+    transitions: list[Transition]
 
-    def could_meet(self, tail: Tail) -> bool:
+    def could_meet(self, suffix: SuffixBounds) -> bool:
         return (
-            self.soonest <= tail.latest
-            and tail.earliest <= self.lingers
-            and self.spread <= tail.latest - tail.earliest
-            and all(time <= tail.budgets[rider] for rider, time in self.ridden.items())
-            and all(self.soonest <= call.deadline for call in tail.calls)
+            self.soonest <= suffix.latest
+            and suffix.earliest <= self.latest
+            and self.spread <= suffix.latest - suffix.earliest
+            and all(time <= suffix.budgets[rider] for rider, time in self.ridden.items())
+            and all(self.soonest <= pickup.deadline for pickup in suffix.pending)
         )
 
 
 # A stage to come from, and the break to take on the way, if any.
-_Ways = list[tuple[Best, int]]
+_Ways = list[tuple[Label, int]]
 
 
-class _Terms(NamedTuple):
+class _StopLimits(NamedTuple):
     """What a stop's limits come to, given who stays aboard through it."""
 
     service: int
@@ -80,71 +78,73 @@ class _Terms(NamedTuple):
     wait_in_all: int
 
 
-def ends_of_routes(course: Course) -> dict[TripSet, list[Best]]:
+def ends_of_routes(check: RouteCheck) -> dict[TripSet, list[Label]]:
     """For each set of trips that the bounds leave possible, the last stages of its routes."""
-    first = Stage(frozenset(), frozenset(), course.start, rested=False)
-    fixed = float(course.problem.weights.fixed[course.vehicle])
-    ridden = {DRIVER: 0} if course.max_duration < NO_LIMIT else {}
-    start = Best(first, fixed, course.visits[course.start].earliest, NO_LIMIT, 0, ridden, [])
-    builder = _Builder(course)
+    first = Stage(frozenset(), frozenset(), check.start, rested=False)
+    fixed = float(check.problem.weights.fixed[check.vehicle])
+    ridden = {DRIVER: 0} if check.max_duration < NO_LIMIT else {}
+    start = Label(first, fixed, check.visits[check.start].earliest, NO_LIMIT, 0, ridden, [])
+    builder = _Labeller(check)
     layer = {(first.finished, first.aboard): [start]}
-    ends: dict[TripSet, list[Best]] = {}
+    ends: dict[TripSet, list[Label]] = {}
     while layer:
-        following: dict[tuple[TripSet, TripSet], list[Best]] = {}
+        following: dict[tuple[TripSet, TripSet], list[Label]] = {}
         for (finished, aboard), befores in layer.items():
             for stage, ways in builder.moves(finished, aboard, befores):
-                if (best := builder.best_at(stage, aboard, ways)) is None:
+                if (label := builder.label_at(stage, aboard, ways)) is None:
                     continue
-                if stage.stop == course.end:
-                    ends.setdefault(finished, []).append(best)
+                if stage.stop == check.end:
+                    ends.setdefault(finished, []).append(label)
                 else:
-                    following.setdefault(stage[:2], []).append(best)
+                    following.setdefault(stage[:2], []).append(label)
         layer = following
     return ends
 
 
-class _Builder:
-    def __init__(self, course: Course) -> None:
-        self.course = course
-        weights = course.problem.weights
-        self.per_metre = float(weights.per_metre[course.vehicle])
+class _Labeller:
+    def __init__(self, check: RouteCheck) -> None:
+        self.check = check
+        weights = check.problem.weights
+        self.per_metre = float(weights.per_metre[check.vehicle])
         self.driving, self.riding = weights.driving, weights.riding
-        self.outward: list[int] = course.problem.trips.outward.tolist()
-        self.limits = {trip: rider.max_ride for trip, rider in course.riders.items()}
-        self.limits[DRIVER] = course.max_duration
-        self.drive, self.may_board, self.terms = (
-            cache(course.drive),
-            cache(course.may_board),
-            cache(self._terms),
+        self.outward: list[int] = check.problem.trips.outward.tolist()
+        self.limits = {trip: rider.max_ride for trip, rider in check.riders.items()}
+        self.limits[DRIVER] = check.max_duration
+        self.drive, self.may_board, self.stop_limits = (
+            cache(check.drive),
+            cache(check.may_board),
+            cache(self._stop_limits),
         )
 
-    def moves(self, finished: TripSet, aboard: TripSet, befores: list[Best]) -> Iterator[tuple[Stage, _Ways]]:
+    def moves(
+        self, finished: TripSet, aboard: TripSet, befores: list[Label]
+    ) -> Iterator[tuple[Stage, _Ways]]:
         """Each stage that may follow, with the ways to it."""
         # An outward trip cannot follow its own return.
         gone = finished | {self.outward[trip] for trip in finished | aboard}
-        nexts = [(finished, aboard, self.course.end)] if finished and not aboard else []
-        for trip in self.course.riders:
+        nexts = [(finished, aboard, self.check.end)] if finished and not aboard else []
+        for trip in self.check.riders:
             if trip in aboard:
                 nexts.append((finished | {trip}, aboard - {trip}, 2 * trip + 1))
             elif trip not in gone and self.outward[trip] not in aboard and self.may_board(trip, aboard):
                 nexts.append((finished, aboard | {trip}, 2 * trip))
         unrested = [(before, 0) for before in befores if not before.stage.rested]
         rested = [(before, 0) for before in befores if before.stage.rested]
-        if self.course.rest and not aboard:
+        if self.check.rest and not aboard:
             rested += [(before, rest) for before, _ in unrested for rest in (BREAK_HERE, BREAK_AHEAD)]
         for has_rested, ways in ((False, unrested), (True, rested)):
             for move in nexts if ways else ():
                 yield Stage(*move, has_rested), ways
 
-    def best_at(self, stage: Stage, carried: TripSet, ways: _Ways) -> Best | None:
+    def label_at(self, stage: Stage, carried: TripSet, ways: _Ways) -> Label | None:
         stop = stage.stop
         staying = carried if stop % 2 == 0 else stage.aboard
-        service, opens, closes, ready_by, closes_early, wait_before, wait_after, wait = self.terms(
+        service, opens, closes, ready_by, closes_early, wait_before, wait_after, wait = self.stop_limits(
             stop, staying
         )
         per_ms, standing = self.driving + self.riding * len(carried), self.riding * len(staying) * service
-        steps, ridden = [], dict.fromkeys(ways[0][0].ridden, NO_LIMIT)
-        cost, arrives, lingers, spread = math.inf, NO_LIMIT, 0, NO_LIMIT
+        transitions, ridden = [], dict.fromkeys(ways[0][0].ridden, NO_LIMIT)
+        cost, arrives, latest, spread = math.inf, NO_LIMIT, 0, NO_LIMIT
         for before, rest in ways:
             if (drive := self.drive(before.stage.stop, stop)) is None:
                 continue
@@ -153,7 +153,7 @@ class _Builder:
                 if rest
                 else (before.soonest + drive.needed, drive.needed)
             )
-            fast, doubt = before.lingers + drive.possible, before.spread + drive.needed - drive.possible
+            fast, doubt = before.latest + drive.possible, before.spread + drive.needed - drive.possible
             if slow > closes_early or opens > fast + wait_before or doubt - wait_before > closes - opens:
                 continue
             for rider, time in before.ridden.items():
@@ -164,10 +164,10 @@ class _Builder:
                 + standing
                 + (_BREAK_COST if rest else 0)
             )
-            steps.append(Step(before, drive, rest, price))
+            transitions.append(Transition(before, drive, rest, price))
             cost, arrives = min(cost, before.cost + price), min(arrives, slow)
-            lingers, spread = max(lingers, fast), min(spread, doubt)
-        if not steps or opens > closes_early or ready_by > closes:
+            latest, spread = max(latest, fast), min(spread, doubt)
+        if not transitions or opens > closes_early or ready_by > closes:
             return None
         onward = {}
         for rider, time in ridden.items():
@@ -177,35 +177,35 @@ class _Builder:
                 onward[rider] = time + service
         if stop // 2 in stage.aboard and self.limits[stop // 2] < NO_LIMIT:
             onward[stop // 2] = service
-        lingers = min(lingers + wait, closes_early + wait_after, NO_LIMIT) + service
-        return Best(
+        latest = min(latest + wait, closes_early + wait_after, NO_LIMIT) + service
+        return Label(
             stage,
             cost,
             max(arrives, opens, ready_by) + service,
-            lingers,
+            latest,
             max(0, spread - wait),
             onward,
-            steps,
+            transitions,
         )
 
-    def _with_break(self, before: Best, drive: Drive, rest: int) -> tuple[int, int]:
+    def _with_break(self, before: Label, drive: LegBounds, rest: int) -> tuple[int, int]:
         """The arrival in slow traffic, and the time that it takes without waiting."""
-        assert self.course.rest is not None
-        length, opens, closes = self.course.rest
+        assert self.check.rest is not None
+        length, opens, closes = self.check.rest
         onward = drive.needed if rest == BREAK_HERE else 0
         begins = max(before.soonest + drive.needed - onward, opens)
         return begins + length + onward if begins <= closes else 2 * NO_LIMIT, drive.needed + length
 
-    def _terms(self, stop: int, staying: TripSet) -> _Terms:
-        riders = self.course.riders
-        service, opens, closes = self.course.visits[stop]
+    def _stop_limits(self, stop: int, staying: TripSet) -> _StopLimits:
+        riders = self.check.riders
+        service, opens, closes = self.check.visits[stop]
         wait = min((riders[trip].max_wait for trip in staying), default=NO_LIMIT)
-        terms = _Terms(service, opens, closes, 0, closes, wait, NO_LIMIT, wait)
+        stop_limits = _StopLimits(service, opens, closes, 0, closes, wait, NO_LIMIT, wait)
         if (patient := riders.get(stop // 2)) is None:
-            return terms
+            return stop_limits
         if stop % 2:
-            return terms._replace(wait_before=min(wait, patient.max_wait))
+            return stop_limits._replace(wait_before=min(wait, patient.max_wait))
         early, late, within = patient.ready or (0, 0, NO_LIMIT)
-        return terms._replace(
+        return stop_limits._replace(
             ready_by=late, closes_if_ready_early=min(closes, early + within), wait_after=patient.max_wait
         )
