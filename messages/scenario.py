@@ -211,6 +211,11 @@ class Scenario(Document):
     def midnight(self) -> int:
         return to_ms(dt.datetime.combine(self.date, dt.time(), self.zone))
 
+    @cached_property
+    def day_start(self) -> int:
+        """The earliest `origin` of any vehicle. To change the vehicles use `replace`, which forgets it."""
+        return min(map(self.origin, self.vehicles))
+
     def instant(self, time: str) -> int:
         """A time of this scenario, in milliseconds since the epoch."""
         return parse_time(time, self.date, self.zone)

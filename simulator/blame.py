@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from messages.scenario import Scenario
 from messages.times import SECOND
-from planner.rides.network import service_ms
+from planner.rides.rules import service_ms
 from simulator.day import Visit
 
 # Bounds are rounded outward to the millisecond.

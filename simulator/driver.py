@@ -8,7 +8,7 @@ from agent.core.orders import Orders
 from messages.plan import Stop
 from messages.scenario import Scenario
 from messages.times import MINUTE, SECOND
-from planner.rides.network import service_ms
+from planner.rides.rules import service_ms
 from simulator.day import Visit
 from simulator.habits import Habits, Mishaps
 from simulator.track import Track, track_between

@@ -7,7 +7,8 @@ from sys import intern
 from messages.plan import Stop
 from messages.scenario import Scenario, Vehicle
 from messages.times import ms_up
-from planner.rides.network import leg_bounds, points_of, ready_point, route_network, service_ms
+from planner.rides.network import leg_bounds, points_of, ready_point, route_network
+from planner.rides.rules import service_ms
 from planner.temporal import Network
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from agent.core.course import Course
-from planner.rides.network import LIMITS
+from planner.rides.rules import LIMITS
 from planner.temporal import Constraint, Link, Network, Z, check
 
 # Among one patient's limits, the first gives way first. The vehicle's give way before any patient's.

@@ -10,7 +10,8 @@ from agent.core.easing import Easing, eased, importance, least_harm
 from agent.core.pacing import Pace
 from agent.core.remainder import Basis, Remainder, remainder
 from agent.core.timeline import Timeline
-from planner.rides.network import LIMITS, ready_point
+from planner.rides.network import ready_point
+from planner.rides.rules import LIMITS
 from planner.temporal import Constraint, Executor, Network, NotControllable, UnsafeStep, Z, dispatchable
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from agent.core.course import Course
-from planner.rides.network import LIMITS, ready_point
+from planner.rides.network import ready_point
+from planner.rides.rules import LIMITS
 from planner.temporal import Constraint, Link, Z
 
 

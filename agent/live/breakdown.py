@@ -19,7 +19,7 @@ from messages.errors import InputError, suggestion
 from messages.plan import Stop
 from messages.scenario import OPEN, GivenLeg, Place, Trip
 from messages.times import ms_down, to_instant, to_ms
-from planner.rides.network import ride_limit_ms
+from planner.rides.rules import ride_limit_ms
 
 
 def break_down(draft: Draft, command: Breakdown) -> Answer:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 from messages.plan import Stop
 from messages.scenario import Scenario, Trip, Vehicle
 from messages.times import ms_down
-from planner.rides.network import ride_limit_ms, service_ms
-from planner.rides.sharing import objection
+from planner.rides.rules import objection, ride_limit_ms, service_ms
 
 NEVER = 2**62
 

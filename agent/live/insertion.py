@@ -13,7 +13,7 @@ from agent.live.roads import Drive, Way
 from messages.plan import Stop
 from messages.scenario import Trip
 from messages.times import ms_up, to_instant
-from planner.rides.returns import alighted_by, boards_from
+from planner.rides.rules import alighted_by, boards_from
 from planner.roads.travel import UNDRIVABLE_MS
 
 

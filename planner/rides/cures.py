@@ -9,22 +9,13 @@ from pydantic import ValidationError
 from messages.plan import Cure, Stop
 from messages.scenario import Scenario, Trip, Vehicle, Window
 from messages.times import DAY, MINUTE, SECOND, clock_time, ms_down, to_instant
-from planner.rides.network import LIMITS, ride_limit_ms, route_network
+from planner.rides.network import route_network
+from planner.rides.rules import LIMITS, LimitKind, is_limit_kind, ride_limit_ms
 from planner.temporal import Conflict, Constraint, Network, Term, check
 
 MAX_CHANGES = 12
 
-# Of two limits in one loop, the one that is easier to ask a patient or a driver for comes first.
-_EASIEST_FIRST = (
-    "max_ride_s",
-    "max_wait_s",
-    "pickup_within_s",
-    "pickup",
-    "dropoff",
-    "max_duration_s",
-    "break",
-    "shift",
-)
+_LimitKey = tuple[str, LimitKind, str]  # owner, kind and side
 
 
 class Loosening(NamedTuple):
@@ -32,12 +23,12 @@ class Loosening(NamedTuple):
 
     owner: str
     """A trip, or empty for the vehicle."""
-    kind: str
+    kind: LimitKind
     side: str
     amount: int
 
     @property
-    def limit(self) -> tuple[str, str, str]:
+    def limit(self) -> _LimitKey:
         return self.owner, self.kind, self.side
 
 
@@ -153,16 +144,16 @@ def _loosen_one(
     earlier: Sequence[Loosening],
 ) -> tuple[Scenario, Loosening, Cure] | None:
     vehicle = scenario.vehicle_by_id[vehicle_id]
-    uses: dict[tuple[str, str, str], int] = {}
+    uses: dict[_LimitKey, int] = {}
     for term in filter(is_limit, conflict.terms):
-        if term.bound.kind in _EASIEST_FIRST:
-            limit: tuple[str, str, str] = term.bound.owner, term.bound.kind, term.side
+        if is_limit_kind(kind := term.bound.kind) and LIMITS[kind].cure_rank is not None:
+            limit: _LimitKey = term.bound.owner, kind, term.side
             uses[limit] = uses.get(limit, 0) + term.times
     touched = {step.limit for step in earlier}
 
-    def reluctance(limit: tuple[str, str, str]) -> tuple[bool, bool, int, bool]:
+    def reluctance(limit: _LimitKey) -> tuple[bool, bool, int | None, bool]:
         owner, kind, side = limit
-        return owner not in prefer, limit not in touched, _EASIEST_FIRST.index(kind), side == "high"
+        return owner not in prefer, limit not in touched, LIMITS[kind].cure_rank, side == "high"
 
     for limit in sorted(uses, key=reluctance):
         owner, kind, side = limit

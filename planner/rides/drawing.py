@@ -8,9 +8,10 @@ from html import escape
 from typing import NamedTuple
 
 from messages.times import clock_time, duration
+from planner.rides.rules import LIMITS
 from planner.temporal import AFTER_Z, Conflict, Constraint, Link, Network, Z
 
-Bound = Constraint | Link
+_Edge = Constraint | Link
 Arrow = tuple[str, str, str]  # source, target and style
 
 _MARGIN, _ROW, _LINE, _LETTER = 24, 64, 15, 7.4  # in pixels; the type is monospaced
@@ -36,22 +37,15 @@ _STYLES = {
 }
 _STYLE_OF_KIND = {"travel": "travel", "order": "stop", "service": "stop", "max_ride_s": "ride"}
 _OFF_CENTRE = {"ride": 2, "limit": 9}  # so that brackets at one point do not hide each other
-_WORDS = {
-    "max_ride_s": "boarding + ride",
-    "max_wait_s": "wait",
-    "max_duration_s": "out for",
-    "pickup_within_s": "collected after",
-    "order": "",
-    AFTER_Z: "",
-}
+_WORDS = {"order": "", AFTER_Z: ""} | {kind: limit.label or kind for kind, limit in LIMITS.items()}
 
 
 def draw(network: Network, conflict: Conflict | None, *, title: str, origin: int, zone: tzinfo) -> str:
     """The drawing, with the conflict's loop marked. Z is at `origin`, and bounds are in milliseconds."""
-    return _Drawing(network, conflict, origin, zone).svg(title)
+    return _Diagram(network, conflict, origin, zone).svg(title)
 
 
-class _Drawing:
+class _Diagram:
     def __init__(self, network: Network, conflict: Conflict | None, origin: int, zone: tzinfo) -> None:
         self.origin, self.zone = origin, zone
         self.failing = dict.fromkeys(term.bound for term in conflict.terms) if conflict else {}
@@ -59,7 +53,7 @@ class _Drawing:
         self.rows = {point: row for row, point in enumerate(_top_to_bottom(network))}
         self.parts: list[str] = []
         # Bounds of one style between the same two points share an arrow.
-        self.arrows: dict[Arrow, list[Bound]] = defaultdict(list)
+        self.arrows: dict[Arrow, list[_Edge]] = defaultdict(list)
         for bound in dict.fromkeys((*network.links, *network.constraints, *self.failing)):
             self.arrows[bound[0], bound[1], _style_of(bound)].append(bound)
 
@@ -143,7 +137,7 @@ class _Drawing:
             lane[1].append(key)
         return [keys for _, keys in lanes]
 
-    def _arrow(self, style: str, bounds: Sequence[Bound], path: str, x: float, y: float) -> None:
+    def _arrow(self, style: str, bounds: Sequence[_Edge], path: str, x: float, y: float) -> None:
         failing = any(bound in self.failing for bound in bounds)
         self.parts.append(f'<g class="{style}{" failing" if failing else ""}">')
         if failing:
@@ -155,7 +149,7 @@ class _Drawing:
             self._text(x, y + line * _LINE, self._label(bound), colour, bold=marked)
         self.parts.append("</g>")
 
-    def _label(self, bound: Bound) -> str:
+    def _label(self, bound: _Edge) -> str:
         def show(ms: int) -> str:
             return clock_time(self.origin + ms, self.zone) if bound[0] == Z else duration(ms)
 
@@ -215,7 +209,7 @@ class _Drawing:
         return (row + 1) * _ROW
 
 
-def _style_of(bound: Bound) -> str:
+def _style_of(bound: _Edge) -> str:
     if isinstance(bound, Link):
         return "contingent"
     return "window" if bound.source == Z else _STYLE_OF_KIND.get(bound.kind, "limit")

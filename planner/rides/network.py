@@ -11,22 +11,8 @@ from typing import NamedTuple
 from messages.plan import Bound, Leg, Route, RouteNetwork, Stop
 from messages.scenario import Scenario, Span, Trip, Vehicle
 from messages.times import ms_down, ms_up, to_instant
+from planner.rides.rules import NEVER, LimitKind, boarding_and_ride_ms, service_ms
 from planner.temporal import Constraint, Link, Network, Z
-
-# The kinds whose upper bound is a promise that traffic can break. The others are facts of physics.
-LIMITS = frozenset(
-    {
-        "pickup",
-        "dropoff",
-        "max_ride_s",
-        "max_wait_s",
-        "pickup_within_s",
-        "shift",
-        "max_duration_s",
-        "break",
-        "agreed",
-    }
-)
 
 
 class Points(NamedTuple):
@@ -48,28 +34,12 @@ def leg_bounds(leg: Leg | None) -> tuple[int, int]:
     return (0, 0) if leg is None else (ms_down(leg.seconds[0]), ms_up(leg.seconds[1]))
 
 
-def service_ms(scenario: Scenario, vehicle: Vehicle, stop: Stop) -> int:
-    """How long boarding, alighting or the break takes."""
-    if stop.trip is not None:
-        trip = scenario.trip_by_id[stop.trip]
-        return ms_up(trip.boarding_s if stop.kind == "pickup" else trip.alighting_s)
-    return ms_up(vehicle.break_.duration_s) if stop.kind == "break" and vehicle.break_ else 0
-
-
-def ride_limit_ms(trip: Trip, direct_s: float | None) -> int | None:
-    """The tighter of the trip's two ride limits."""
-    limits = [] if trip.max_ride_s is None else [trip.max_ride_s]
-    if trip.max_ride_factor is not None and direct_s is not None:
-        limits.append(trip.max_ride_factor * direct_s)
-    return ms_down(min(limits)) if limits else None
-
-
 def route_network(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop]) -> Network:
     """The network of these stops, in milliseconds after `scenario.origin(vehicle)`.
 
     The stops may be only the beginning of a route.
     """
-    builder = _Builder(scenario, vehicle)
+    builder = _NetworkBuilder(scenario, vehicle)
     for stop in stops:
         builder.add(stop)
     return builder.network
@@ -95,7 +65,7 @@ def _stored(bound: Constraint | Link) -> Bound:
     return Bound(source=source, target=target, low_ms=low, high_ms=high, kind=kind, trip=owner or None)
 
 
-class _Builder:
+class _NetworkBuilder:
     def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:
         self.scenario = scenario
         self.vehicle = vehicle
@@ -150,15 +120,13 @@ class _Builder:
         ready = ready_point(trip.id)
         self.network.link(Z, ready, earliest, latest, kind="ready", owner=trip.id)
         within = None if trip.pickup_within_s is None else ms_down(trip.pickup_within_s)
-        self.network.require(ready, points.serve, 0, within, kind="pickup_within_s", owner=trip.id)
+        self._limit(ready, points.serve, 0, within, "pickup_within_s", trip.id)
 
     def _alight(self, trip: Trip, points: Points, pickup: Stop) -> None:
         self._window(points.serve, self.scenario.dropoff_span(trip), "dropoff", trip.id)
         self._wait(trip.id, points.arrive, points.serve, 0)
-        if (ride := ride_limit_ms(trip, pickup.direct_s)) is not None:
-            longest = ms_down(trip.boarding_s) + ride
-            boarded = points_of(pickup.id).serve
-            self.network.require(boarded, points.serve, None, longest, kind="max_ride_s", owner=trip.id)
+        if (longest := boarding_and_ride_ms(trip, pickup.direct_s)) < NEVER:
+            self._limit(points_of(pickup.id).serve, points.serve, None, longest, "max_ride_s", trip.id)
 
     def _rest(self, points: Points) -> None:
         if self.vehicle.break_:
@@ -169,17 +137,20 @@ class _Builder:
         self._window(arrival, (None, self.scenario.span(self.vehicle.shift)[1]), "shift")
         if self.vehicle.max_duration_s is not None:
             longest = ms_down(self.vehicle.max_duration_s)
-            self.network.require(self.start, arrival, None, longest, kind="max_duration_s")
+            self._limit(self.start, arrival, None, longest, "max_duration_s")
         if self.vehicle.break_ and not self.rested:
             self._window(arrival, (None, self.scenario.instant(self.vehicle.break_.window[1])), "break")
 
     def _wait(self, trip_id: str, since: str, until: str, service: int) -> None:
         if (wait := self.scenario.trip_by_id[trip_id].max_wait_s) is not None:
-            self.network.require(
-                since, until, None, service + ms_down(wait), kind="max_wait_s", owner=trip_id
-            )
+            self._limit(since, until, None, service + ms_down(wait), "max_wait_s", trip_id)
 
-    def _window(self, point: str, span: Span, kind: str, owner: str = "") -> None:
+    def _window(self, point: str, span: Span, kind: LimitKind, owner: str = "") -> None:
         opens, closes = (None if time is None else time - self.origin for time in span)
         if opens is not None or closes is not None:
-            self.network.require(Z, point, opens, closes, kind=kind, owner=owner)
+            self._limit(Z, point, opens, closes, kind, owner)
+
+    def _limit(
+        self, since: str, until: str, low: int | None, high: int | None, kind: LimitKind, owner: str = ""
+    ) -> None:
+        self.network.require(since, until, low, high, kind=kind, owner=owner)

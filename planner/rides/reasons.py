@@ -11,16 +11,10 @@ from messages.scenario import Scenario, Vehicle
 from messages.times import clock_time, duration, ms_down
 from planner.rides.cures import difference, find_remedy, is_limit
 from planner.rides.network import points_of
+from planner.rides.rules import LIMITS, is_limit_kind
 from planner.temporal import Conflict, Link, Term
 
 _MOST_NAMED = 3
-_DURATIONS = {
-    "max_ride_s": "to ride",
-    "max_wait_s": "to wait",
-    "pickup_within_s": "to be collected within",
-    "max_duration_s": "to be out for",
-}
-_WINDOWS = {"pickup": "pick-up", "dropoff": "drop-off", "shift": "shift", "break": "break"}
 
 
 class Reason(NamedTuple):
@@ -46,14 +40,14 @@ def explain(
 
 
 def cause_of(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], conflict: Conflict) -> str:
-    story = _Story(scenario, vehicle, stops, conflict)
+    wording = _ConflictWording(scenario, vehicle, stops, conflict)
     limits = [term for term in conflict.terms if is_limit(term)]
     if len(limits) == 1 and limits[0].bound.kind in ("max_ride_s", "max_duration_s"):
-        needed = duration(story.allowed(limits[0]) + conflict.shortfall)
-        return f"{story.limit(limits[0])}, but {story.way(limits[0])} can take {needed}"
+        needed = duration(wording.allowed(limits[0]) + conflict.shortfall)
+        return f"{wording.limit(limits[0])}, but {wording.way(limits[0])} can take {needed}"
     ready = [term for term in conflict.terms if term.bound.kind == "ready"]
-    asked = listed([story.limit(term) for term in sorted([*ready, *limits], key=story.position)])
-    return f"{asked}, but {story.outcome(limits)}"
+    asked = listed([wording.limit(term) for term in sorted([*ready, *limits], key=wording.position)])
+    return f"{asked}, but {wording.outcome(limits)}"
 
 
 def advice(scenario: Scenario, cure: Cure) -> str:
@@ -72,17 +66,18 @@ def listed(parts: Sequence[str], most: int | None = 5) -> str:
 def _changes(scenario: Scenario, cure: Cure) -> Iterator[str]:
     for owner, fields in (*cure.trips.items(), *cure.vehicles.items()):
         for field, value in fields.items():
-            if field in _DURATIONS:
-                yield f"allow {owner} {_DURATIONS[field]} {duration(ms_down(value))}"
+            limit = LIMITS[field] if is_limit_kind(field) else None
+            if limit and limit.statement:
+                yield f"allow {owner} {limit.name} {duration(ms_down(value))}"
             elif field == "max_ride_factor":
                 lead = "" if "max_ride_s" in fields else f"allow {owner} to ride "
                 yield f"{lead}{value:g} times the direct drive"
-            elif field in _WINDOWS:
+            elif limit:
                 old = _old_span(scenario, owner, field)
                 new = scenario.span(value["window"] if field == "break" else value)
                 for before, after, verb in zip(old, new, ("from", "until"), strict=True):
                     if after is not None and after != before:
-                        yield f"allow {owner}'s {_WINDOWS[field]} {verb} {clock_time(after, scenario.zone)}"
+                        yield f"allow {owner}'s {limit.name} {verb} {clock_time(after, scenario.zone)}"
 
 
 def _old_span(scenario: Scenario, owner: str, field: str) -> tuple[int | None, int | None]:
@@ -94,7 +89,7 @@ def _old_span(scenario: Scenario, owner: str, field: str) -> tuple[int | None, i
     return scenario.span(vehicle.break_.window if field == "break" and vehicle.break_ else vehicle.shift)
 
 
-class _Story:
+class _ConflictWording:
     def __init__(
         self, scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], conflict: Conflict
     ) -> None:
@@ -116,14 +111,8 @@ class _Story:
 
     def limit(self, term: Term) -> str:
         kind, who = term.bound.kind, term.bound.owner or self.vehicle.id
-        if kind in _DURATIONS:
-            length = duration(self.allowed(term))
-            return {
-                "max_ride_s": f"{who} may ride {length}",
-                "max_wait_s": f"{who} may wait {length} at a stop",
-                "pickup_within_s": f"{who} must be collected within {length} of being ready",
-                "max_duration_s": f"{who} may be out for {length}",
-            }[kind]
+        if is_limit_kind(kind) and (statement := LIMITS[kind].statement):
+            return statement.format(who=who, length=duration(self.allowed(term)))
         time = clock_time(self.scenario.origin(self.vehicle) + term.value, self.scenario.zone)
         early = term.side == "low"
         if kind == "ready":
@@ -165,7 +154,10 @@ class _Story:
         return f"{way} can take {short} too long"
 
     def _named(self, stops: Sequence[Stop]) -> str:
-        return listed(
-            [f"{stop.trip}'s {_WINDOWS[stop.kind]}" if stop.trip else f"the {stop.kind}" for stop in stops],
-            _MOST_NAMED,
-        )
+        names = [
+            f"{stop.trip}'s {LIMITS[stop.kind].name}"
+            if stop.trip and is_limit_kind(stop.kind)
+            else f"the {stop.kind}"
+            for stop in stops
+        ]
+        return listed(names, _MOST_NAMED)

@@ -1,4 +1,9 @@
-"""Whether a plan can be trusted. Nothing here is shared with the searches that made it."""
+"""Whether a plan can be trusted, judged from its stops and its scenario.
+
+It uses nothing of `planner.routing`: its verdict on times is the general check's, on a network built afresh.
+With the searches it shares `planner.rides.rules`: room, company, the length of a ride limit, and the windows
+that keep a return after its outward trip. A mistake there is for the simulator's referee to find.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -10,8 +15,7 @@ from messages.scenario import GivenLeg, Scenario, Trip, Vehicle
 from messages.times import DAY, ms_down, ms_up
 from planner.rides.network import leg_bounds, make_route, route_network
 from planner.rides.reasons import explain
-from planner.rides.returns import alighted_by, boards_from
-from planner.rides.sharing import objection
+from planner.rides.rules import alighted_by, boards_from, objection, shortages
 from planner.temporal import check
 
 _METRES_OF_ROUNDING = 0.5
@@ -46,6 +50,7 @@ def live_problems(plan: Plan, finished: Collection[str]) -> list[str]:
     """As `plan_problems`, for a plan that live changes have amended, when these trips have ended.
 
     It may have vias, numbered stop ids and legs `through` other places. An outward trip may lack its return.
+    The agent itself checks one changed route at a time, with `route_problems`.
     """
     given = _given_legs(plan.scenario)
     problems = [each for route in plan.routes for each in _route_problems(plan.scenario, route, given, True)]
@@ -141,15 +146,8 @@ def _boarding_problems(
     for other in aboard.values():
         if why := objection(scenario, trip, other):
             yield f"{trip.id} and {other.id} are aboard together, but {why}"
-    if vehicle.capacity is None:
-        return
-    for kind, need in trip.needs.items():
-        load, room = (
-            need + sum(other.needs.get(kind, 0) for other in aboard.values()),
-            vehicle.capacity.get(kind, 0),
-        )
-        if load > room:
-            yield f"needs a {kind} capacity of {load} when {trip.id} boards, and has {room}"
+    for kind, load, capacity in shortages(vehicle, trip, list(aboard.values())):
+        yield f"needs a {kind} capacity of {load} when {trip.id} boards, and has {capacity}"
 
 
 def _drive_problems(scenario: Scenario, stops: Sequence[Stop], given: GivenLegs) -> Iterator[str]:

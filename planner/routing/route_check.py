@@ -13,6 +13,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from messages.scenario import Span
+from planner.rides.rules import Readiness, may_share
 from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, NO_LIMIT, NOBODY, UNREACHABLE, Problem
 
 DRIVER = -1
@@ -147,8 +148,7 @@ class ServiceWindow(NamedTuple):
 class Rider(NamedTuple):
     max_ride: int
     max_wait: int
-    ready: tuple[int, int, int] | None
-    needs: list[int]
+    ready: Readiness | None
 
 
 class RouteCheck:
@@ -167,7 +167,6 @@ class RouteCheck:
         self.vehicle = vehicle
         vehicles = problem.vehicles
         self.start, self.end = int(vehicles.start[vehicle]), int(vehicles.end[vehicle])
-        self.capacity: list[int] = vehicles.capacity[vehicle].tolist()
         self.max_duration = int(vehicles.max_duration[vehicle])
         self.rest: ServiceWindow | None = None
         if vehicles.has_break[vehicle]:
@@ -191,12 +190,11 @@ class RouteCheck:
 
     def may_board(self, trip: int, aboard: Collection[int]) -> bool:
         """Whether room, tags, privacy and `with` let the trip join those aboard."""
-        trips = self.problem.trips
-        host = trips.host.item(trip)
-        if (host != NOBODY and host not in aboard) or any(trips.clash.item(trip, other) for other in aboard):
-            return False
-        loads = zip(*(self.riders[each].needs for each in (trip, *aboard)), strict=True)
-        return all(sum(load) <= room for load, room in zip(loads, self.capacity, strict=True))
+        scenario, host = self.problem.scenario, self.problem.trips.host.item(trip)
+        others = [scenario.trips[other] for other in aboard]
+        return (host == NOBODY or host in aboard) and may_share(
+            scenario, scenario.vehicles[self.vehicle], scenario.trips[trip], others
+        )
 
     def allows(self, order: Sequence[int]) -> bool:
         """Whether the order keeps the rules that do not concern time."""
@@ -302,8 +300,8 @@ class RouteCheck:
             scenario = self.problem.scenario
             anchor = scenario.origin(scenario.vehicles[self.vehicle]) - self.problem.origin
             low, high = trips.ready_low.item(trip), trips.ready_high.item(trip)
-            ready = max(low, anchor), max(high, anchor), within
-        return Rider(max_ride, max_wait, ready, trips.needs[trip].tolist())
+            ready = Readiness(max(low, anchor), max(high, anchor), within)
+        return Rider(max_ride, max_wait, ready)
 
     def _visit(self, stop: int, agreed: Span) -> ServiceWindow:
         stops = self.problem.stops

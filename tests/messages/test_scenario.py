@@ -120,3 +120,12 @@ def test_durations_read_as_a_dispatcher_says_them():
         "3 min 20 s",
         "1 h 5 min",
     ]
+
+
+def test_the_day_starts_at_midnight_or_with_an_earlier_shift():
+    day = {"date": "2027-01-11", "timezone": "Europe/Rome", "places": {"depot": {}}}
+    scenario = Scenario.model_validate(day | {"vehicles": [{"id": "day", "start": "depot"}]})
+    assert scenario.day_start == scenario.midnight
+    eve = "2027-01-10T22:00:00+01:00"
+    night = {"id": "night", "start": "depot", "shift": [eve, "06:00"]}
+    assert scenario.replace(vehicles=[*scenario.vehicles, night]).day_start == scenario.instant(eve)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
+from planner.rides.rules import Readiness, worst_case_window
 from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, NO_LIMIT
 from planner.routing.route_check import DRIVER, LegBounds, RouteCheck, SuffixBounds
 
@@ -205,7 +206,7 @@ class _Labeller:
             return stop_limits
         if stop % 2:
             return stop_limits._replace(wait_before=min(wait, patient.max_wait))
-        early, late, within = patient.ready or (0, 0, NO_LIMIT)
+        ready_by, closes_early = worst_case_window((0, closes), patient.ready or Readiness())
         return stop_limits._replace(
-            ready_by=late, closes_if_ready_early=min(closes, early + within), wait_after=patient.max_wait
+            ready_by=ready_by, closes_if_ready_early=closes_early, wait_after=patient.max_wait
         )

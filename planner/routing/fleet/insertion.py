@@ -10,7 +10,7 @@ from planner.routing.fleet.controllability import controllable
 from planner.routing.fleet.jit import entry, kernel
 from planner.routing.fleet.model import Model
 from planner.routing.fleet.rng import uniform
-from planner.routing.fleet.routes import leg_cost
+from planner.routing.fleet.routes import has_room, leg_cost
 from planner.routing.fleet.state import State
 from planner.routing.problem import NOBODY, UNREACHABLE, Flags, Ints
 
@@ -66,10 +66,7 @@ def cheapest_place(
             detour = leg.slow + pickup.service - visit.slow
 
             for alights_after in range(boards_after, route.size - 1):
-                full = False
-                for kind in range(len(needs)):
-                    full |= loads[alights_after, kind] + needs[kind] > capacity[kind]
-                if full:
+                if not has_room(loads[alights_after], needs, capacity):
                     break
                 visit, ahead = visits[alights_after], visits[alights_after + 1]
                 number = order[alights_after + 1]

@@ -111,7 +111,7 @@ def _stops(problem: Problem) -> Records:
     stops["service"] = np.concatenate([given.service, vehicles.break_length])
     stops["opens"] = stops["stated_opens"] = np.concatenate([given.earliest, vehicles.break_opens])
     stops["closes"] = stops["stated_closes"] = np.concatenate([given.latest, vehicles.break_closes])
-    stops["arrive_by"] = stops["closes"]
+    stops["arrive_by"] = np.concatenate([given.reach_by, vehicles.break_closes])
     pickups, dropoffs = (stops[first : 2 * len(trips.worth) : 2] for first in (0, 1))
     for ends, boards in ((pickups, 1), (dropoffs, -1)):
         ends["trip"], ends["boards"] = np.arange(len(ends)), boards
@@ -119,7 +119,6 @@ def _stops(problem: Problem) -> Records:
     pickups["ready_from"] = trips.ready_low
     pickups["ready_by"] = np.where(trips.has_ready, trips.ready_high, 0)
     pickups["within"] = np.where(trips.has_ready, trips.within, NO_LIMIT)
-    pickups["arrive_by"] = np.minimum(pickups["closes"], trips.ready_low + pickups["within"])
     return stops
 
 

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from planner.routing.fleet.controllability import controllable
 from planner.routing.fleet.jit import entry, kernel
 from planner.routing.fleet.model import Model, Records
 from planner.routing.fleet.state import State
-from planner.routing.problem import NO_LIMIT, NOBODY
+from planner.routing.problem import NO_LIMIT, NOBODY, Ints
 
 
 @kernel
@@ -14,6 +17,15 @@ def leg_cost(per_metre: float, driving: float, riding: float, leg: Any, riders: 
     """What it costs to drive `riders` along the leg, and to have them sit through the stop at its end."""
     ridden = riders * leg.typical + (riders - (stop.boards < 0)) * stop.service
     return float(per_metre * leg.metres + driving * leg.typical + riding * ridden)
+
+
+@kernel
+def has_room(load: NDArray[np.int32], needs: Ints, capacity: Ints) -> bool:
+    """`planner.rides.rules.has_room`, compiled."""
+    fits = True
+    for kind in range(len(needs)):
+        fits &= load[kind] + needs[kind] <= capacity[kind]
+    return fits
 
 
 @kernel
@@ -40,8 +52,9 @@ def refresh(model: Model, state: State, vehicle: int) -> bool:
         route.last_opens = max(route.last_opens, stop.opens)
         for kind in range(loads.shape[1]):
             loads[position, kind] = loads[position - 1, kind] + stop.boards * model.needs[stop.trip, kind]
-            fits &= loads[position, kind] <= model.capacity[vehicle, kind]
-        if stop.boards < 0:
+        if stop.boards > 0:
+            fits &= has_room(loads[position - 1], model.needs[stop.trip], model.capacity[vehicle])
+        else:
             boarded, room = state.position_of[number - 1], stop.max_ride
             for ridden in range(boarded, position):
                 room -= model.stops[order[ridden]].service + visits[ridden].slow

@@ -8,7 +8,7 @@ from messages.scenario import Scenario, Span
 from planner.rides.cures import apply_cure, difference, find_remedy, merged
 from planner.rides.network import route_network
 from planner.rides.reasons import cause_of
-from planner.rides.returns import alighted_by
+from planner.rides.rules import alighted_by
 from planner.routing.problem import NO_LIMIT, NOBODY, Problem, make_problem, stops_of
 from planner.routing.route_check import RouteCheck
 from planner.routing.unserved.positions import InsertionPoint, TripPosition

@@ -12,6 +12,7 @@ import numpy as np
 
 from messages.scenario import Span
 from messages.times import MINUTE
+from planner.rides.rules import has_room, worst_case_window
 from planner.routing.problem import (
     BREAK_AHEAD,
     BREAK_HERE,
@@ -74,7 +75,7 @@ class _Rides(NamedTuple):
 
     first: Ints
     here: Ints
-    may_share: Flags
+    allowed: Flags
     late: Ints
     ride: Ints
     detour: Ints
@@ -99,21 +100,33 @@ class InsertionFinder:
         self.gaps = _GapTable(*np.array(rows, np.int64).T)
         self.vehicle = np.array([vehicle for vehicle, _ in self.layouts])[self.gaps.layout]
         self.rider_gap, self.rider = np.array(riding, np.int64).reshape(-1, 2).T
-        self.room = problem.vehicles.capacity[self.vehicle]
-        np.subtract.at(self.room, self.rider_gap, problem.trips.needs[self.rider])
+        # A day has thousands of gaps but few different loadings, so room is judged at one gap of each.
+        loads = np.zeros_like(capacity := problem.vehicles.capacity[self.vehicle])
+        np.add.at(loads, self.rider_gap, problem.trips.needs[self.rider])
+        _, samples, alike = np.unique(
+            np.hstack([capacity, loads]), axis=0, return_index=True, return_inverse=True
+        )
+        self.loading_of, scenario = alike.ravel(), problem.scenario
+        self.loadings = [
+            (
+                scenario.vehicles[self.vehicle[gap]],
+                [scenario.trips[each] for each in self.rider[self.rider_gap == gap]],
+            )
+            for gap in samples
+        ]
 
     def points(
         self, trip: int, outward: TripPosition | None = None, *, forbidden: bool = False
     ) -> Iterator[InsertionPoint]:
         """The most promising first. `forbidden` asks for those that fellow passengers rule out instead."""
-        may_share = self._may_share(trip)
+        allowed = self._allowed(trip)
         rides = self._board(trip, outward)
         found = []
         for passed in range(_MOST_STOPS_PASSED + 1):
             last = rides.first + passed
-            rides = rides._replace(may_share=rides.may_share & may_share[last])
+            rides = rides._replace(allowed=rides.allowed & allowed[last])
             estimate, added = self._alight(trip, rides, last)
-            kept = (rides.may_share != forbidden) & (added < UNREACHABLE // 2)
+            kept = (rides.allowed != forbidden) & (added < UNREACHABLE // 2)
             found.append(np.stack([estimate, added, rides.first, last])[:, kept])
             rides = self._ride_on(rides, last)
         ranked = np.concatenate(found, axis=1)
@@ -128,15 +141,19 @@ class InsertionFinder:
                 )
             previous = score, extra, order, begin - end
 
-    def _may_share(self, trip: int) -> Flags:
-        trips = self.problem.trips
-        may_share: Flags = np.all(self.room >= trips.needs[trip], axis=1)
-        may_share[self.rider_gap[trips.clash[trip, self.rider]]] = False
-        return may_share
+    def _allowed(self, trip: int) -> Flags:
+        trips, newcomer = self.problem.trips, self.problem.scenario.trips[trip]
+        room = np.array([has_room(vehicle, newcomer, aboard) for vehicle, aboard in self.loadings])
+        allowed: Flags = room[self.loading_of]
+        allowed[self.rider_gap[trips.clash[trip, self.rider]]] = False
+        return allowed
 
     def _board(self, trip: int, outward: TripPosition | None) -> _Rides:
         gaps, stops, trips, pickup = self.gaps, self.problem.stops, self.problem.trips, 2 * trip
-        possible = np.all(self.problem.vehicles.capacity >= trips.needs[trip], axis=1)[self.vehicle]
+        scenario = self.problem.scenario
+        possible = np.array([has_room(each, scenario.trips[trip]) for each in scenario.vehicles])[
+            self.vehicle
+        ]
         if trips.host[trip] != NOBODY:
             possible &= np.isin(np.arange(len(possible)), self.rider_gap[self.rider == trips.host[trip]])
         not_before = np.full(len(possible), trips.ready_high[trip] if trips.has_ready[trip] else 0)
@@ -151,11 +168,11 @@ class InsertionFinder:
         boards = np.maximum(
             np.maximum(gaps.leaves[first] + inward, not_before[first]), [[0], [stops.earliest[pickup]]]
         )
-        closes = min(stops.latest[pickup], trips.ready_low[trip] + trips.within[trip])
+        closes = stops.reach_by[pickup]
         return _Rides(
             first=first,
             here=np.full(len(first), pickup),
-            may_share=np.ones(len(first), np.bool_),
+            allowed=np.ones(len(first), np.bool_),
             late=np.maximum(
                 np.where(boards[0] > not_before[first], boards[0] - closes, boards[0] - stops.latest[pickup]),
                 0,
@@ -206,8 +223,7 @@ def _at_worst(linear: RouteCheck, stop: int) -> ServiceWindow:
     visit, rider = linear.visits[stop], linear.riders.get(stop // 2)
     if stop % 2 or rider is None or rider.ready is None:
         return visit
-    early, late, within = rider.ready
-    return ServiceWindow(visit.service, max(visit.earliest, late), min(visit.latest, early + within))
+    return ServiceWindow(visit.service, *worst_case_window((visit.earliest, visit.latest), rider.ready))
 
 
 def _rows(linear: RouteCheck, order: Sequence[int]) -> Iterator[tuple[tuple[int, ...], set[int]]]:

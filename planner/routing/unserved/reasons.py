@@ -12,7 +12,7 @@ import numpy as np
 from messages.plan import Cure, Unserved
 from messages.scenario import Span
 from planner.rides.reasons import advice, listed
-from planner.rides.sharing import objection
+from planner.rides.rules import has_room, objection
 from planner.routing.problem import NOBODY, UNREACHABLE, Problem
 from planner.routing.route_check import RouteCheck
 from planner.routing.unserved.cures import CureAttempt, disturbs_nobody, inserted, try_trip
@@ -151,9 +151,12 @@ class _Diagnosis:
         scenario, trips = self.problem.scenario, self.problem.trips
         for number in self.groups[group]:
             trip, host = scenario.trips[number], int(trips.host[number])
-            needs = trips.needs[number] + (0 if host == NOBODY else trips.needs[host])
-            fits = np.all(self.problem.vehicles.capacity >= needs, axis=1).any()
-            if not fits and trips.needs[number].any():
+            hosts = [] if host == NOBODY else [scenario.trips[host]]
+            fits = any(
+                has_room(vehicle, trip, hosts) and all(has_room(vehicle, each) for each in hosts)
+                for vehicle in scenario.vehicles
+            )
+            if not fits and any(trip.needs.values()):
                 asked = listed([f"{count} {kind}" for kind, count in trip.needs.items() if count])
                 beside = f" beside {trip.with_}" if trip.with_ else ""
                 return _Finding(
