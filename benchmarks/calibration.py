@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from planner.calibration.fitting import fit
-from planner.calibration.legs import DrivenLeg, read_legs
+from planner.calibration.model import DrivenLeg
 from planner.calibration.scoring import score
+from planner.intake.driven_legs import read_legs
 
 MIN_COVERAGE = 0.88
 MAX_RATIO = 2.9

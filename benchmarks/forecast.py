@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.days import make_day
 from planner.calibration.fitting import fit
-from planner.calibration.legs import read_legs
+from planner.intake.driven_legs import read_legs
 from planner.planning import make_plan
 from planner.roads.loading import load_map
 from planner.roads.travel import Travel

@@ -27,8 +27,8 @@ from messages.plan import Plan, Stop
 from messages.scenario import Scenario
 from messages.times import HOUR, SECOND
 from planner.calibration.fitting import fit
-from planner.calibration.legs import DrivenLeg, read_legs
-from planner.calibration.model import TravelModel
+from planner.calibration.model import DrivenLeg, TravelModel
+from planner.intake.driven_legs import read_legs
 from planner.planning import make_plan
 from planner.roads.loading import load_map
 from planner.roads.road_map import RoadMap

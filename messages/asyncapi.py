@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 from urllib.parse import unquote
 
 from pydantic import TypeAdapter
-from pydantic.json_schema import JsonSchemaValue
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
-from messages.plain_schema import Plain
 from messages.topics import ROOT, Topics
 
 _ENCODED = "percent-encoded as UTF-8: all but letters, digits and `-._~`."
@@ -64,7 +63,14 @@ def channels() -> dict[str, Channel]:
     }
 
 
-class _Draft7(Plain):
+class PlainSchema(GenerateJsonSchema):
+    """Leaves out the titles that only repeat a field's name."""
+
+    def field_title_should_be_set(self, schema: object) -> Literal[False]:
+        return False
+
+
+class _Draft7(PlainSchema):
     def tuple_schema(self, schema: core_schema.TupleSchema) -> JsonSchemaValue:
         written = super().tuple_schema(schema)
         if "prefixItems" in written:

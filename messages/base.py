@@ -21,7 +21,7 @@ from messages.errors import Location, suggestion
 MAX_NAME_LENGTH = 120
 MAX_SECONDS = 3 * 86_400
 
-Problem = tuple[Location, str]
+FieldProblem = tuple[Location, str]
 
 
 def _tidy_name(name: str) -> str:
@@ -50,7 +50,7 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 
 
-def refuse(problems: Iterable[Problem]) -> None:
+def refuse(problems: Iterable[FieldProblem]) -> None:
     """Raise the problems, if there are any, each at its own field."""
     errors = [
         InitErrorDetails(

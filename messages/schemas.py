@@ -7,10 +7,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from messages.asyncapi import asyncapi
+from messages.asyncapi import PlainSchema, asyncapi
 from messages.commands import Command
 from messages.events import Position, RehearsalClock, StopReport
-from messages.plain_schema import Plain
 from messages.plan import Plan
 from messages.scenario import Scenario
 from messages.schedules import Alert, Presence, Reply, Schedule, TripUpdate
@@ -37,9 +36,11 @@ MODELS: dict[str, Any] = {
 
 def documents() -> dict[str, str]:
     """The text of each schema and of the AsyncAPI document, by its file's name."""
-    schemas = {name: TypeAdapter(model).json_schema(schema_generator=Plain) for name, model in MODELS.items()}
+    schemas = {
+        name: TypeAdapter(model).json_schema(schema_generator=PlainSchema) for name, model in MODELS.items()
+    }
     return {
-        f"{name}.schema.json": json.dumps({"$schema": Plain.schema_dialect, **schema}, indent=1) + "\n"
+        f"{name}.schema.json": json.dumps({"$schema": PlainSchema.schema_dialect, **schema}, indent=1) + "\n"
         for name, schema in schemas.items()
     } | {"asyncapi.json": json.dumps(asyncapi(MODELS), indent=1) + "\n"}
 

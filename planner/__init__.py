@@ -1,1 +1,9 @@
-"""Turns a scenario and a map into a plan whose routes are proved controllable."""
+"""Plans routes whose every time limit can be kept, however the traffic falls within its bounds.
+
+Start at `planning.make_plan`.
+
+- `intake` reads spreadsheets, and `exports` writes run sheets and GeoJSON.
+- `roads` gives distances and travel bounds, which `calibration` learns from driven legs.
+- `routing` searches for routes.
+- `rides` holds the rules, and turns a route into a network that `temporal` checks and executes.
+"""

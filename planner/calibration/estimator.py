@@ -8,9 +8,15 @@ import numpy as np
 
 from messages.travel_model import HOURS_IN_WEEK, MAX_DISTRICTS, Estimator, FreeFlow, Knot
 from planner.calibration.conformal import bounds_of, day_spread_of, folds_of, scatter_of
-from planner.calibration.legs import DrivenLeg
-from planner.calibration.model import UNKNOWN_DISTRICT, Floats, Indices, district_key, extrapolation
-from planner.calibration.regression import Regression, Tables, Term, interpolation, lookup
+from planner.calibration.model import (
+    UNKNOWN_DISTRICT,
+    DrivenLeg,
+    Floats,
+    Indices,
+    district_key,
+    extrapolation,
+)
+from planner.calibration.regression import Regression, Regressor, Tables, interpolation, lookup
 from planner.calibration.week import hour_of_week
 
 LEGS_FOR_HOURS = 100
@@ -49,15 +55,15 @@ def fit_estimator(legs: Sequence[DrivenLeg], coverage: float, *, districts: bool
     # Spreads are harder to learn than times, so these terms are for the times alone.
     extra_lookups, extra_terms = {"days": lookup(days, days.max() + 1)}, []
     if detailed:
-        extra_terms += [*by_kind_of_day, Term("days", np.eye(days.max() + 1))]
+        extra_terms += [*by_kind_of_day, Regressor("days", np.eye(days.max() + 1))]
     if districts:
         names, extra_lookups["districts"] = _district_lookup(legs)
-        extra_terms.append(Term("districts", np.eye(len(names))))
+        extra_terms.append(Regressor("districts", np.eye(len(names))))
     if free_flow:
         pace = np.log([leg.free_flow_s or np.nan for leg in legs]) - distance
         seen = np.quantile(pace, (0.002, 0.998)).round(4)
         extra_lookups["free_flow"] = lookup(np.zeros(len(legs), np.intp), 1, np.clip(pace, *seen))
-        extra_terms.append(Term("free_flow", np.eye(1), STEADIED / 10))
+        extra_terms.append(Regressor("free_flow", np.eye(1), STEADIED / 10))
 
     expected = USUAL_POWER * np.clip(distance, knots[0], knots[-1]) + extrapolation(distance, knots)[0]
     target = np.log([leg.seconds for leg in legs]) - expected
@@ -91,7 +97,7 @@ def fit_estimator(legs: Sequence[DrivenLeg], coverage: float, *, districts: bool
 
 
 def _fit_times(
-    lookups: dict[str, Any], terms: list[Term], target: Floats, folds: list[Indices]
+    lookups: dict[str, Any], terms: list[Regressor], target: Floats, folds: list[Indices]
 ) -> tuple[Tables, Floats]:
     """The tables, and each leg's error when its fold was held out. Outliers get Huber's weights."""
     everything = np.arange(len(target))
@@ -105,7 +111,7 @@ def _fit_times(
 
 
 def _fit_spreads(
-    lookups: dict[str, Any], terms: list[Term], errors: Floats, folds: list[Indices]
+    lookups: dict[str, Any], terms: list[Regressor], errors: Floats, folds: list[Indices]
 ) -> tuple[Tables, Floats]:
     """The tables of the errors' size, and each leg's spread when its fold was held out."""
     sizes = np.minimum(np.abs(errors), np.quantile(np.abs(errors), 0.99))
@@ -130,18 +136,18 @@ def _usual_spreads(knots: Floats, errors: Floats) -> tuple[Tables, Floats]:
     return tables, np.full(len(errors), USUAL_SPREAD)
 
 
-def _distance_terms(knots: Floats) -> list[Term]:
+def _distance_terms(knots: Floats) -> list[Regressor]:
     """A level, a slope, and a bend at each inner knot."""
     terms = [
-        Term("distances", np.ones((len(knots), 1)), FREE),
-        Term("distances", (knots - knots.mean())[:, None], STEADIED),
+        Regressor("distances", np.ones((len(knots), 1)), FREE),
+        Regressor("distances", (knots - knots.mean())[:, None], STEADIED),
     ]
     if len(knots) > 2:
-        terms.append(Term("distances", np.maximum(knots[:, None] - knots[1:-1], 0)))
+        terms.append(Regressor("distances", np.maximum(knots[:, None] - knots[1:-1], 0)))
     return terms
 
 
-def _hour_terms() -> list[Term]:
+def _hour_terms() -> list[Regressor]:
     """A smooth daily curve, how the weekend's differs from it, and how each single day's does."""
     weekday, hour = np.divmod(np.arange(HOURS_IN_WEEK), 24)
 
@@ -151,9 +157,9 @@ def _hour_terms() -> list[Term]:
         return np.column_stack([np.ones(HOURS_IN_WEEK), *shapes])
 
     return [
-        Term("hours", waves(10)[:, 1:]),
-        Term("hours", waves(8) * ((weekday >= 5) - 2 / 7)[:, None]),
-        Term("hours", np.hstack([waves(3) * (weekday == each)[:, None] for each in range(7)])),
+        Regressor("hours", waves(10)[:, 1:]),
+        Regressor("hours", waves(8) * ((weekday >= 5) - 2 / 7)[:, None]),
+        Regressor("hours", np.hstack([waves(3) * (weekday == each)[:, None] for each in range(7)])),
     ]
 
 

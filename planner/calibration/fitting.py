@@ -9,8 +9,7 @@ from messages.errors import InputError
 from messages.travel_model import HOURS_IN_WEEK, ModelFile
 from planner.calibration.conformal import MIN_DAYS, legs_needed
 from planner.calibration.estimator import LEGS_FOR_HOURS, Fitted, fit_estimator
-from planner.calibration.legs import DrivenLeg
-from planner.calibration.model import Floats, TravelModel
+from planner.calibration.model import DrivenLeg, Floats, TravelModel
 from planner.calibration.week import hour_of_week
 
 COVERAGES = (0.5, 0.999)

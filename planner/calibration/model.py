@@ -27,6 +27,16 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 
+class DrivenLeg(NamedTuple):
+    departed_at: dt.datetime
+    """In local time: its own hour and weekday are what the model learns from."""
+    metres: float
+    seconds: float
+    from_district: str | None = None
+    to_district: str | None = None
+    free_flow_s: float | None = None
+
+
 class _Legs(NamedTuple):
     """What one estimator says of some legs, before their hour is known."""
 

@@ -18,7 +18,7 @@ FIRST_PENALTY = 20.0
 Tables = dict[str, Floats]
 
 
-class Term(NamedTuple):
+class Regressor(NamedTuple):
     """Adds `basis @ coefficients` to the table that it names."""
 
     table: str
@@ -30,7 +30,7 @@ class Term(NamedTuple):
 class Regression:
     """Each row is predicted from tables. `lookups[name]` is a sparse matrix of the entries that it reads."""
 
-    def __init__(self, lookups: dict[str, Any], terms: Sequence[Term], target: Floats, weights: Floats):
+    def __init__(self, lookups: dict[str, Any], terms: Sequence[Regressor], target: Floats, weights: Floats):
         self._lookups, self._terms, self._target, self._weights = lookups, terms, target, weights
         self._term_of = np.repeat(np.arange(len(terms)), [term.basis.shape[1] for term in terms])
         self._design = sparse.hstack(list(lookups.values()), format="csr")

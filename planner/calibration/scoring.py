@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from messages.travel_model import HOURS_IN_WEEK
-from planner.calibration.legs import DrivenLeg
-from planner.calibration.model import Floats, TravelModel
+from planner.calibration.model import DrivenLeg, Floats, TravelModel
 from planner.calibration.week import hour_of_week
 
 HOUR_BANDS = range(0, 25, 3)

@@ -1,1 +1,4 @@
-"""A plan in the forms that other people and programs need."""
+"""A plan in the forms that other people and programs need.
+
+Start at `run_sheets` for drivers or `geojson` for maps. `spreadsheets` writes CSV that opens safely.
+"""

@@ -18,7 +18,7 @@ from planner.intake.manifest_columns import REQUIRED, headings_with
 from planner.intake.manifest_needs import Needs
 from planner.intake.manifest_places import Gazetteer
 from planner.intake.manifest_rows import Assumptions, Booking
-from planner.intake.manifest_times import Times, Timetable, sort_out_bare_headings
+from planner.intake.manifest_times import StatedTimes, Timetable, sort_out_bare_headings
 from planner.intake.tables import Table, read_table
 
 if TYPE_CHECKING:
@@ -31,13 +31,13 @@ _ROUNDED_ID = re.compile(r"\d[.,]\d+e\+\d+", re.IGNORECASE)
 _LEG_OF_ID = re.compile(r"(.*\d)[-_ ./]?[ab]", re.IGNORECASE)
 
 
-class Intake(NamedTuple):
+class ImportedManifest(NamedTuple):
     scenario: Scenario
     notes: list[str]
     """What was left out or assumed, for the user to read."""
 
 
-def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None) -> Intake:
+def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None) -> ImportedManifest:
     """The scenario with the manifest's trips and their places. One error lists every bad row."""
     settings = scenario.manifest or ManifestSettings()
     table = read_table(
@@ -57,7 +57,7 @@ def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None
     gazetteer, needs = Gazetteer(scenario, road_map), Needs(scenario, settings)
     bookings = _for_the_day(table, scenario, timetable, assumptions)
     _identify(bookings, scenario)
-    times: dict[Booking, Times] = {}
+    times: dict[Booking, StatedTimes] = {}
     for booking in bookings:
         gazetteer.resolve(booking, "from")
         gazetteer.resolve(booking, "to")
@@ -75,7 +75,7 @@ def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None
     if not times:
         notes.insert(0, f"holds no trips for {scenario.date}; check the scenario's date")
         raise InputError("\n".join(f"{path}: {note}" for note in notes))
-    return Intake(extended, [f"{path}: {note}" for note in notes])
+    return ImportedManifest(extended, [f"{path}: {note}" for note in notes])
 
 
 def _for_the_day(
@@ -146,7 +146,7 @@ def _way_back(outward: Booking) -> Booking:
     return back
 
 
-def _pair_returns(times: dict[Booking, Times], gazetteer: Gazetteer) -> None:
+def _pair_returns(times: dict[Booking, StatedTimes], gazetteer: Gazetteer) -> None:
     """Where no column says so, a return is one patient's later trip between the same places the other way."""
     claimed = {booking.trip.get("return_of") for booking in times}
     waiting: dict[tuple[object, ...], list[Booking]] = defaultdict(list)

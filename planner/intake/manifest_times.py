@@ -29,7 +29,7 @@ _RANGE = re.compile(
 )
 
 
-class Times(NamedTuple):
+class StatedTimes(NamedTuple):
     """What a row says, before anything is made of it."""
 
     pickup: Span
@@ -98,7 +98,7 @@ class Timetable:
             booking.assume(f"no date is given, so it is the scenario's, {self._scenario.date}")
         return None
 
-    def read(self, booking: Booking) -> Times:
+    def read(self, booking: Booking) -> StatedTimes:
         said = any(
             cells.key(cell) in _WILL_CALL for name, cell in _time_cells(booking.row) if name != "return_time"
         )
@@ -115,18 +115,18 @@ class Timetable:
             "appointment", lambda cell: self._time(booking, "appointment", cell, will_call)
         )
         ready = (ready_at if ready[0] is None else ready[0], ready[1])
-        return Times(
+        return StatedTimes(
             pickup, pickup_at, (opens, closes), appointment, ready, will_call or ready != (None, None)
         )
 
-    def read_return(self, booking: Booking) -> Times:
+    def read_return(self, booking: Booking) -> StatedTimes:
         """The times of the way back, for a round trip in one row."""
         will_call = cells.key(booking.row.cells["return_time"]) in _WILL_CALL
         will_call |= bool(booking.read("will_call", _will_call))
         window, at = self._span(booking, "return_time", will_call)
-        return Times(window, at, (None, None), None, (None, None), will_call)
+        return StatedTimes(window, at, (None, None), None, (None, None), will_call)
 
-    def fill(self, booking: Booking, times: Times, outward: Times | None) -> None:
+    def fill(self, booking: Booking, times: StatedTimes, outward: StatedTimes | None) -> None:
         """Set the trip's windows. `outward` is for a return."""
         pickup_column = booking.first_filled("earliest_pickup", "pickup_time", "latest_pickup", "return_time")
         if times.will_call:
@@ -148,7 +148,7 @@ class Timetable:
         if times.first is None and not times.will_call and not _time_cells(booking.row):
             booking.assume("no time is given, so the trip may be driven at any time")
 
-    def _pickup(self, booking: Booking, times: Times, *, is_return: bool) -> Span:
+    def _pickup(self, booking: Booking, times: StatedTimes, *, is_return: bool) -> Span:
         opens, closes = times.pickup
         if times.pickup_at is None or None not in times.pickup:
             return times.pickup
@@ -166,7 +166,9 @@ class Timetable:
             times.pickup_at + after if closes is None else closes,
         )
 
-    def _ready(self, booking: Booking, times: Times, outward: Times | None, column: str | None) -> int | None:
+    def _ready(
+        self, booking: Booking, times: StatedTimes, outward: StatedTimes | None, column: str | None
+    ) -> int | None:
         settings = self._settings
         opens, closes = times.ready
         if times.ready == (None, None):

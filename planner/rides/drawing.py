@@ -11,7 +11,7 @@ from messages.times import clock_time, duration
 from planner.rides.rules import LIMITS
 from planner.temporal import AFTER_Z, Conflict, Constraint, Link, Network, Z
 
-_Edge = Constraint | Link
+_NetworkBound = Constraint | Link
 Arrow = tuple[str, str, str]  # source, target and style
 
 _MARGIN, _ROW, _LINE, _LETTER = 24, 64, 15, 7.4  # in pixels; the type is monospaced
@@ -53,7 +53,7 @@ class _Diagram:
         self.rows = {point: row for row, point in enumerate(_top_to_bottom(network))}
         self.parts: list[str] = []
         # Bounds of one style between the same two points share an arrow.
-        self.arrows: dict[Arrow, list[_Edge]] = defaultdict(list)
+        self.arrows: dict[Arrow, list[_NetworkBound]] = defaultdict(list)
         for bound in dict.fromkeys((*network.links, *network.constraints, *self.failing)):
             self.arrows[bound[0], bound[1], _style_of(bound)].append(bound)
 
@@ -137,7 +137,7 @@ class _Diagram:
             lane[1].append(key)
         return [keys for _, keys in lanes]
 
-    def _arrow(self, style: str, bounds: Sequence[_Edge], path: str, x: float, y: float) -> None:
+    def _arrow(self, style: str, bounds: Sequence[_NetworkBound], path: str, x: float, y: float) -> None:
         failing = any(bound in self.failing for bound in bounds)
         self.parts.append(f'<g class="{style}{" failing" if failing else ""}">')
         if failing:
@@ -149,7 +149,7 @@ class _Diagram:
             self._text(x, y + line * _LINE, self._label(bound), colour, bold=marked)
         self.parts.append("</g>")
 
-    def _label(self, bound: _Edge) -> str:
+    def _label(self, bound: _NetworkBound) -> str:
         def show(ms: int) -> str:
             return clock_time(self.origin + ms, self.zone) if bound[0] == Z else duration(ms)
 
@@ -209,7 +209,7 @@ class _Diagram:
         return (row + 1) * _ROW
 
 
-def _style_of(bound: _Edge) -> str:
+def _style_of(bound: _NetworkBound) -> str:
     if isinstance(bound, Link):
         return "contingent"
     return "window" if bound.source == Z else _STYLE_OF_KIND.get(bound.kind, "limit")

@@ -1,1 +1,10 @@
-"""Road maps, and the distances and travel bounds between a scenario's places."""
+"""Road maps, and the distances and travel bounds between a scenario's places.
+
+Start at `travel.Travel`, which is all that the searches see, and then at `loading.load_map`.
+
+- Reading a map: `pbf`, `osm_xml`, `graphml` and `download` each make an `extract`, with the help of `tags`.
+- Building it: `streets` and `building` make a `road_map`, which `cache` keeps on disk.
+- Using it: `survey` puts places on the map with `snapping` and `shortest`. `addresses` finds a place by its
+  address, and `backdrop` chooses the streets to draw.
+- Geometry: `sphere` and `polylines`.
+"""

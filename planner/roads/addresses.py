@@ -45,7 +45,7 @@ _FILLERS = frozenset({"the", "de", "da", "do", "das", "dos", "nr"})
 Words = tuple[str, ...]
 
 
-class Site(NamedTuple):
+class MapSite(NamedTuple):
     names: list[str]
     street: str
     number: str
@@ -61,16 +61,16 @@ class Site(NamedTuple):
         return ", ".join(filter(None, (*self.names[:1], address, self.town or self.district)))
 
 
-class Candidate(NamedTuple):
+class AddressMatch(NamedTuple):
     label: str
     lat: float
     lon: float
 
 
 class AddressBook:
-    def __init__(self, sites: Iterable[Site]) -> None:
-        self._addresses: dict[Words, list[Site]] = defaultdict(list)
-        self._names: dict[Words, list[Site]] = defaultdict(list)
+    def __init__(self, sites: Iterable[MapSite]) -> None:
+        self._addresses: dict[Words, list[MapSite]] = defaultdict(list)
+        self._names: dict[Words, list[MapSite]] = defaultdict(list)
         self._towns: set[Words] = set()
         self._districts: set[Words] = set()
         postcodes = set()
@@ -87,7 +87,7 @@ class AddressBook:
                         self._addresses[number + street].append(site._replace(names=[]))
         self._localities = self._towns | self._districts | postcodes
 
-    def find(self, text: str) -> list[Candidate]:
+    def find(self, text: str) -> list[AddressMatch]:
         parts = [words for part in re.split(r"[,;\n]", text[:500]) if (words := words_of(part))]
         words = tuple(word for part in parts for word in part)
         if len(words) > MAX_WORDS:
@@ -124,11 +124,11 @@ class AddressBook:
     def _begins_with_locality(self, words: Words) -> bool:
         return any(words[:end] in self._localities for end in range(1, len(words) + 1))
 
-    def _narrowed(self, sites: list[Site], rest: list[Words]) -> list[Site]:
+    def _narrowed(self, sites: list[MapSite], rest: list[Words]) -> list[MapSite]:
         """The sites that the other words fit best, without those that are in another town or district."""
         named = {part[start:end] for part in rest for start, end in _runs(len(part))}
 
-        def fit(site: Site) -> int:
+        def fit(site: MapSite) -> int:
             agreed = len(named & set(map(words_of, (site.town, site.district, site.postcode, site.street))))
             contradicted = (site.town and named & self._towns) or (site.district and named & self._districts)
             return -1 if contradicted and not agreed else agreed
@@ -160,14 +160,14 @@ def _runs(count: int) -> Iterator[tuple[int, int]]:
             yield start, start + length
 
 
-def _distinct(sites: list[Site]) -> list[Candidate]:
-    kept: list[Site] = []
+def _distinct(sites: list[MapSite]) -> list[AddressMatch]:
+    kept: list[MapSite] = []
     for site in sites:
         if all(metres_between(site.lat, site.lon, other.lat, other.lon) > SAME_SITE_M for other in kept):
             kept.append(site)
     labels = [site.label for site in kept]
     return [
-        Candidate(
+        AddressMatch(
             label if labels.count(label) == 1 else f"{label} ({site.lat:.5f}, {site.lon:.5f})",
             site.lat,
             site.lon,

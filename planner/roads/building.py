@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from messages.base import MAX_NAME_LENGTH
 from planner.roads.backdrop import Drawing, Layer
-from planner.roads.districts import NO_DISTRICT, choose_districts, locate
 from planner.roads.extract import Boundary, Extract
 from planner.roads.polylines import encode
 from planner.roads.road_map import RoadMap, Roads
@@ -24,19 +23,23 @@ from planner.roads.streets import Street, Streets, join_streets
 STREET_TOLERANCE = 3e-5
 BORDER_TOLERANCE = 1.5e-4
 
+NO_DISTRICT = -1
+# A level is passed over if it covers less than this share of the roads that the fullest level covers.
+ENOUGH_COVER = 0.8
+
 
 def build_map(extract: Extract, source: str) -> RoadMap:
     joined = join_streets(extract, source)
     shape = joined.positions[list(chain.from_iterable(street.nodes for street in joined.streets))]
-    districts = choose_districts(extract.boundaries, shape)
+    districts = _choose_districts(extract.boundaries, shape)
     names = [_tidy(district.name) for district in districts]
-    site_districts = locate(districts, np.array([site[-2:] for site in extract.sites]).reshape(-1, 2))
+    site_districts = _locate(districts, np.array([site[-2:] for site in extract.sites]).reshape(-1, 2))
     sites = [
         site._replace(district="" if district == NO_DISTRICT else names[district])
         for site, district in zip(extract.sites, site_districts.tolist(), strict=True)
     ]
     return RoadMap(
-        _roads(joined, shape, locate(districts, joined.positions)),
+        _roads(joined, shape, _locate(districts, joined.positions)),
         district_names=_packed(names),
         sites=_packed(sorted(sites)),
         drawing=_packed(_drawing(joined.streets, shape, districts)),
@@ -117,3 +120,37 @@ def _tidy(name: str) -> str:
 
 def _packed(value: object) -> NDArray[np.uint8]:
     return np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.uint8)
+
+
+def _choose_districts(boundaries: Sequence[Boundary], positions: Floats) -> list[Boundary]:
+    """The finest administrative level that covers most of the roads. One that divides them comes first."""
+    levels: dict[int, list[Boundary]] = {}
+    covered: dict[int, int] = {}
+    for level in {boundary.level for boundary in boundaries}:
+        candidates = [
+            boundary._replace(area=shapely.make_valid(boundary.area, method="structure"))
+            for boundary in boundaries
+            if boundary.level == level
+        ]
+        candidates.sort(key=lambda boundary: (boundary.name, boundary.area.area))
+        found = _locate(candidates, positions)
+        levels[level] = [candidates[number] for number in np.unique(found[found != NO_DISTRICT])]
+        covered[level] = int((found != NO_DISTRICT).sum())
+    usable = [level for level in levels if len(levels[level]) > 1] or list(levels)
+    if not usable:
+        return []
+    enough = ENOUGH_COVER * max(covered[level] for level in usable)
+    return levels[max(level for level in usable if covered[level] >= enough)]
+
+
+def _locate(districts: Sequence[Boundary], positions: Floats) -> Indices:
+    """The index of the district of each (lat, lon). Where two overlap, it is the smaller."""
+    found = np.full(len(positions), NO_DISTRICT, np.intp)
+    lat, lon = positions.T
+    for number in sorted(range(len(districts)), key=lambda number: -districts[number].area.area):
+        area = districts[number].area
+        west, south, east, north = area.bounds
+        near = np.flatnonzero((lat >= south) & (lat <= north) & (lon >= west) & (lon <= east))
+        shapely.prepare(area)
+        found[near[shapely.intersects_xy(area, lon[near], lat[near])]] = number
+    return found

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from planner.roads.addresses import Site
+from planner.roads.addresses import MapSite
 from planner.roads.tags import Road, Tags
 
 DISTRICT_LEVELS = ("6", "7", "8", "9", "10")
@@ -36,7 +36,7 @@ class Extract:
     """Each node's (lat, lon)."""
     segments: list[Segment] = field(default_factory=list)
     boundaries: list[Boundary] = field(default_factory=list)
-    sites: list[Site] = field(default_factory=list)
+    sites: list[MapSite] = field(default_factory=list)
 
     def add_feature(self, tags: Tags, shape: Any) -> None:
         """Keep a Shapely geometry if its tags make it a district or a site."""
@@ -50,7 +50,7 @@ class Extract:
             names += [tags[key] for key in sorted(tags) if key in OTHER_NAMES or key.startswith("name:")]
             centre = shape.centroid
             self.sites.append(
-                Site(
+                MapSite(
                     names=list(dict.fromkeys(name for text in names for name in text.split(";") if name)),
                     street=tags.get("addr:street") or tags.get("addr:place", ""),
                     number=tags.get("addr:housenumber", ""),

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.roads.addresses import AddressBook, Candidate, Site
+from planner.roads.addresses import AddressBook, AddressMatch, MapSite
 from planner.roads.backdrop import Drawing
-from planner.roads.shortest import Graph
+from planner.roads.shortest import RoadGraph
 from planner.roads.sphere import Floats, Indices
 
 
@@ -50,7 +50,7 @@ class RoadMap:
         """The (lat, lon) of each junction where a vehicle can stop."""
         return self.roads.positions[self.roads.junction & self.roads.stoppable]
 
-    def find_address(self, text: str) -> list[Candidate]:
+    def find_address(self, text: str) -> list[AddressMatch]:
         """The addresses or named sites that `text` spells. More than one means that it is ambiguous."""
         return self._address_book.find(text)
 
@@ -67,19 +67,19 @@ class RoadMap:
         return Drawing(*json.loads(self.texts["drawing"].tobytes()))
 
     @cached_property
-    def forward(self) -> Graph:
-        return Graph(len(self.roads.positions), self.roads.tails, self.roads.heads, self.roads.weights)
+    def forward(self) -> RoadGraph:
+        return RoadGraph(len(self.roads.positions), self.roads.tails, self.roads.heads, self.roads.weights)
 
     @cached_property
-    def backward(self) -> Graph:
-        return Graph(len(self.roads.positions), self.roads.heads, self.roads.tails, self.roads.weights)
+    def backward(self) -> RoadGraph:
+        return RoadGraph(len(self.roads.positions), self.roads.heads, self.roads.tails, self.roads.weights)
 
     @cached_property
-    def within_districts(self) -> Graph:
+    def within_districts(self) -> RoadGraph:
         """The roads without those that cross a border."""
         roads, kept = self.roads, self.roads.inside
-        return Graph(len(roads.positions), roads.tails[kept], roads.heads[kept], roads.weights[kept])
+        return RoadGraph(len(roads.positions), roads.tails[kept], roads.heads[kept], roads.weights[kept])
 
     @cached_property
     def _address_book(self) -> AddressBook:
-        return AddressBook(Site(*fields) for fields in json.loads(self.texts["sites"].tobytes()))
+        return AddressBook(MapSite(*fields) for fields in json.loads(self.texts["sites"].tobytes()))

@@ -35,7 +35,7 @@ def metres_and_seconds(weights: Floats) -> tuple[Floats, Floats]:
     return metres, seconds
 
 
-class Graph:
+class RoadGraph:
     def __init__(self, count: int, tails: NDArray[np.int32], heads: NDArray[np.int32], weights: Floats):
         self._count = count
         self._edges = np.argsort(tails, kind="stable")
@@ -90,7 +90,7 @@ class Graph:
             target = previous
         return list(self._edges[edges[::-1]])
 
-    def _bypassing_all_but(self, kept: set[int]) -> tuple["Graph", Indices]:
+    def _bypassing_all_but(self, kept: set[int]) -> tuple["RoadGraph", Indices]:
         """A smaller graph with the same distances between the kept points, and their numbers in it.
 
         A point with few neighbours is replaced by edges that lead straight past it.
@@ -122,7 +122,7 @@ class Graph:
         pairs = np.array([(tail, head) for tail, edges in enumerate(onward) for head in edges], np.intp)
         new_tails, new_heads = numbers[pairs.reshape(-1, 2)].astype(np.int32).T
         new_weights = np.array([weight for edges in onward for weight in edges.values()], float)
-        return Graph(int(remains.sum()), new_tails, new_heads, new_weights), numbers
+        return RoadGraph(int(remains.sum()), new_tails, new_heads, new_weights), numbers
 
     def _search(self, source: int, targets: set[int]) -> tuple[list[float], list[int]]:
         first, heads, weights = self._lists

@@ -21,7 +21,7 @@ from planner.roads.sphere import Floats, metres_between
 LONG_ROAD_M = 300
 
 
-class Step(NamedTuple):
+class DirectedSegment(NamedTuple):
     """A segment, in a direction in which it may be driven."""
 
     metres: float
@@ -47,7 +47,7 @@ class Streets(NamedTuple):
     stoppable: set[int]
 
 
-Steps = dict[tuple[int, int], Step]
+Steps = dict[tuple[int, int], DirectedSegment]
 
 
 def join_streets(extract: Extract, source: str) -> Streets:
@@ -83,7 +83,9 @@ def _steps(extract: Extract, source: str) -> tuple[list[list[float]], Steps]:
     ):
         for pair, kmh in (((tail, head), road.forward_kmh), ((head, tail), road.backward_kmh)):
             if kmh and tail != head:
-                step = Step(length * stretch, length * stretch * 3.6 / kmh, road.main, road.stoppable)
+                step = DirectedSegment(
+                    length * stretch, length * stretch * 3.6 / kmh, road.main, road.stoppable
+                )
                 steps[pair] = min(step, steps.get(pair, step))
     return positions.tolist(), steps
 
@@ -161,7 +163,7 @@ def _divide(tail: int, head: int, steps: Steps, positions: list[list[float]]) ->
     return nodes[1:]
 
 
-def _either_way(pair: tuple[int, int], steps: Steps) -> Step:
+def _either_way(pair: tuple[int, int], steps: Steps) -> DirectedSegment:
     return steps.get(pair) or steps[pair[::-1]]
 
 

@@ -31,7 +31,7 @@ FREE_FLOW_FACTORS = (1.0, 1.7, 3.0)
 """Fastest, typical and slowest, as multiples of the time at the speed limit."""
 
 
-class Times(NamedTuple):
+class TravelTimes(NamedTuple):
     """Milliseconds."""
 
     low: NDArray[np.int64]
@@ -78,7 +78,7 @@ class Travel:
 
     def times(
         self, origins: ArrayLike, destinations: ArrayLike, earliest: ArrayLike, latest: ArrayLike
-    ) -> Times:
+    ) -> TravelTimes:
         """Bounds that hold whenever between `earliest` and `latest` the leg begins. Arguments broadcast."""
         origins, destinations = np.asarray(origins, np.intp), np.asarray(destinations, np.intp)
         shape = np.broadcast_shapes(origins.shape, destinations.shape, np.shape(earliest), np.shape(latest))
@@ -96,7 +96,7 @@ class Travel:
             low, high = np.where(given, given_low, low), np.where(given, given_high, high)
             typical = np.where(given, (low + high) // 2, typical)
         drivable = np.broadcast_to(drivable, shape)
-        return Times(*(np.where(drivable, ms, UNDRIVABLE_MS) for ms in (low, typical, high)))
+        return TravelTimes(*(np.where(drivable, ms, UNDRIVABLE_MS) for ms in (low, typical, high)))
 
     def leg(
         self, origin: str, destination: str, earliest: int, latest: int, *, path: bool = True

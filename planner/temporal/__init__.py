@@ -1,4 +1,12 @@
-"""Temporal networks with uncertainty: check them, explain them and execute them. See docs/temporal.md."""
+"""Temporal networks with uncertainty: check them, explain them and execute them. See docs/temporal.md.
+
+Start at `network`, and then at `checking.check`.
+
+- The checks: `morris` and the compiled `rul` work on the distance `graph`, and `reference` tests them.
+- `conflict` explains a failure.
+- `dispatch_form` prepares a controllable network, and `executor` runs it.
+- `formats` reads and writes the field's files.
+"""
 
 from planner.temporal.checking import Verdict, check
 from planner.temporal.conflict import Conflict, Term

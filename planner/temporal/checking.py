@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Literal, get_args
 
 from planner.temporal.conflict import Conflict, explain
-from planner.temporal.graph import Graph, normal_form
+from planner.temporal.graph import DistanceGraph, normal_form
 from planner.temporal.morris import propagate
 from planner.temporal.network import Link, Network, Z
 
@@ -58,7 +58,7 @@ def load_code(network: Network, method: Method) -> None:
     check(Network(links=[Link(Z, "end", 0, 1)], points=map(str, range(size - 2))), method=method)
 
 
-def _large_conflict(graph: Graph) -> Conflict:
+def _large_conflict(graph: DistanceGraph) -> Conflict:
     """Morris's searches are quick on a sparse network. A dense one is worth cutting down first."""
     from planner.temporal.rul import narrowed
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from planner.temporal.graph import Graph, Side, normal_form, written_edges
+from planner.temporal.graph import DistanceGraph, Side, normal_form, written_edges
 from planner.temporal.morris import Paths, propagate
 from planner.temporal.network import Constraint, Link, Network
 
@@ -46,7 +46,7 @@ class Conflict(NamedTuple):
         return Network(_sides(self.terms), links)
 
 
-def explain(graph: Graph, paths: Paths) -> Conflict:
+def explain(graph: DistanceGraph, paths: Paths) -> Conflict:
     """The loop that the searches met, or a simpler one inside it.
 
     A loop that crosses itself often holds a shorter one. So each constraint at a crossing is left out in
@@ -88,14 +88,16 @@ def _at_crossings(conflict: Conflict) -> list[Term]:
     ]
 
 
-def _loop(graph: Graph, paths: Paths) -> Conflict:
+def _loop(graph: DistanceGraph, paths: Paths) -> Conflict:
     """Unfold a circle of searches into the edges that were written.
 
     A loop can be exponentially long, so each path is unfolded once and its uses are counted.
     """
     circle = paths.circle
-    loop = [_Step(circle[(depth + 1) % len(circle)], head, True) for depth, head in enumerate(circle)][::-1]
-    parts: dict[_Step, list[_Step]] = {}
+    loop = [_LoopEdge(circle[(depth + 1) % len(circle)], head, True) for depth, head in enumerate(circle)][
+        ::-1
+    ]
+    parts: dict[_LoopEdge, list[_LoopEdge]] = {}
     pending = loop[::-1]
     while pending:
         step = pending.pop()
@@ -121,16 +123,16 @@ def _loop(graph: Graph, paths: Paths) -> Conflict:
     return Conflict(-sum(paths.lengths[step.head][step.tail] for step in loop), tuple(terms))
 
 
-class _Step(NamedTuple):
+class _LoopEdge(NamedTuple):
     tail: int
     head: int
     derived: bool  # a path that a search found, and not an edge of the graph
 
 
-def _unfold(path: _Step, graph: Graph, paths: Paths) -> list[_Step]:
+def _unfold(path: _LoopEdge, graph: DistanceGraph, paths: Paths) -> list[_LoopEdge]:
     steps, tail = [], path.tail
     while (node := paths.onward[path.head][tail]) != path.head:
         lower_case = graph.onsets[node] == tail != path.head
-        steps.append(_Step(tail, node, not lower_case))
+        steps.append(_LoopEdge(tail, node, not lower_case))
         tail = node
-    return [*steps, _Step(tail, node, False)]
+    return [*steps, _LoopEdge(tail, node, False)]

@@ -12,7 +12,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from planner.temporal.conflict import Conflict, explain
-from planner.temporal.graph import Graph, normal_form
+from planner.temporal.graph import DistanceGraph, normal_form
 from planner.temporal.morris import Paths, propagate
 from planner.temporal.network import Network
 
@@ -55,7 +55,7 @@ class Dispatchable:
         "waits",
     )
 
-    def __init__(self, graph: Graph, paths: Paths) -> None:
+    def __init__(self, graph: DistanceGraph, paths: Paths) -> None:
         self.points = graph.points
         self.numbers = graph.numbers
         count = len(graph.points)
@@ -111,7 +111,7 @@ def dispatchable(network: Network) -> Dispatchable:
     return Dispatchable(graph, paths)
 
 
-def _without_onsets(graph: Graph, paths: Paths) -> tuple[dict[tuple[int, int], int], Pairs]:
+def _without_onsets(graph: DistanceGraph, paths: Paths) -> tuple[dict[tuple[int, int], int], Pairs]:
     """The ordinary edges and the waits, with each onset folded back into its activation."""
     count, links = len(graph.points), graph.links
     point = [*range(count), *(graph.numbers[link.activation] for link in links)]

@@ -15,7 +15,7 @@ Side = Literal["low", "high"]
 AFTER_Z = "after_z"  # the kind of the implicit constraint that puts a point at or after Z
 
 
-class Graph(NamedTuple):
+class DistanceGraph(NamedTuple):
     """Nodes are the network's points, Z first, and then the onsets of its links."""
 
     points: tuple[str, ...]
@@ -26,7 +26,7 @@ class Graph(NamedTuple):
     onsets: list[int]  # the tail of each node's lower-case edge, which weighs 0; -1 if it has none
 
 
-def normal_form(network: Network) -> Graph:
+def normal_form(network: Network) -> DistanceGraph:
     points, constraints, links = network.points, network.constraints, network.links
     numbers = {point: number for number, point in enumerate(points)}
     into: list[dict[int, int]] = [{} for _ in points]
@@ -43,10 +43,10 @@ def normal_form(network: Network) -> Graph:
             into[tail][head] = -low
         if high is not None and high <= into[head].get(tail, high):
             into[head][tail] = high
-    return Graph(points, numbers, constraints, links, into, onsets)
+    return DistanceGraph(points, numbers, constraints, links, into, onsets)
 
 
-def written_edges(graph: Graph) -> Iterator[tuple[tuple[int, int, int], Constraint | Link, Side]]:
+def written_edges(graph: DistanceGraph) -> Iterator[tuple[tuple[int, int, int], Constraint | Link, Side]]:
     """Each bound with its edge. The two edges that fix an onset are left out, as they cancel in any loop."""
     for onset, link in enumerate(graph.links, len(graph.points)):
         yield (onset, graph.numbers[link.contingent], 0), link, "low"

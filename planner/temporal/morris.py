@@ -10,7 +10,7 @@ from heapq import heapify, heappop, heappush
 from math import inf
 from typing import NamedTuple
 
-from planner.temporal.graph import Graph
+from planner.temporal.graph import DistanceGraph
 
 
 class Paths(NamedTuple):
@@ -22,7 +22,7 @@ class Paths(NamedTuple):
     circle: list[int]  # nodes that each wait for the next; empty if the network is controllable
 
 
-def propagate(graph: Graph, *, give_up_after: float = inf) -> Paths:
+def propagate(graph: DistanceGraph, *, give_up_after: float = inf) -> Paths:
     """Search from every node. Giving up after some number of paths leaves the circle empty."""
     paths = Paths({}, {}, [], [])
     bypasses: dict[int, list[tuple[int, int]]] = {}
@@ -45,7 +45,7 @@ def propagate(graph: Graph, *, give_up_after: float = inf) -> Paths:
 
 
 def _search(
-    head: int, graph: Graph, bypasses: dict[int, list[tuple[int, int]]], paths: Paths
+    head: int, graph: DistanceGraph, bypasses: dict[int, list[tuple[int, int]]], paths: Paths
 ) -> Iterator[int]:
     """Find the paths to `head`, yielding each node whose search must end before this one can go on."""
     lengths = paths.lengths[head] = graph.into[head].copy()

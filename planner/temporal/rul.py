@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.temporal.graph import Graph
+from planner.temporal.graph import DistanceGraph
 
 Numbers = NDArray[np.int64]
 Arguments = ParamSpec("Arguments")
@@ -35,23 +35,23 @@ class _Edges(NamedTuple):
     weights: Numbers
 
 
-def fits(graph: Graph) -> bool:
+def fits(graph: DistanceGraph) -> bool:
     """Is every path short enough for 64-bit numbers?"""
     heaviest = max(map(abs, chain.from_iterable(map(dict.values, graph.into))), default=0)
     return heaviest * len(graph.into) * (len(graph.links) + 4) < _FAR
 
 
-def controllable(graph: Graph) -> bool:
+def controllable(graph: DistanceGraph) -> bool:
     return _Check(graph).run()
 
 
-def narrowed(graph: Graph) -> Graph:
+def narrowed(graph: DistanceGraph) -> DistanceGraph:
     """A failing graph cut down to a stretch of time that still fails, in which a loop is quicker to find."""
     whole, count = _Check(graph), len(graph.points)
     _find_potential(whole.edges, whole.potential)
     slices = np.array_split(np.argsort(-whole.potential[:count], kind="stable"), _SLICES)
 
-    def stretch(first: int, last: int) -> Graph:
+    def stretch(first: int, last: int) -> DistanceGraph:
         kept = {0, *chain.from_iterable(points.tolist() for points in slices[first:last])}
         into = [
             {
@@ -69,7 +69,7 @@ def narrowed(graph: Graph) -> Graph:
 
 
 class _Check:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: DistanceGraph) -> None:
         into = graph.into.copy()
         self.links: dict[int, tuple[int, int]] = {}  # each onset's end, and its spread: high - low
         for end, onset in enumerate(graph.onsets):

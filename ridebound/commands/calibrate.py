@@ -16,7 +16,7 @@ from planner.intake.dates import DateOrder
 from ridebound.printing.networks import printable
 
 if TYPE_CHECKING:
-    from planner.calibration.legs import DrivenLeg
+    from planner.calibration.model import DrivenLeg
 
 
 def command(
@@ -54,9 +54,9 @@ def command(
     """Learn the fastest, typical and slowest times of a leg from legs that were driven."""
     # Imported here, so that `ridebound --help` does not wait for SciPy.
     from planner.calibration.fitting import fit
-    from planner.calibration.legs import read_legs
     from planner.calibration.model import write_model
     from planner.calibration.scoring import score
+    from planner.intake.driven_legs import read_legs
     from ridebound.printing.calibration import calibration_json, calibration_lines
     from simulator.replay.legs import log_legs
     from simulator.replay.sources import RECORDED, holds, kind_of

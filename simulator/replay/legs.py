@@ -9,7 +9,7 @@ from typing import NamedTuple
 from agent.journal.postgres_url import State
 from messages.errors import InputError
 from messages.times import SECOND, to_instant
-from planner.calibration.legs import DrivenLeg
+from planner.calibration.model import DrivenLeg
 from planner.exports.spreadsheets import csv_bytes
 from simulator.replay.days import no_such_day
 from simulator.replay.rerun import RecordedDay, Rerun

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 
 from messages.errors import InputError
 from planner.calibration.fitting import fit
-from planner.calibration.legs import DrivenLeg
+from planner.calibration.model import DrivenLeg
 from simulator import forecast as forecasting
 from simulator.forecast import Conditions, forecast
 from simulator.habits import Habits

@@ -1,4 +1,8 @@
-"""Reading the field's file formats, told apart by their content."""
+"""Reading the field's file formats, told apart by their content.
+
+Start at `parse_network` below. `graphml`, `heatlab` and `plain` each fill a `parsed.ParsedNetwork`, and
+`export` writes GraphML.
+"""
 
 import re
 from pathlib import Path

@@ -8,7 +8,7 @@ from xml.parsers.expat import errors
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from planner.temporal.formats.draft import Draft
+from planner.temporal.formats.parsed import ParsedNetwork
 from planner.temporal.network import Network
 
 _ORDINARY = ("requirement", "normal", "constraint", "derived", "internal")
@@ -35,55 +35,57 @@ class _Edge(NamedTuple):
 
 
 def parse_graphml(text: str, source: str) -> Network:
-    draft = Draft(source)
-    root = _root(draft, text)
+    parsed = ParsedNetwork(source)
+    root = _root(parsed, text)
     graphs = root.findall("{*}graph")
     if len(graphs) != 1:
-        raise draft.error("<graphml>", f"should hold one <graph>, but holds {len(graphs)}")
-    keys = _Keys(draft, root)
+        raise parsed.error("<graphml>", f"should hold one <graph>, but holds {len(graphs)}")
+    keys = _Keys(parsed, root)
     for number, node in enumerate(graphs[0].iterfind("{*}node"), 1):
         keys.data(f"node {number}", node, "node")
-        draft.point(f"node {number}", _attribute(draft, f"node {number}", node, "id"))
+        parsed.point(f"node {number}", _attribute(parsed, f"node {number}", node, "id"))
 
     contingent: dict[tuple[str, str], _Edge] = {}
     waits = []
     for number, element in enumerate(graphs[0].iterfind("{*}edge"), 1):
         place = f"edge {element.get('id')!r}" if element.get("id") else f"edge {number}"
         data = keys.data(place, element, "edge")
-        edge, kind = _edge(draft, place, element, data), data.get("Type") or "requirement"
+        edge, kind = _edge(parsed, place, element, data), data.get("Type") or "requirement"
         if kind == "contingent":
             if contingent.setdefault((edge.tail, edge.head), edge) is not edge:
-                raise draft.error(place, "repeats another contingent edge; keep one")
+                raise parsed.error(place, "repeats another contingent edge; keep one")
             continue
         if kind not in _ORDINARY:
-            raise draft.error(place, f"the Type {kind!r} is unknown; write requirement or contingent")
+            raise parsed.error(place, f"the Type {kind!r} is unknown; write requirement or contingent")
         if edge.case == "LC":
-            raise draft.error(place, "has a lower-case value, so its Type should be contingent")
+            raise parsed.error(place, "has a lower-case value, so its Type should be contingent")
         if edge.case:
             waits.append(edge)
-        draft.require(place, edge.tail, edge.head, None, edge.value)
+        parsed.require(place, edge.tail, edge.head, None, edge.value)
 
     longest: dict[tuple[str, str], int] = {}
     while contingent:
         edge = contingent.pop(next(iter(contingent)))
         if (back := contingent.pop((edge.head, edge.tail), None)) is None:
             problem = f"this contingent edge has no partner; add one from {edge.head!r} to {edge.tail!r}"
-            raise draft.error(edge.place, problem)
-        longest |= _add_link(draft, edge, back)
+            raise parsed.error(edge.place, problem)
+        longest |= _add_link(parsed, edge, back)
     for wait in waits:
         if (wait.head, wait.label) not in longest:
-            raise draft.error(wait.place, f"is a wait, but no link runs from {wait.head!r} to {wait.label!r}")
+            raise parsed.error(
+                wait.place, f"is a wait, but no link runs from {wait.head!r} to {wait.label!r}"
+            )
         # With no foresight, waiting for a link is the same as not coming too long before its end.
         lead = max(0, longest[wait.head, wait.label] + wait.case_value)
-        draft.require(wait.place, wait.tail, wait.label, None, lead, kind="wait")
-    return draft.network()
+        parsed.require(wait.place, wait.tail, wait.label, None, lead, kind="wait")
+    return parsed.network()
 
 
-def _root(draft: Draft, text: str) -> Element:
+def _root(parsed: ParsedNetwork, text: str) -> Element:
     try:
         root: Element = fromstring(text.lstrip())
     except DefusedXmlException:
-        raise draft.error("<!DOCTYPE>", "XML entities are not allowed; remove the declaration") from None
+        raise parsed.error("<!DOCTYPE>", "XML entities are not allowed; remove the declaration") from None
     except ParseError as error:
         line = error.position[0] + text.count("\n", 0, text.index("<"))
         cause = (
@@ -91,15 +93,15 @@ def _root(draft: Draft, text: str) -> Element:
             if error.code in _CUT_SHORT
             else errors.messages[error.code]
         )
-        raise draft.error(f"line {line}", f"is not well-formed XML: {cause}") from None
+        raise parsed.error(f"line {line}", f"is not well-formed XML: {cause}") from None
     return root
 
 
 class _Keys:
     """GraphML's declarations: what each key is called, and its default."""
 
-    def __init__(self, draft: Draft, root: Element) -> None:
-        self._draft = draft
+    def __init__(self, parsed: ParsedNetwork, root: Element) -> None:
+        self._draft = parsed
         self._names: dict[str, str] = {}
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         for key in root.iterfind("{*}key"):
@@ -109,7 +111,7 @@ class _Keys:
                 if key.get("for", "all") in (domain, "all") and name in ("Type", "Value", "LabeledValue"):
                     defaults[name] = key.findtext("{*}default", "").strip()
         if root.find("{*}graph/{*}edge") is not None and not self._declares_values(root):
-            raise draft.error("<key>", "no edge has a Value or a LabeledValue, so this graph is not an STNU")
+            raise parsed.error("<key>", "no edge has a Value or a LabeledValue, so this graph is not an STNU")
 
     def _declares_values(self, root: Element) -> bool:
         used = (data.get("key", "") for data in root.iterfind("{*}graph/{*}edge/{*}data"))
@@ -128,23 +130,23 @@ class _Keys:
         return data
 
 
-def _attribute(draft: Draft, place: str, element: Element, name: str) -> str:
+def _attribute(parsed: ParsedNetwork, place: str, element: Element, name: str) -> str:
     if not (value := element.get(name)):
-        raise draft.error(place, f"has no {name}; give it one")
+        raise parsed.error(place, f"has no {name}; give it one")
     return value
 
 
-def _edge(draft: Draft, place: str, element: Element, data: dict[str, str]) -> _Edge:
-    tail, head = (_attribute(draft, place, element, name) for name in ("source", "target"))
-    value = draft.limit(place, data["Value"]) if data.get("Value") else None
+def _edge(parsed: ParsedNetwork, place: str, element: Element, data: dict[str, str]) -> _Edge:
+    tail, head = (_attribute(parsed, place, element, name) for name in ("source", "target"))
+    value = parsed.limit(place, data["Value"]) if data.get("Value") else None
     if not data.get("LabeledValue"):
         return _Edge(place, tail, head, value, "", "", 0)
     if (match := _CASE_VALUE.fullmatch(data["LabeledValue"][:1000])) is None:
-        raise draft.error(place, "a LabeledValue is written LC(POINT):NUMBER or UC(POINT):NUMBER")
-    return _Edge(place, tail, head, value, match[1], match[2], draft.number(place, match[3]))
+        raise parsed.error(place, "a LabeledValue is written LC(POINT):NUMBER or UC(POINT):NUMBER")
+    return _Edge(place, tail, head, value, match[1], match[2], parsed.number(place, match[3]))
 
 
-def _add_link(draft: Draft, forth: _Edge, back: _Edge) -> dict[tuple[str, str], int]:
+def _add_link(parsed: ParsedNetwork, forth: _Edge, back: _Edge) -> dict[tuple[str, str], int]:
     """Add the link that two opposite edges make, and give its upper bound."""
     if forth.case or back.case:
         reverse = forth.case == "UC" or back.case == "LC"
@@ -154,16 +156,18 @@ def _add_link(draft: Draft, forth: _Edge, back: _Edge) -> dict[tuple[str, str], 
         forth, back = back, forth
     for edge, case in ((forth, "LC"), (back, "UC")):
         if edge.case and (edge.case, edge.label) != (case, forth.head):
-            raise draft.error(edge.place, f"its LabeledValue should begin {case}({forth.head})")
+            raise parsed.error(edge.place, f"its LabeledValue should begin {case}({forth.head})")
     low = forth.case_value if forth.case else None if back.value is None else -back.value
     high = -back.case_value if back.case else forth.value
     if low is None or high is None:
-        raise draft.error(forth.place, f"the link has no {'lower' if low is None else 'upper'} bound; add it")
+        raise parsed.error(
+            forth.place, f"the link has no {'lower' if low is None else 'upper'} bound; add it"
+        )
     if high == low == 0 and not (forth.case or back.case):
-        draft.require(forth.place, forth.tail, forth.head, 0, 0)  # nothing tells which end is contingent
+        parsed.require(forth.place, forth.tail, forth.head, 0, 0)  # nothing tells which end is contingent
         return {}
-    draft.link(forth.place, forth.tail, forth.head, low, high)
+    parsed.link(forth.place, forth.tail, forth.head, low, high)
     for edge, implied in ((forth, high), (back, -low)):
         if edge.value is not None and edge.value < implied:
-            draft.require(edge.place, edge.tail, edge.head, None, edge.value)
+            parsed.require(edge.place, edge.tail, edge.head, None, edge.value)
     return {(forth.tail, forth.head): high}

@@ -2,60 +2,60 @@
 
 from typing import Any
 
-from planner.temporal.formats.draft import Draft
+from planner.temporal.formats.parsed import ParsedNetwork
 from planner.temporal.network import Network, Z
 
 
 def parse_heatlab(data: object, source: str) -> Network:
     """`data` holds its decimals as the text that they were written in."""
-    draft = Draft(source)
-    for place, node in _objects(draft, data, "nodes"):
-        name = _name(draft, place, node, "node_id")
-        draft.point(place, name)
+    parsed = ParsedNetwork(source)
+    for place, node in _objects(parsed, data, "nodes"):
+        name = _name(parsed, place, node, "node_id")
+        parsed.point(place, name)
         low, high = (
-            draft.limit(f"{place}.{key}", _text(draft, place, node, key), lower=lower)
+            parsed.limit(f"{place}.{key}", _text(parsed, place, node, key), lower=lower)
             if key in node
             else None
             for key, lower in (("min_domain", True), ("max_domain", False))
         )
         if low is not None or high is not None:
-            draft.require(place, Z, name, low, high)
-    for place, constraint in _objects(draft, data, "constraints"):
-        first, second = (_name(draft, place, constraint, key) for key in ("first_node", "second_node"))
+            parsed.require(place, Z, name, low, high)
+    for place, constraint in _objects(parsed, data, "constraints"):
+        first, second = (_name(parsed, place, constraint, key) for key in ("first_node", "second_node"))
         low, high = (
-            draft.limit(f"{place}.{key}", _text(draft, place, constraint, key), lower=lower)
+            parsed.limit(f"{place}.{key}", _text(parsed, place, constraint, key), lower=lower)
             for key, lower in (("min_duration", True), ("max_duration", False))
         )
-        kind = _text(draft, place, constraint, "type")
+        kind = _text(parsed, place, constraint, "type")
         if kind == "stc":
-            draft.require(place, first, second, low, high)
+            parsed.require(place, first, second, low, high)
         elif kind != "stcu":
-            raise draft.error(f"{place}.type", "should be 'stc', or 'stcu' for a contingent link")
+            raise parsed.error(f"{place}.type", "should be 'stc', or 'stcu' for a contingent link")
         elif low is None or high is None:
-            raise draft.error(place, "a contingent link has an infinite bound; give it a finite one")
+            raise parsed.error(place, "a contingent link has an infinite bound; give it a finite one")
         else:
-            draft.link(place, first, second, low, high)
-    return draft.network()
+            parsed.link(place, first, second, low, high)
+    return parsed.network()
 
 
-def _objects(draft: Draft, data: object, key: str) -> list[tuple[str, dict[str, Any]]]:
+def _objects(parsed: ParsedNetwork, data: object, key: str) -> list[tuple[str, dict[str, Any]]]:
     items = data.get(key) if isinstance(data, dict) else None
     if not isinstance(items, list):
-        raise draft.error(key, "is required, as a list; a HEATlab network has `nodes` and `constraints`")
+        raise parsed.error(key, "is required, as a list; a HEATlab network has `nodes` and `constraints`")
     for number, item in enumerate(items):
         if not isinstance(item, dict):
-            raise draft.error(f"{key}[{number}]", "should be an object, written {...}")
+            raise parsed.error(f"{key}[{number}]", "should be an object, written {...}")
     return [(f"{key}[{number}]", item) for number, item in enumerate(items)]
 
 
-def _text(draft: Draft, place: str, item: dict[str, Any], key: str) -> str:
+def _text(parsed: ParsedNetwork, place: str, item: dict[str, Any], key: str) -> str:
     if key not in item:
-        raise draft.error(f"{place}.{key}", "is required, but missing")
+        raise parsed.error(f"{place}.{key}", "is required, but missing")
     if isinstance(item[key], bool) or not isinstance(item[key], str | int | float):
-        raise draft.error(f"{place}.{key}", "should be a number or a string")
+        raise parsed.error(f"{place}.{key}", "should be a number or a string")
     return str(item[key])
 
 
-def _name(draft: Draft, place: str, item: dict[str, Any], key: str) -> str:
-    name = _text(draft, place, item, key).removesuffix(".0")  # some tools write every number as a float
+def _name(parsed: ParsedNetwork, place: str, item: dict[str, Any], key: str) -> str:
+    name = _text(parsed, place, item, key).removesuffix(".0")  # some tools write every number as a float
     return Z if name == "0" else name

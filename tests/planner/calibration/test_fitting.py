@@ -3,8 +3,8 @@ import pytest
 
 from messages.errors import InputError
 from planner.calibration.fitting import fit
-from planner.calibration.legs import read_legs
 from planner.calibration.scoring import score
+from planner.intake.driven_legs import read_legs
 from tests.planner.calibration.traffic import made_up_legs
 
 LEGS = made_up_legs(2_000)

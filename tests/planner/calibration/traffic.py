@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from planner.calibration.legs import DrivenLeg
+from planner.calibration.model import DrivenLeg
 
 ZONE = ZoneInfo("Europe/Rome")
 MONDAY = dt.datetime(2027, 1, 4, tzinfo=ZONE)

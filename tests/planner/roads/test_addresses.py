@@ -1,10 +1,10 @@
 import pytest
 
-from planner.roads.addresses import AddressBook, Site
+from planner.roads.addresses import AddressBook, MapSite
 
 
 def site(lat, street="", number="", town="", postcode="", names=()):
-    return Site(list(names), street, number, town, postcode, "", lat, 10)
+    return MapSite(list(names), street, number, town, postcode, "", lat, 10)
 
 
 BOOK = AddressBook(

@@ -37,7 +37,7 @@ def test_distance_and_time_are_those_of_the_shortest_way(method, seed):
     tails, heads = np.array(graph.edges, np.int32).T
     weights = [shortest.weight_of(edge["cm"] / 100, edge["cs"] / 100) for *_, edge in graph.edges(data=True)]
     points = np.arange(0, 80, 7)
-    found = shortest.Graph(80, tails, heads, np.array(weights, float)).lightest(points, points)
+    found = shortest.RoadGraph(80, tails, heads, np.array(weights, float)).lightest(points, points)
     for row, source in enumerate(points):
         ways = networkx.single_source_dijkstra_path(graph, source, weight="cm")
         for column, target in enumerate(points):

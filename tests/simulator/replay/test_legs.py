@@ -11,7 +11,7 @@ from agent import timekeeper
 from agent.core.inputs import Arrival, Departure, Desk, Input
 from messages.commands import Load
 from messages.times import HOUR, to_instant, to_ms
-from planner.calibration.legs import read_legs
+from planner.intake.driven_legs import read_legs
 from simulator.replay import witness
 from simulator.replay.legs import PACED, REHEARSED, log_legs
 from tests.scenarios import town, trip, van

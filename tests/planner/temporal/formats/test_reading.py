@@ -5,7 +5,7 @@ import pytest
 from messages.errors import InputError
 from planner.temporal import Constraint, Link, Z, check, read_network
 from planner.temporal.formats import MAX_BYTES, parse_network
-from planner.temporal.formats.draft import MAX_POINTS
+from planner.temporal.formats.parsed import MAX_POINTS
 from tests.planner.temporal.networks import public_files
 
 PLAIN = """# KIND OF NETWORK

@@ -1,7 +1,7 @@
 import pytest
 
 from messages.errors import InputError
-from planner.calibration.legs import read_legs
+from planner.intake.driven_legs import read_legs
 from tests.planner.calibration.traffic import ZONE
 
 CLEAN = (

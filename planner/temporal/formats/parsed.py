@@ -25,7 +25,7 @@ class _Bounds(NamedTuple):
     kind: str
 
 
-class Draft:
+class ParsedNetwork:
     """A network whose unit is not known until its last number has been read.
 
     Until then, numbers are whole counts of the finest unit allowed.

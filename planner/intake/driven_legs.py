@@ -1,12 +1,12 @@
-"""Driven legs, and the table that they are read from."""
+"""A table of driven legs, which a travel model is fitted to."""
 
 import datetime as dt
 import unicodedata
 from pathlib import Path
-from typing import NamedTuple
 
 from messages.base import MAX_NAME_LENGTH, MAX_SECONDS
 from messages.errors import InputError
+from planner.calibration.model import DrivenLeg
 from planner.intake import cells
 from planner.intake.cells import Cell
 from planner.intake.dates import DateOrder
@@ -29,16 +29,6 @@ HEADINGS = {
 }
 METRES_IN = {"metres": 1.0, "km": 1_000.0, "miles": 1_609.344}
 SECONDS_IN = {"seconds": 1, "minutes": 60}
-
-
-class DrivenLeg(NamedTuple):
-    departed_at: dt.datetime
-    """In local time: its own hour and weekday are what the model learns from."""
-    metres: float
-    seconds: float
-    from_district: str | None = None
-    to_district: str | None = None
-    free_flow_s: float | None = None
 
 
 def read_legs(
