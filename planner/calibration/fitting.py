@@ -7,10 +7,8 @@ import numpy as np
 
 from messages.errors import InputError
 from messages.travel_model import HOURS_IN_WEEK, ModelFile
-from planner.calibration.conformal import MIN_DAYS, legs_needed
-from planner.calibration.estimator import LEGS_FOR_HOURS, Fitted, fit_estimator
-from planner.calibration.model import DrivenLeg, Floats, TravelModel
-from planner.calibration.week import hour_of_week
+from planner.calibration.estimator import LEGS_FOR_HOURS, MIN_DAYS, Fitted, fit_estimator, legs_needed
+from planner.calibration.model import DrivenLeg, Floats, TravelModel, hour_of_week
 
 COVERAGES = (0.5, 0.999)
 LEGS_FOR_DISTRICTS = 300

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from messages.travel_model import HOURS_IN_WEEK
-from planner.calibration.model import DrivenLeg, Floats, TravelModel
-from planner.calibration.week import hour_of_week
+from planner.calibration.model import DrivenLeg, Floats, TravelModel, hour_of_week
 
 HOUR_BANDS = range(0, 25, 3)
 KM_BANDS = (0, 1, 2, 5, 10, 20, np.inf)

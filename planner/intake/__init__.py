@@ -1,6 +1,5 @@
 """Tables as people save them: the scheduler's manifest of trips, and driven legs.
 
-Start at `tables.read_table`. It opens a file with `delimited` or `workbooks` into `sheets`, finds the
-`headings`, and reads values with `cells` and `dates`. On top of it, `manifest` makes trips with the
-`manifest_*` modules, and `driven_legs` reads what calibration learns from.
+Start at `tables.read_table`. It opens a file with `delimited` or `workbooks` into `sheets`, and reads values
+with `cells` and `dates`. On top of it stand `manifest`, with the `manifest_*` modules, and `driven_legs`.
 """

@@ -10,8 +10,7 @@ from planner.calibration.model import DrivenLeg
 from planner.intake import cells
 from planner.intake.cells import Cell
 from planner.intake.dates import DateOrder
-from planner.intake.headings import Required
-from planner.intake.tables import Row, Table, read_table
+from planner.intake.tables import Required, Row, Table, read_table
 
 MAX_METRES = 1e7
 HEADINGS = {

@@ -14,10 +14,9 @@ from messages.files import MEGABYTE
 from messages.manifest import ManifestSettings
 from messages.scenario import MAX_TRIPS, Scenario, Trip
 from planner.intake import cells
-from planner.intake.manifest_columns import REQUIRED, headings_with
 from planner.intake.manifest_needs import Needs
 from planner.intake.manifest_places import Gazetteer
-from planner.intake.manifest_rows import Assumptions, Booking
+from planner.intake.manifest_rows import REQUIRED, Assumptions, Booking, headings_with
 from planner.intake.manifest_times import StatedTimes, Timetable, sort_out_bare_headings
 from planner.intake.tables import Table, read_table
 

@@ -7,8 +7,7 @@ from messages.manifest import ManifestSettings, Mobility
 from messages.scenario import Scenario
 from planner.intake import cells
 from planner.intake.cells import Cell
-from planner.intake.manifest_columns import DURATIONS
-from planner.intake.manifest_rows import Booking
+from planner.intake.manifest_rows import DURATIONS, Booking
 
 # From the least room to the most.
 KINDS = {

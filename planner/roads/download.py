@@ -11,9 +11,8 @@ import requests
 from osmnx._errors import InsufficientResponseError, ResponseStatusCodeError
 
 from messages.errors import InputError
-from planner.roads.extract import DISTRICT_LEVELS, SITE_KEYS, Extract
+from planner.roads.extract import DISTRICT_LEVELS, ROAD_KEYS, SITE_KEYS, USUAL_KMH, Extract
 from planner.roads.graphml import extract_of_graph
-from planner.roads.tags import ROAD_KEYS, USUAL_KMH
 
 MAX_AREA_KM2 = 10_000
 ROAD_FILTER = f'["highway"~"^({"|".join(USUAL_KMH)})$"]["oneway"!="reversible"]'

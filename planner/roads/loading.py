@@ -1,25 +1,36 @@
-"""Opens a map by its file or its place name. The map libraries are imported only if the cache misses."""
+"""Opens a map by its file or its place name. The map libraries are imported only if the cache misses.
+
+The cache of parsed maps only saves time: whatever is wrong with it, the map is parsed again.
+"""
 
 import hashlib
 import importlib.util
+import io
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from stat import S_ISREG
 from typing import Literal
 
+import numpy as np
+import platformdirs
+
 from messages.errors import InputError
-from messages.files import MEGABYTE, unicode_encoding
-from planner.roads.cache import cached_map, keep_map
+from messages.files import MEGABYTE, unicode_encoding, write_whole
 from planner.roads.extract import Extract
-from planner.roads.road_map import RoadMap
+from planner.roads.road_map import RoadMap, Roads
 
 Kind = Literal["pbf", "osm", "graphml"]
 
 MAX_BYTES: dict[Kind, int] = {"pbf": 300 * MEGABYTE, "osm": 1_000 * MEGABYTE, "graphml": 500 * MEGABYTE}
 OPENING_BYTES = 16_384
 KINDS_READ = "give an .osm.pbf, an .osm or an osmnx .graphml file"
+
+# Raise it whenever the same file would give another RoadMap.
+CACHE_FORMAT = 2
+MAX_MAPS_KEPT = 20
 
 
 def load_map(path: Path | str) -> RoadMap:
@@ -61,13 +72,13 @@ def download_map(place: str) -> RoadMap:
 
 
 def _cached_or_built(key: str, source: str, read: Callable[[], Extract]) -> RoadMap:
-    road_map = cached_map(key)
+    road_map = _cached_map(key)
     if road_map is None:
         extract = read()
         from planner.roads.building import build_map
 
         road_map = build_map(extract, source)
-        keep_map(key, road_map)
+        _keep_map(key, road_map)
     return road_map
 
 
@@ -120,3 +131,34 @@ def _read(path: Path, kind: Kind) -> Extract:
         raise InputError(
             f"{path}: is damaged or incomplete XML ({error}); export it again as UTF-8"
         ) from None
+
+
+def _cached_map(key: str) -> RoadMap | None:
+    path = _cache_path(key)
+    try:
+        # The archive's checksums reveal damage, and without pickles it cannot run code.
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        road_map = RoadMap(Roads(*(arrays.pop(name) for name in Roads._fields)), **arrays)
+    except Exception:  # a damaged archive raises errors of many kinds
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    return road_map
+
+
+def _keep_map(key: str, road_map: RoadMap) -> None:
+    path = _cache_path(key)
+    archive = io.BytesIO()
+    np.savez(archive, allow_pickle=False, **road_map.roads._asdict(), **road_map.texts)
+    with suppress(OSError, InputError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, archive.getvalue())
+        by_last_use = sorted(path.parent.glob("map-*.npz"), key=lambda kept: kept.stat().st_mtime)
+        for unused in by_last_use[:-MAX_MAPS_KEPT]:
+            unused.unlink()
+
+
+def _cache_path(key: str) -> Path:
+    folder = os.environ.get("RIDEBOUND_CACHE") or platformdirs.user_cache_dir("ridebound")
+    return Path(folder) / "maps" / f"map-{CACHE_FORMAT}-{key}.npz"

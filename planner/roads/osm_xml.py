@@ -13,8 +13,7 @@ import shapely
 from defusedxml.ElementTree import iterparse
 
 from messages.errors import InputError
-from planner.roads.extract import Extract, Segment, is_district, is_site
-from planner.roads.tags import Tags, road_of
+from planner.roads.extract import Extract, Segment, Tags, is_district, is_site, road_of
 
 
 def read_osm_xml(file: IO[Any], source: str) -> Extract:

@@ -9,8 +9,7 @@ from typing import Any
 import pyrosm
 
 from messages.errors import InputError
-from planner.roads.extract import SITE_KEYS, Extract, Segment
-from planner.roads.tags import ROAD_KEYS, USUAL_KMH, Road, road_of
+from planner.roads.extract import ROAD_KEYS, SITE_KEYS, USUAL_KMH, Extract, Road, Segment, road_of
 
 
 def read_pbf(path: Path) -> Extract:

@@ -11,8 +11,7 @@ from messages.times import SECOND, to_ms
 from planner.intake import cells
 from planner.intake.cells import Cell
 from planner.intake.dates import DateOrder
-from planner.intake.headings import Required
-from planner.intake.tables import Row, Table, read_table
+from planner.intake.tables import Required, Row, Table, read_table
 from simulator.replay.tracks import MAX_POINTS, Point, RecordedTrack
 
 POLYLINE_INTERVAL = 15 * SECOND

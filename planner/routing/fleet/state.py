@@ -33,11 +33,7 @@ RIDER = record(trip=np.int64, deadline=np.int64, pressure=np.int64, max_wait=np.
 WAITING = record(trip=np.int64, turn=np.float64)
 # A snapshot holds one of these for each stop.
 LINK = record(next=np.int64, vehicle=np.int64, opens=np.int64, closes=np.int64, arrive_by=np.int64)
-TALLY = record(
-    waiting=np.int64,
-    kept_cost=np.float64,
-    best_cost=np.float64,
-)
+TALLY = record(waiting=np.int64, kept_cost=np.float64, best_cost=np.float64)
 
 
 class Scratch(NamedTuple):

@@ -24,7 +24,7 @@ class CureAttempt:
 
     orders: dict[int, list[int]] = field(default_factory=dict)
     agreed: dict[int, Span] = field(default_factory=dict)
-    positions: dict[int, TripPosition] = field(default_factory=dict)
+    placed: dict[int, TripPosition] = field(default_factory=dict)
     cure: Cure = field(default_factory=Cure)
     causes: dict[int, str] = field(default_factory=dict)
     """What failed without the cure, for each trip that needed one."""
@@ -49,7 +49,7 @@ def disturbs_nobody(
 ) -> bool:
     """Whether the trip would fit here if the attempt's trips had no limits of their own. This is quick."""
     order = inserted(attempt.orders.get(point.vehicle, point.order), trip, point)
-    riders, new = {stop // 2 for stop in order if stop >= 0}, {trip, *attempt.positions}
+    riders, new = {stop // 2 for stop in order if stop >= 0}, {trip, *attempt.placed}
     separation = _separation(problem, attempt, trip, point.vehicle) or {}
     windows = _pinned(problem, {**agreed, **attempt.agreed, **separation}, riders, new)
     return RouteCheck(problem, point.vehicle, riders, windows, unlimited=new).controllable(order)
@@ -66,7 +66,7 @@ def try_trip(
     if separation is None or not RouteCheck(problem, vehicle, riders).allows(order):
         return None
     windows = attempt.agreed | separation
-    pinned = _pinned(problem, {**agreed, **windows}, riders, {trip, *attempt.positions})
+    pinned = _pinned(problem, {**agreed, **windows}, riders, {trip, *attempt.placed})
     try:
         stops = stops_of(problem, vehicle, order, pinned, paths=False)
     except ValueError:
@@ -77,7 +77,7 @@ def try_trip(
     group = [
         each.id
         for each, number in zip(original.trips, riders, strict=True)
-        if number in (trip, *attempt.positions)
+        if number in (trip, *attempt.placed)
     ]
     causes, size = dict(attempt.causes), attempt.size
     for _ in range(_MOST_ROUNDS):
@@ -107,8 +107,7 @@ def try_trip(
         attempt,
         orders=attempt.orders | {vehicle: order},
         agreed=windows,
-        positions=attempt.positions
-        | {trip: TripPosition(point, None if over is None else over - problem.origin)},
+        placed=attempt.placed | {trip: TripPosition(point, None if over is None else over - problem.origin)},
         cure=merged(attempt.cure, difference(original, scenario)),
         causes=causes,
         size=size,
@@ -118,9 +117,9 @@ def try_trip(
 def _separation(problem: Problem, attempt: CureAttempt, trip: int, vehicle: int) -> dict[int, Span] | None:
     """The windows that keep a return after an outward trip in another vehicle."""
     outward = int(problem.trips.outward[trip])
-    if outward == NOBODY or attempt.positions[outward].point.vehicle == vehicle:
+    if outward == NOBODY or attempt.placed[outward].point.vehicle == vehicle:
         return {}
-    over = attempt.positions[outward].over
+    over = attempt.placed[outward].over
     if over is None:
         return None
     return {

@@ -101,17 +101,12 @@ class InsertionFinder:
         self.vehicle = np.array([vehicle for vehicle, _ in self.layouts])[self.gaps.layout]
         self.rider_gap, self.rider = np.array(riding, np.int64).reshape(-1, 2).T
         # A day has thousands of gaps but few different loadings, so room is judged at one gap of each.
-        loads = np.zeros_like(capacity := problem.vehicles.capacity[self.vehicle])
-        np.add.at(loads, self.rider_gap, problem.trips.needs[self.rider])
-        _, samples, alike = np.unique(
-            np.hstack([capacity, loads]), axis=0, return_index=True, return_inverse=True
-        )
-        self.loading_of, scenario = alike.ravel(), problem.scenario
+        room = problem.vehicles.capacity[self.vehicle]
+        np.subtract.at(room, self.rider_gap, problem.trips.needs[self.rider])
+        _, samples, self.loading_of = np.unique(room, axis=0, return_index=True, return_inverse=True)
+        vehicles, trips = problem.scenario.vehicles, problem.scenario.trips
         self.loadings = [
-            (
-                scenario.vehicles[self.vehicle[gap]],
-                [scenario.trips[each] for each in self.rider[self.rider_gap == gap]],
-            )
+            (vehicles[self.vehicle[gap]], [trips[each] for each in self.rider[self.rider_gap == gap]])
             for gap in samples
         ]
 
@@ -144,7 +139,7 @@ class InsertionFinder:
     def _allowed(self, trip: int) -> Flags:
         trips, newcomer = self.problem.trips, self.problem.scenario.trips[trip]
         room = np.array([has_room(vehicle, newcomer, aboard) for vehicle, aboard in self.loadings])
-        allowed: Flags = room[self.loading_of]
+        allowed: Flags = room[self.loading_of.ravel()]
         allowed[self.rider_gap[trips.clash[trip, self.rider]]] = False
         return allowed
 

@@ -57,7 +57,7 @@ def account_for(
             for other, finding in list(findings.items()):
                 if (
                     not finding.vehicles.isdisjoint(outcome.orders)
-                    or diagnosis.hosts(other) & outcome.positions.keys()
+                    or diagnosis.hosts(other) & outcome.placed.keys()
                 ):
                     del findings[other]
                     pending.append(other)
@@ -109,7 +109,7 @@ class _Diagnosis:
             return attempt
         trip, cause = next(iter(attempt.causes.items()))
         scenario = self.problem.scenario
-        vehicle = scenario.vehicles[attempt.positions[trip].point.vehicle]
+        vehicle = scenario.vehicles[attempt.placed[trip].point.vehicle]
         where = f"in {vehicle.id}, " if len(self.orders) > 1 else ""
         reason = f"{where}{cause}; {advice(scenario, attempt.cure)}"
         if shut_out := self._shut_out(trip):
@@ -184,7 +184,7 @@ class _Diagnosis:
 
     def _points(self, attempt: CureAttempt, trip: int) -> Iterator[InsertionPoint]:
         """Those that need no change to anyone else's limits or, if there are none, the others."""
-        outward = attempt.positions.get(int(self.problem.trips.outward[trip]))
+        outward = attempt.placed.get(int(self.problem.trips.outward[trip]))
         points = list(islice(self.finder.points(trip, outward), _POINTS_SIFTED))
         quiet = (each for each in points if disturbs_nobody(self.problem, self.agreed, attempt, trip, each))
         first = next(quiet, None)

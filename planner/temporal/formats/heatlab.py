@@ -8,54 +8,52 @@ from planner.temporal.network import Network, Z
 
 def parse_heatlab(data: object, source: str) -> Network:
     """`data` holds its decimals as the text that they were written in."""
-    parsed = ParsedNetwork(source)
-    for place, node in _objects(parsed, data, "nodes"):
-        name = _name(parsed, place, node, "node_id")
-        parsed.point(place, name)
+    net = ParsedNetwork(source)
+    for place, node in _objects(net, data, "nodes"):
+        name = _name(net, place, node, "node_id")
+        net.point(place, name)
         low, high = (
-            parsed.limit(f"{place}.{key}", _text(parsed, place, node, key), lower=lower)
-            if key in node
-            else None
+            net.limit(f"{place}.{key}", _text(net, place, node, key), lower=lower) if key in node else None
             for key, lower in (("min_domain", True), ("max_domain", False))
         )
         if low is not None or high is not None:
-            parsed.require(place, Z, name, low, high)
-    for place, constraint in _objects(parsed, data, "constraints"):
-        first, second = (_name(parsed, place, constraint, key) for key in ("first_node", "second_node"))
+            net.require(place, Z, name, low, high)
+    for place, constraint in _objects(net, data, "constraints"):
+        first, second = (_name(net, place, constraint, key) for key in ("first_node", "second_node"))
         low, high = (
-            parsed.limit(f"{place}.{key}", _text(parsed, place, constraint, key), lower=lower)
+            net.limit(f"{place}.{key}", _text(net, place, constraint, key), lower=lower)
             for key, lower in (("min_duration", True), ("max_duration", False))
         )
-        kind = _text(parsed, place, constraint, "type")
+        kind = _text(net, place, constraint, "type")
         if kind == "stc":
-            parsed.require(place, first, second, low, high)
+            net.require(place, first, second, low, high)
         elif kind != "stcu":
-            raise parsed.error(f"{place}.type", "should be 'stc', or 'stcu' for a contingent link")
+            raise net.error(f"{place}.type", "should be 'stc', or 'stcu' for a contingent link")
         elif low is None or high is None:
-            raise parsed.error(place, "a contingent link has an infinite bound; give it a finite one")
+            raise net.error(place, "a contingent link has an infinite bound; give it a finite one")
         else:
-            parsed.link(place, first, second, low, high)
-    return parsed.network()
+            net.link(place, first, second, low, high)
+    return net.network()
 
 
-def _objects(parsed: ParsedNetwork, data: object, key: str) -> list[tuple[str, dict[str, Any]]]:
+def _objects(net: ParsedNetwork, data: object, key: str) -> list[tuple[str, dict[str, Any]]]:
     items = data.get(key) if isinstance(data, dict) else None
     if not isinstance(items, list):
-        raise parsed.error(key, "is required, as a list; a HEATlab network has `nodes` and `constraints`")
+        raise net.error(key, "is required, as a list; a HEATlab network has `nodes` and `constraints`")
     for number, item in enumerate(items):
         if not isinstance(item, dict):
-            raise parsed.error(f"{key}[{number}]", "should be an object, written {...}")
+            raise net.error(f"{key}[{number}]", "should be an object, written {...}")
     return [(f"{key}[{number}]", item) for number, item in enumerate(items)]
 
 
-def _text(parsed: ParsedNetwork, place: str, item: dict[str, Any], key: str) -> str:
+def _text(net: ParsedNetwork, place: str, item: dict[str, Any], key: str) -> str:
     if key not in item:
-        raise parsed.error(f"{place}.{key}", "is required, but missing")
+        raise net.error(f"{place}.{key}", "is required, but missing")
     if isinstance(item[key], bool) or not isinstance(item[key], str | int | float):
-        raise parsed.error(f"{place}.{key}", "should be a number or a string")
+        raise net.error(f"{place}.{key}", "should be a number or a string")
     return str(item[key])
 
 
-def _name(parsed: ParsedNetwork, place: str, item: dict[str, Any], key: str) -> str:
-    name = _text(parsed, place, item, key).removesuffix(".0")  # some tools write every number as a float
+def _name(net: ParsedNetwork, place: str, item: dict[str, Any], key: str) -> str:
+    name = _text(net, place, item, key).removesuffix(".0")  # some tools write every number as a float
     return Z if name == "0" else name

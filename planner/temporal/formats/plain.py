@@ -20,17 +20,17 @@ Row = tuple[str, list[str]]
 
 
 def parse_plain(text: str, source: str) -> Network:
-    parsed = ParsedNetwork(source)
+    net = ParsedNetwork(source)
     sections = _sections(text)
     if sections and (kind := sections[0][0])[1] != ["STNU"]:
-        raise parsed.error(kind[0], "the kind of network should be STNU")
+        raise net.error(kind[0], "the kind of network should be STNU")
     if len(sections) < 4:
-        raise parsed.error("the end", f"{_SECTIONS[len(sections)]} is missing; is the file cut short?")
-    counts = [_count(parsed, rows) for rows in sections[1:4]]
+        raise net.error("the end", f"{_SECTIONS[len(sections)]} is missing; is the file cut short?")
+    counts = [_count(net, rows) for rows in sections[1:4]]
     rest = iter(sections[4:])
     names, edges, links = (next(rest, []) if count else [] for count in counts)
     if surplus := next(rest, None):
-        raise parsed.error(surplus[0][0], "is more than the counts at the top allow for; correct them")
+        raise net.error(surplus[0][0], "is more than the counts at the top allow for; correct them")
 
     declared = [(place, name) for place, words in names for name in words]
     for rows, count, found, what in zip(
@@ -42,18 +42,18 @@ def parse_plain(text: str, source: str) -> Network:
     ):
         if found != count:
             problem = f"says that there are {count} {what}, but there are {found}"
-            raise parsed.error(rows[0][0], f"{problem}; correct it, unless the file is cut short")
+            raise net.error(rows[0][0], f"{problem}; correct it, unless the file is cut short")
     for place, name in declared:
-        parsed.point(place, name)
+        net.point(place, name)
     for place, words in edges:
         if len(words) != 3:
-            raise parsed.error(place, "an edge is written `FROM WEIGHT TO`")
-        parsed.require(place, words[0], words[2], None, parsed.limit(place, words[1]))
+            raise net.error(place, "an edge is written `FROM WEIGHT TO`")
+        net.require(place, words[0], words[2], None, net.limit(place, words[1]))
     for place, words in links:
         if len(words) != 4:
-            raise parsed.error(place, "a link is written `ACTIVATION LOW HIGH CONTINGENT`")
-        parsed.link(place, words[0], words[3], parsed.number(place, words[1]), parsed.number(place, words[2]))
-    return parsed.network()
+            raise net.error(place, "a link is written `ACTIVATION LOW HIGH CONTINGENT`")
+        net.link(place, words[0], words[3], net.number(place, words[1]), net.number(place, words[2]))
+    return net.network()
 
 
 def _sections(text: str) -> list[list[Row]]:
@@ -68,8 +68,8 @@ def _sections(text: str) -> list[list[Row]]:
     return [rows for rows in sections if rows]
 
 
-def _count(parsed: ParsedNetwork, rows: list[Row]) -> int:
+def _count(net: ParsedNetwork, rows: list[Row]) -> int:
     place, words = rows[0]
     if len(rows) > 1 or not re.fullmatch(r"[0-9]{1,9}", " ".join(words)):
-        raise parsed.error(place, "should be a count: one whole number between two headings")
+        raise net.error(place, "should be a count: one whole number between two headings")
     return int(words[0])

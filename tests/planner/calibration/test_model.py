@@ -8,8 +8,7 @@ import pytest
 from messages.errors import InputError
 from messages.times import DAY, HOUR, MINUTE, to_ms
 from planner.calibration.fitting import fit
-from planner.calibration.model import read_model, write_model
-from planner.calibration.week import hours_between
+from planner.calibration.model import hours_between, read_model, write_model
 from tests.planner.calibration.traffic import MONDAY, ZONE, made_up_legs
 
 MIDNIGHT = to_ms(MONDAY)

@@ -11,7 +11,7 @@ from messages.errors import InputError
 from messages.plan import read_plan
 from planner.intake import cells
 from planner.intake.manifest import add_manifest
-from planner.intake.manifest_columns import HEADINGS
+from planner.intake.manifest_rows import HEADINGS
 from planner.roads.loading import load_map
 from tests.planner.intake.files import day, workbook
 from tests.scenarios import EXAMPLES

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from messages.errors import InputError
-from planner.roads import cache, loading
+from planner.roads import loading
 from planner.roads.loading import load_map
 from tests.planner.roads.towns import A, B, Town, grid_town, town_with_shortcut, travel_between
 
@@ -121,9 +121,9 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
 
 
 def test_the_cache_of_another_release_is_not_read_and_old_maps_make_room(tmp_path, kept, monkeypatch):
-    monkeypatch.setattr(cache, "MAX_MAPS_KEPT", 2)
+    monkeypatch.setattr(loading, "MAX_MAPS_KEPT", 2)
     for release in (1, 2, 3):
-        monkeypatch.setattr(cache, "FORMAT", release)
+        monkeypatch.setattr(loading, "CACHE_FORMAT", release)
         grid_town().load(tmp_path)
         os.utime(kept()[-1], (release, release))
     assert [path.name[:5] for path in kept()] == ["map-2", "map-3"]

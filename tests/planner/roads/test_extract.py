@@ -1,6 +1,6 @@
 import pytest
 
-from planner.roads.tags import USUAL_KMH, road_of
+from planner.roads.extract import USUAL_KMH, road_of
 
 
 @pytest.mark.parametrize(
