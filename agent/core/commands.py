@@ -12,7 +12,7 @@ from agent.core.dispatch import FleetDispatch
 from agent.core.onboard import relay
 from agent.core.onboard.relay import Consequence
 from agent.core.searches import SearchRequest
-from agent.core.service_day import ServiceDay, trips_in_the_way
+from agent.core.service_day import trips_in_the_way
 from messages.commands import Accept, BaseCommand, Book, Cancel, Command, Load, NoShow, Ready, Recall, Refused
 from messages.errors import suggestion
 from messages.plan import Plan
@@ -29,7 +29,7 @@ def carry_out(fleet: FleetDispatch, command: Command, now: int, backlog: bool) -
         return [state.replies[command.id]]
     if command.id in state.pending:
         return []
-    if fleet.plan is not None and to_ms(command.at) < ServiceDay.of(fleet.plan.scenario).opens <= now:
+    if fleet.plan is not None and to_ms(command.at) < fleet.plan.scenario.day_start <= now:
         # The sender's clock is on another day, as the wall clock is during a rehearsal.
         command = command.model_copy(update={"at": to_instant(now)})
     try:

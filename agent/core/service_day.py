@@ -20,7 +20,7 @@ class ServiceDay(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "ServiceDay":
         ends = (scenario.span(vehicle.shift)[1] or 0 for vehicle in scenario.vehicles)
-        return cls(min(map(scenario.origin, scenario.vehicles)), max(scenario.instant("24:00"), *ends))
+        return cls(scenario.day_start, max(scenario.instant("24:00"), *ends))
 
     def holds(self, moment: int) -> bool:
         return self.opens <= moment <= self.closes + OVERRUN

@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple, Self
 from uuid import uuid4
 
 from agent.core import Change, Rerouting, SearchJob, amended
-from agent.replan.calls import Limits
 from agent.replan.travel import LiveTravel
 from agent.route.estimates import TripEstimate
 from agent.route.execution import Progress
@@ -18,6 +17,7 @@ from messages.plan import Leg, Plan, Stop, StopKind, Unserved, stop_id
 from messages.scenario import Scenario, Trip, Vehicle
 from messages.schedules import Move
 from messages.times import ms_up
+from planner.rides.rules import RouteLimits
 
 
 @dataclass(frozen=True)
@@ -202,8 +202,8 @@ class CandidatePlan:
         out = {*self.job.broken_down, *self.job.mirrored, self.broken_down}
         return [route for name, route in self.routes.items() if name not in out]
 
-    def limits(self, route: CandidateRoute, excused: Container[str | None] = ()) -> Limits:
-        return Limits(self.scenario, route.vehicle, self.job.now, self.ready, excused)
+    def limits(self, route: CandidateRoute, excused: Container[str | None] = ()) -> RouteLimits:
+        return RouteLimits(self.scenario, route.vehicle, self.job.now, self.ready, excused)
 
     def is_called_off(self, trip: str) -> bool:
         return any(

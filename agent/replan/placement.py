@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from agent.replan.calls import NEVER
 from agent.replan.candidate import CandidatePlan
 from agent.replan.evaluation import Evaluation, evaluate, evaluate_if_controllable
 from agent.replan.insertion import Insertion, OpenRoute, insertions
 from agent.route.proof import Violation
 from messages.times import MINUTE, to_instant
+from planner.rides.rules import NEVER
 
 MAX_LAID_OUT = 400
 MAX_CHECKED = 80
@@ -124,7 +124,7 @@ def _after_delays(candidate: CandidatePlan, name: str) -> Iterator[Placement]:
         told = candidate.job.told.get(route.vehicle.id, {})
         if late := {trip for trip, estimate in told.items() if estimate.status in ("at_risk", "late")}:
             for insertion in _insertions(candidate, name, [route.vehicle.id], late):
-                trips = [call.stop.trip for call in insertion.calls]
+                trips = [window.stop.trip for window in insertion.windows]
                 found += [insertion] if late.isdisjoint(trips[trips.index(name) :]) else []
     found.sort(key=lambda each: (each.delay // MINUTE, each.boards // MINUTE, each.metres))
     for evaluation in islice(_evaluated(found), LATE_COMPARED):
@@ -179,7 +179,7 @@ def _proved(found: Sequence[Insertion]) -> Iterator[tuple[Insertion, Evaluation]
     checked = 0
     for insertion in found[:MAX_LAID_OUT]:
         open_route = insertion.open_route
-        for variant in open_route.variants(insertion.calls)[:BREAKS_TRIED]:
+        for variant in open_route.variants(insertion.windows)[:BREAKS_TRIED]:
             if variant.lateness or checked == MAX_CHECKED:
                 break
             checked += 1
@@ -191,7 +191,7 @@ def _proved(found: Sequence[Insertion]) -> Iterator[tuple[Insertion, Evaluation]
 def _evaluated(found: Sequence[Insertion]) -> Iterator[Evaluation]:
     for insertion in found[:MAX_LAID_OUT]:
         open_route = insertion.open_route
-        if (variants := open_route.variants(insertion.calls)) and not variants[0].lateness:
+        if (variants := open_route.variants(insertion.windows)) and not variants[0].lateness:
             yield evaluate(open_route.candidate, open_route.route, variants[0].stops)
 
 

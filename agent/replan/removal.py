@@ -71,7 +71,7 @@ def _without(candidate: CandidatePlan, route: CandidateRoute, trips: Collection[
     if passing.settled >= len(passing.stops):
         return evaluate(candidate, passing, passing.stops).route
     open_route = OpenRoute(candidate, passing)
-    instruction = [variant.stops for variant in open_route.variants(open_route.calls)[:BREAKS_TRIED]]
+    instruction = [variant.stops for variant in open_route.variants(open_route.windows)[:BREAKS_TRIED]]
     # A shorter route can be too fast for those aboard, and then the vehicle drives the old way.
     instruction.append(passing.stops)
     for stops in instruction:

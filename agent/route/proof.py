@@ -12,7 +12,8 @@ from agent.route.points import RoutePoints, arrival, departure, is_arrival, stop
 from agent.route.relaxation import Relaxation, importance, least_relaxation, relaxed
 from agent.route.timeline import Timeline
 from messages.times import duration
-from planner.rides.network import LIMITS, ready_point
+from planner.rides.network import ready_point
+from planner.rides.rules import LIMITS, LimitKind, is_limit_kind
 from planner.temporal import Constraint, Executor, Link, Network, NotControllable, UnsafeStep, Z, dispatchable
 
 
@@ -105,7 +106,7 @@ def _boarding_saved(points: RoutePoints, known_past: KnownPast, serve: str) -> i
 class Violation(NamedTuple):
     """A limit that is not being kept, or may not be."""
 
-    limit: str
+    limit: LimitKind
     trip: str | None
     by: int
     at_least: int
@@ -118,26 +119,13 @@ class Violation(NamedTuple):
         return self.at_least > 0
 
 
-_SENTENCES = {
-    "pickup": "{who} {will} be collected {by} after the pick-up window closes",
-    "dropoff": "{who} {will} be dropped off {by} late",
-    "max_ride_s": "{who} {will} ride {by} longer than the limit",
-    "max_wait_s": "{who} {will} wait in the standing vehicle {by} longer than the limit",
-    "pickup_within_s": "{who} {will} wait for the vehicle {by} longer than the limit",
-    "agreed": "{who} {will} be served {by} after the agreed time",
-    "shift": "{who} {will} end its route {by} after its shift",
-    "max_duration_s": "{who} {will} be out {by} longer than the limit",
-    "break": "{who}'s driver {will} get the break {by} late",
-}
-
-
 def sentence(violation: Violation, vehicle: str) -> str:
     least, most = duration(violation.at_least), duration(violation.by)
     if violation.certain:
         will, by = "will", most if least == most else f"{least} to {most}"
     else:
         will, by = "may", f"up to {most}"
-    return _SENTENCES[violation.limit].format(who=violation.trip or vehicle, will=will, by=by)
+    return LIMITS[violation.limit].violation.format(who=violation.trip or vehicle, will=will, by=by)
 
 
 class _ExecutedPoint(NamedTuple):
@@ -243,6 +231,7 @@ def _violations(points: RoutePoints, rest: Remainder, at_worst: Relaxation) -> t
     )
     violations: dict[tuple[str, str], Violation] = {}
     for limit, by, at_least in found:
+        assert is_limit_kind(limit.kind)
         last_stop = points.dropoffs[limit.owner] if limit.owner else stop_of(points.numbers[limit.target])
         violation = Violation(
             limit.kind, limit.owner or None, by, at_least, _history_after(points, last_stop)

@@ -9,21 +9,10 @@ from collections.abc import Sequence
 from functools import partial
 
 from agent.route.points import RoutePoints
-from planner.rides.network import LIMITS
+from planner.rides.rules import LIMITS
 from planner.temporal import Constraint, Link, Network, Z, check
 
-# Among one patient's limits, the first gives way first. The vehicle's give way before any patient's.
-_ORDER = (
-    "max_duration_s",
-    "shift",
-    "break",
-    "max_wait_s",
-    "agreed",
-    "pickup",
-    "pickup_within_s",
-    "max_ride_s",
-    "dropoff",
-)
+_RANKS: list[str] = list(LIMITS)
 
 Relaxation = dict[Constraint, int]
 
@@ -36,7 +25,7 @@ def relaxed(constraints: Sequence[Constraint], links: Sequence[Link], relaxation
 
 def importance(points: RoutePoints, limit: Constraint) -> tuple[bool, bool, int, int]:
     priority = points.scenario.trip_by_id[limit.owner].priority if limit.owner else 0
-    return limit.owner not in points.conceded, bool(limit.owner), priority, _ORDER.index(limit.kind)
+    return limit.owner not in points.conceded, bool(limit.owner), priority, _RANKS.index(limit.kind)
 
 
 def least_relaxation(

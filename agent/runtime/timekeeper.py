@@ -42,7 +42,7 @@ class Timekeeper:
     def begin(self, plan: Plan) -> None:
         """Start the plan's day, on the clock that the policy asks for."""
         by_events = self._policy == "events"
-        self._begin(plan, Anchor("events", ServiceDay.of(plan.scenario).opens) if by_events else Anchor())
+        self._begin(plan, Anchor("events", plan.scenario.day_start) if by_events else Anchor())
 
     def resume(self) -> None:
         """Go on with the journal's day. Only `--clock wall` throws a rehearsal away."""

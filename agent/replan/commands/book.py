@@ -6,7 +6,6 @@ from dataclasses import replace
 from pydantic import ValidationError
 
 from agent.core import amended
-from agent.replan.calls import NEVER, may_share
 from agent.replan.candidate import Answer, CandidatePlan, describe_moves
 from agent.replan.displacement import displace
 from agent.replan.placement import PlacementOptions, least_late, new_violations, place, placements
@@ -16,6 +15,7 @@ from messages.commands import EMERGENCY_PRIORITY, Book, Refused
 from messages.errors import InputError, problems_of
 from messages.scenario import GivenLeg, Place, Scenario, Trip
 from messages.times import DAY, MINUTE
+from planner.rides.rules import NEVER, may_share
 
 WORTH_DISPLACING = 10 * MINUTE
 """An emergency that states no deadline displaces a trip only to be collected this much sooner."""

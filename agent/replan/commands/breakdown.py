@@ -4,7 +4,6 @@ from bisect import bisect_right
 from dataclasses import replace
 
 from agent.core import amended
-from agent.replan.calls import NEVER
 from agent.replan.candidate import Answer, CandidatePlan, CandidateRoute, describe_moves, voided
 from agent.replan.displacement import displace
 from agent.replan.evaluation import evaluate
@@ -16,8 +15,8 @@ from messages.commands import Breakdown, Refused
 from messages.errors import InputError, suggestion
 from messages.plan import Stop
 from messages.scenario import OPEN, GivenLeg, Place, Trip
-from messages.times import ms_down, to_instant, to_ms
-from planner.rides.network import ride_limit_ms
+from messages.times import to_instant, to_ms
+from planner.rides.rules import NEVER, boarding_and_ride_ms
 
 
 def break_down(candidate: CandidatePlan, command: Breakdown) -> Answer:
@@ -103,8 +102,8 @@ def _from_the_roadside(candidate: CandidatePlan, route: CandidateRoute, name: st
     scenario, pickup = candidate.scenario, route.pickups[name]
     trip = scenario.trip_by_id[name]
     opens, closes = scenario.dropoff_span(trip)
-    if (ride := ride_limit_ms(trip, route.stops[pickup].direct_s)) is not None:
-        closes = min(closes or NEVER, (route.served_at(pickup) or 0) + ms_down(trip.boarding_s) + ride)
+    if (ride := boarding_and_ride_ms(trip, route.stops[pickup].direct_s)) < NEVER:
+        closes = min(closes or NEVER, (route.served_at(pickup) or 0) + ride)
     dropoff = [time and to_instant(time, scenario.zone).isoformat() for time in (opens, closes)]
     spent = ("appointment", "max_ride_s", "max_ride_factor", "ready", "pickup_within_s")
     return trip.model_copy(

@@ -1,0 +1,226 @@
+"""A reason for each unserved trip, and the smallest change found that would serve it."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from messages.plan import Cure, Unserved
+from messages.scenario import Span
+from planner.rides.reasons import advice, listed
+from planner.rides.rules import has_room, objection
+from planner.routing.problem import NOBODY, UNREACHABLE, Problem
+from planner.routing.route_check import RouteCheck
+from planner.routing.unserved.cures import CureAttempt, disturbs_nobody, inserted, try_trip
+from planner.routing.unserved.positions import InsertionFinder, InsertionPoint
+
+MAX_CURES = 500
+
+# The places tried for each trip: many when few trips are left out, and few when many are.
+_ATTEMPTS_IN_ALL, _MOST_ATTEMPTS, _FEWEST_ATTEMPTS = 40, 10, 1
+_SPARE_ATTEMPTS = 3
+_POINTS_SIFTED = 60
+
+
+class _Finding(NamedTuple):
+    reason: str
+    trip: int
+    """The trip of the group that the reason is about."""
+    cure: Cure | None = None
+    vehicles: frozenset[int] = frozenset()
+
+
+def account_for(
+    problem: Problem, orders: list[list[int]], agreed: dict[int, Span], deadline: float | None = None
+) -> list[Unserved]:
+    """The trips that are in no order. One that fits as it is gets added to `orders` and `agreed` instead.
+
+    Cures are sought, for the highest priority first, until `time.monotonic()` passes the deadline or Ctrl-C.
+    """
+    diagnosis = _Diagnosis(problem, orders, agreed)
+    pending = deque(diagnosis.groups)
+    findings: dict[int, _Finding] = {}
+    try:
+        while pending and len(findings) < MAX_CURES and (deadline is None or time.monotonic() < deadline):
+            group = pending.popleft()
+            if deadline is not None:
+                diagnosis.hurry_from = (deadline + len(pending) * time.monotonic()) / (len(pending) + 1)
+            outcome = diagnosis.examine(group)
+            if isinstance(outcome, _Finding):
+                findings[group] = outcome
+                continue
+            diagnosis.accept(group, outcome)
+            for other, finding in list(findings.items()):
+                if (
+                    not finding.vehicles.isdisjoint(outcome.orders)
+                    or diagnosis.hosts(other) & outcome.placed.keys()
+                ):
+                    del findings[other]
+                    pending.append(other)
+    except KeyboardInterrupt:
+        pass
+    entries = {
+        trip: diagnosis.entry(trip, findings.get(group) or diagnosis.unexamined(group))
+        for group, trips in diagnosis.groups.items()
+        for trip in trips
+    }
+    return [entries[trip] for trip in sorted(entries)]
+
+
+class _Diagnosis:
+    def __init__(self, problem: Problem, orders: list[list[int]], agreed: dict[int, Span]) -> None:
+        self.problem, self.orders, self.agreed = problem, orders, agreed
+        self.names = [trip.id for trip in problem.scenario.trips]
+        self.served = {stop // 2 for order in orders for stop in order if stop >= 0}
+        self.groups: dict[int, list[int]] = {}
+        for trip in np.argsort(-problem.trips.worth, kind="stable").tolist():
+            if trip not in self.served:
+                self.groups.setdefault(int(problem.trips.group[trip]), []).append(trip)
+        for trips in self.groups.values():
+            trips.sort(key=self._depth)
+        self.attempts = min(
+            _MOST_ATTEMPTS, max(_FEWEST_ATTEMPTS, _ATTEMPTS_IN_ALL // max(1, len(self.groups)))
+        )
+        self.hurry_from = math.inf
+        """Once a group has had its share of the time, the first cure found will do."""
+        self._finder: InsertionFinder | None = None
+
+    @property
+    def finder(self) -> InsertionFinder:
+        if self._finder is None:
+            self._finder = InsertionFinder(self.problem, self.orders, self.agreed)
+        return self._finder
+
+    def examine(self, group: int) -> _Finding | CureAttempt:
+        """Why the group is unserved, or else how it fits with no change."""
+        if obstacle := self._obstacle(group):
+            return obstacle
+        attempt = CureAttempt()
+        for trip in self.groups[group]:
+            better = self._least_change(attempt, trip)
+            if better is None:
+                return _Finding(self._no_position(trip), trip, vehicles=frozenset(range(len(self.orders))))
+            attempt = better
+        if not attempt.causes:
+            return attempt
+        trip, cause = next(iter(attempt.causes.items()))
+        scenario = self.problem.scenario
+        vehicle = scenario.vehicles[attempt.placed[trip].point.vehicle]
+        where = f"in {vehicle.id}, " if len(self.orders) > 1 else ""
+        reason = f"{where}{cause}; {advice(scenario, attempt.cure)}"
+        if shut_out := self._shut_out(trip):
+            reason = f"{shut_out}; otherwise, {reason}"
+        return _Finding(reason, trip, attempt.cure, frozenset(attempt.orders))
+
+    def accept(self, group: int, attempt: CureAttempt) -> None:
+        self.served.update(self.groups.pop(group))
+        self.agreed.update(attempt.agreed)
+        for vehicle, order in attempt.orders.items():
+            self.orders[vehicle] = order
+        self._finder = None
+
+    def hosts(self, group: int) -> set[int]:
+        return set(self.problem.trips.host[self.groups[group]].tolist())
+
+    def unexamined(self, group: int) -> _Finding:
+        return self._obstacle(group) or _Finding(
+            f"no vehicle was found with time for {self.names[group]}, and planning ended before a change "
+            "could be sought; add vehicles, or plan again with a longer --time-limit",
+            group,
+        )
+
+    def entry(self, trip: int, finding: _Finding) -> Unserved:
+        name = self.names[trip]
+        bond = (
+            f"{name} is served only together with {self.names[finding.trip]}: "
+            if finding.trip != trip
+            else ""
+        )
+        return Unserved(trip=name, reason=bond + finding.reason, cure=finding.cure)
+
+    def _depth(self, trip: int) -> int:
+        outward = int(self.problem.trips.outward[trip])
+        return 0 if outward == NOBODY else 1 + self._depth(outward)
+
+    def _obstacle(self, group: int) -> _Finding | None:
+        """What no change of times can mend."""
+        scenario, trips = self.problem.scenario, self.problem.trips
+        for number in self.groups[group]:
+            trip, host = scenario.trips[number], int(trips.host[number])
+            hosts = [] if host == NOBODY else [scenario.trips[host]]
+            fits = any(
+                has_room(vehicle, trip, hosts) and all(has_room(vehicle, each) for each in hosts)
+                for vehicle in scenario.vehicles
+            )
+            if not fits and any(trip.needs.values()):
+                asked = listed([f"{count} {kind}" for kind, count in trip.needs.items() if count])
+                beside = f" beside {trip.with_}" if trip.with_ else ""
+                return _Finding(
+                    f"{trip.id} needs {asked}{beside}, and no vehicle has that capacity; add one that has",
+                    number,
+                )
+            if host != NOBODY and (why := objection(scenario, trip, scenario.trips[host])):
+                return _Finding(f"{trip.id} travels with {trip.with_}, but {why}; book them apart", number)
+            if host != NOBODY and host not in self.served:
+                return _Finding(
+                    f"{trip.id} travels with {trip.with_}, who is unserved; see to {trip.with_} first", number
+                )
+        return None
+
+    def _least_change(self, attempt: CureAttempt, trip: int) -> CureAttempt | None:
+        best, cured = None, 0
+        for point in islice(self._points(attempt, trip), self.attempts + _SPARE_ATTEMPTS):
+            if tried := try_trip(self.problem, self.agreed, attempt, trip, point):
+                cured += 1
+                if best is None or tried.size < best.size:
+                    best = tried
+                if cured == self.attempts or tried.size == attempt.size or time.monotonic() > self.hurry_from:
+                    break
+        return best
+
+    def _points(self, attempt: CureAttempt, trip: int) -> Iterator[InsertionPoint]:
+        """Those that need no change to anyone else's limits or, if there are none, the others."""
+        outward = attempt.placed.get(int(self.problem.trips.outward[trip]))
+        points = list(islice(self.finder.points(trip, outward), _POINTS_SIFTED))
+        quiet = (each for each in points if disturbs_nobody(self.problem, self.agreed, attempt, trip, each))
+        first = next(quiet, None)
+        return iter(points) if first is None else chain([first], quiet)
+
+    def _no_position(self, trip: int) -> str:
+        name = self.names[trip]
+        if next(self.finder.points(trip), None) is not None:
+            return f"no vehicle has time for {name}, and no change was found to help; add a vehicle"
+        joined = self.problem.trips.direct[trip] < UNREACHABLE
+        gap = "no leg leads to the one or on from the other" if joined else "no leg joins them"
+        return self._shut_out(trip, any_time=True) or (
+            f"no route leads through {name}'s pick-up and drop-off, as {gap}; add the missing legs, or a map"
+        )
+
+    def _shut_out(self, trip: int, *, any_time: bool = False) -> str | None:
+        """Who is in the way, where the trip would fit but for its fellow passengers."""
+        for point in islice(self.finder.points(trip, forbidden=True), _SPARE_ATTEMPTS):
+            if point.estimate and not any_time:
+                break
+            order = inserted(point.order, trip, point)
+            linear = RouteCheck(
+                self.problem, point.vehicle, {stop // 2 for stop in order if stop >= 0}, self.agreed
+            )
+            if any_time or linear.controllable(order):
+                return self._in_the_way(trip, point.vehicle, order)
+        return None
+
+    def _in_the_way(self, trip: int, vehicle: int, order: Sequence[int]) -> str:
+        scenario = self.problem.scenario
+        boarded, alighted = order[: order.index(2 * trip + 1)], order[: order.index(2 * trip)]
+        others = [stop // 2 for stop in boarded if stop >= 0 and stop % 2 == 0 and stop + 1 not in alighted]
+        others.remove(trip)
+        for other in others:
+            if why := objection(scenario, scenario.trips[trip], scenario.trips[other]):
+                return f"{self.names[trip]} cannot ride with {self.names[other]}, as {why}"
+        kinds = " or ".join(kind for kind, count in scenario.trips[trip].needs.items() if count)
+        beside = listed([self.names[other] for other in others], 3)
+        return f"{scenario.vehicles[vehicle].id} has no {kinds} left for {self.names[trip]} beside {beside}"
