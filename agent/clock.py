@@ -1,6 +1,8 @@
 """A fleet's time: the wall clock's, a rehearsal's, or that of the events themselves."""
 
+import asyncio
 import time
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from messages.times import DAY, SECOND
@@ -12,6 +14,14 @@ LONGEST_REHEARSAL = 366 * DAY
 
 def wall_ms() -> int:
     return time.time_ns() // 1_000_000
+
+
+async def set_within(event: asyncio.Event, seconds: float) -> bool:
+    """Wait for the event, in real time, and say whether it came."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()
 
 
 class Anchor(NamedTuple):

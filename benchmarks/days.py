@@ -5,8 +5,8 @@ import random
 from typing import Any
 
 from messages.scenario import Scenario
+from planner.roads.geometry import metres_between
 from planner.roads.road_map import RoadMap
-from planner.roads.sphere import metres_between
 
 Position = tuple[float, float]
 Fields = dict[str, Any]

@@ -7,6 +7,7 @@ from messages.base import Message
 from messages.plan import StopKind
 
 Status = Literal["guaranteed", "at_risk", "late", "done"]
+IN_TROUBLE: tuple[Status, ...] = ("at_risk", "late")
 TripState = Literal["waiting", "aboard", "done", "unserved", "cancelled", "no_show"]
 AlertKind = Literal[
     "at_risk",
@@ -108,6 +109,9 @@ class Offer(Message):
     vehicle: str
     message: str
     moves: tuple[Move, ...]
+
+    def is_for(self, moves: tuple[Move, ...]) -> bool:
+        return [(it.trip, it.vehicle) for it in self.moves] == [(it.trip, it.vehicle) for it in moves]
 
 
 class Reply(Message):

@@ -3,25 +3,74 @@
 import asyncio
 import json
 import math
+import secrets
 import time
 from collections.abc import Callable
 from datetime import UTC
 from typing import TypeVar
 
+import aiomqtt
+
 from agent.clock import Anchor, FleetClock
-from agent.cluster.relay import Relay
 from agent.core import Arrival, Departure, Fix, Fleet
 from agent.journal.postgres import Claim, PostgresJournal
 from agent.journal.postgres_access import Pool
 from agent.journal.reader import record_of
 from agent.journal.recorder import Recorder, Step
 from agent.journal.records import StorageFailure
+from agent.mqtt.access import Broker
+from agent.mqtt.connection import Backoff, connect
 from agent.web.projection import ClockReading, DayView, Projection
 from messages.commands import Command
 from messages.events import Position, StopReport
 from messages.schedules import Alert, Reply
 from messages.times import to_instant
 from messages.topics import Topics, VehicleEvent
+
+GRACE_S = 10
+"""An agent that has lost the broker keeps its fleets for this long, since the others may have lost it too."""
+
+
+class Relay:
+    """An agent's own connection to the broker. It carries the pages' messages to fleets owned elsewhere."""
+
+    def __init__(self, broker: Broker) -> None:
+        self.connected = asyncio.Event()
+        self._broker = broker
+        self._client: aiomqtt.Client | None = None
+        self._lost_at = -math.inf
+
+    @property
+    def reaches_broker(self) -> bool:
+        return self.connected.is_set() or time.monotonic() - self._lost_at < GRACE_S
+
+    async def run(self) -> None:
+        """Until cancelled."""
+        backoff, identifier = Backoff(longest_s=1), f"ridebound+agent-{secrets.token_hex(6)}"
+        while True:
+            try:
+                async with connect(self._broker, identifier=identifier) as self._client:
+                    self.connected.set()
+                    async for _ in self._client.messages:
+                        pass  # nothing is subscribed to: this waits for the connection to end
+            except aiomqtt.MqttError:
+                if (task := asyncio.current_task()) is not None and task.cancelling():
+                    raise asyncio.CancelledError from None
+            finally:
+                if self.connected.is_set():
+                    self._lost_at = time.monotonic()
+                self._client = None
+                self.connected.clear()
+            await backoff.wait()
+
+    async def publish(self, topic: str, payload: bytes, qos: int) -> None:
+        if self._client is None:
+            raise ConnectionError("The broker cannot be reached.")
+        try:
+            await self._client.publish(topic, payload, qos)
+        except aiomqtt.MqttError:
+            raise ConnectionError("The broker has not answered.") from None
+
 
 FRESH_S = 0.25
 ANSWER_POLL_S = 0.02

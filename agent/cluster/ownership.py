@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import structlog
 
+from agent.clock import set_within
 from agent.cluster import plans
 from agent.journal.postgres import Claim, Fenced, PostgresJournal
 from agent.journal.postgres_access import Pool
@@ -62,9 +63,7 @@ class Ownership:
         except Exception as error:
             self._log.error("fleet_failed", error=traceback_summary(error))
             pause_s = PAUSE_AFTER_FAILURE_S
-        with suppress(TimeoutError):
-            async with asyncio.timeout(pause_s):
-                await self._ending.wait()
+        await set_within(self._ending, pause_s)
         self._log.info("fleet_released")
 
     async def _serve(self) -> None:

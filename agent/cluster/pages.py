@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 
-from agent.cluster.follower import Follower
+from agent.cluster.follower import Follower, Relay
 from agent.cluster.heartbeat import Heartbeat
-from agent.cluster.relay import Relay
 from agent.journal.postgres_access import Pool
 from agent.runtime.runner import FleetRunner
-from agent.web.fleets import FleetLink
+from agent.web.access import FleetLink
 from agent.web.local import LocalFleets
 
 

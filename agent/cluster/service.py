@@ -1,19 +1,20 @@
 """An agent that shares the fleets of a PostgreSQL database with others."""
 
 import asyncio
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
 from functools import partial
 from typing import TYPE_CHECKING
 
 import structlog
 
+from agent.clock import set_within
 from agent.cluster import plans
+from agent.cluster.follower import Relay
 from agent.cluster.heartbeat import BEAT_S, Heartbeat
 from agent.cluster.ownership import Ownership
-from agent.cluster.relay import Relay
 from agent.journal.postgres import Claim
 from agent.journal.postgres_access import Pool, visit
-from agent.journal.postgres_schema import ensure_schema
+from agent.journal.postgres_tables import ensure_schema
 from agent.journal.postgres_url import PostgresUrl
 from agent.journal.records import StorageFailure
 from agent.mqtt.access import Broker
@@ -54,9 +55,7 @@ class Cluster(Service):
         stack.push_async_callback(self._pool.close)
         await self._register_plans(url)
         stack.push_async_callback(cancel, asyncio.create_task(self._relay.run()))
-        with suppress(TimeoutError):
-            async with asyncio.timeout(FIRST_CONNECTION_S):
-                await self._relay.connected.wait()
+        await set_within(self._relay.connected, FIRST_CONNECTION_S)
         self.heartbeat = Heartbeat(url, settings.lease_s)
         if self.metrics is not None:
             _add_gauges(self.metrics, self.heartbeat)
@@ -87,9 +86,7 @@ class Cluster(Service):
 
     async def _supervise(self) -> None:
         while True:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(BEAT_S):
-                    await self.heartbeat.news.wait()
+            await set_within(self.heartbeat.news, BEAT_S)
             self.heartbeat.news.clear()
             self._follow_view()
             self._report_health()

@@ -3,7 +3,7 @@
 `Fleet.handle` takes an `Input`, and returns messages to publish and searches to run. `FleetView` answers
 the shells' questions. Other packages import only the names below. Start reading at `fleet`.
 
-- `inputs`, `searches`, `changes`: what goes in, what the core asks a search, and what the search answers
+- `inputs`, `searches`: what goes in, and what the core asks a search
 - `state`, `mirror`: what a snapshot holds
 - `dispatch`: the day's vehicles and timers, fed by `stop_reports` and `gps`, and told by `publisher`
 - `commands`, `rerouting`, `service_day`: the desk's commands, new routes, and new days
@@ -12,7 +12,6 @@ the shells' questions. Other packages import only the names below. Start reading
 """
 
 from agent.core.alerts import Throttle
-from agent.core.changes import Change, Rerouting, SearchResult, amended, changed_plan
 from agent.core.fleet import Fleet, Output, to_publish
 from agent.core.inputs import (
     KINDS,
@@ -30,49 +29,19 @@ from agent.core.inputs import (
 )
 from agent.core.mirror import Mirrored, route_digest
 from agent.core.onboard.uplink import part_of
-from agent.core.searches import JOB, LEAD, SearchJob, SearchRequest
+from agent.core.searches import (
+    JOB,
+    LEAD,
+    Change,
+    Rerouting,
+    SearchJob,
+    SearchRequest,
+    SearchResult,
+    amended,
+    changed_plan,
+)
 from agent.core.service_day import OVERRUN, ServiceDay
-from agent.core.troubles import Trouble
+from agent.core.troubles import TroubleView
 from agent.core.view import FleetView, Observation, RouteRecord, StopRecord
 from agent.route.execution import Instruction
 from agent.route.timeline import Source
-
-__all__ = [
-    "JOB",
-    "KINDS",
-    "LEAD",
-    "OVERRUN",
-    "Arrival",
-    "Begin",
-    "Change",
-    "Departure",
-    "Desk",
-    "Event",
-    "Fix",
-    "Fleet",
-    "FleetView",
-    "Input",
-    "Instruction",
-    "Mirrored",
-    "Observation",
-    "Output",
-    "Republish",
-    "Rerouting",
-    "RouteRecord",
-    "SearchJob",
-    "SearchRequest",
-    "SearchResult",
-    "ServiceDay",
-    "Source",
-    "StopRecord",
-    "Throttle",
-    "Tick",
-    "Trouble",
-    "amended",
-    "changed_plan",
-    "decode",
-    "encode",
-    "part_of",
-    "route_digest",
-    "to_publish",
-]

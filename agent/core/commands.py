@@ -7,11 +7,10 @@ search outside the core gives their `SearchResult`. Both are inputs, so replay a
 from collections.abc import Iterable
 
 from agent.core import rerouting
-from agent.core.changes import Change, SearchResult
 from agent.core.dispatch import FleetDispatch
 from agent.core.onboard import relay
 from agent.core.onboard.relay import Consequence
-from agent.core.searches import SearchRequest
+from agent.core.searches import Change, SearchRequest, SearchResult
 from agent.core.service_day import trips_in_the_way
 from messages.commands import Accept, BaseCommand, Book, Cancel, Command, Load, NoShow, Ready, Recall, Refused
 from messages.errors import suggestion
@@ -96,13 +95,10 @@ def begin_day(fleet: FleetDispatch, plan: Plan, now: int, backlog: bool) -> list
 
 def follow_through(fleet: FleetDispatch, consequences: Iterable[Consequence], now: int) -> list[Decision]:
     """The decisions, with those of each command in its place."""
-    return [
-        decision
-        for each in consequences
-        for decision in (
-            carry_out(fleet, each, now, backlog=False) if isinstance(each, BaseCommand) else [each]
-        )
-    ]
+    decisions: list[Decision] = []
+    for each in consequences:
+        decisions += carry_out(fleet, each, now, backlog=False) if isinstance(each, BaseCommand) else [each]
+    return decisions
 
 
 def _recall(fleet: FleetDispatch, command: Recall, now: int) -> tuple[str, list[Decision]]:
@@ -135,19 +131,14 @@ def _answer(
         state.offers = {name: offer for name, offer in state.offers.items() if offer.id != command.offer}
         state.replaced_offers = [offer for offer in state.replaced_offers if offer.id != command.offer]
     rerouted = result.change.routes if result.change else {}
-    violations = [
-        violation
-        for name in rerouted
-        if name in fleet.vehicles
-        for violation in fleet.vehicles[name].execution.violations
-    ]
+    executions = [fleet.vehicles[name].execution for name in rerouted if name in fleet.vehicles]
     reply = Reply(
         id=command.id,
         accepted=result.accepted,
         reason=result.reason,
         moves=moves,
         displaced=result.displaced,
-        at_risk=tuple(dict.fromkeys(violation.trip for violation in violations if violation.trip)),
+        at_risk=tuple(dict.fromkeys(it.trip for each in executions for it in each.violations if it.trip)),
     )
     decisions: list[Decision] = [fleet.state.remember(reply)]
     for waiting in list(state.pending.values()):
@@ -169,7 +160,7 @@ def _offer(fleet: FleetDispatch, vehicle: str, result: SearchResult, now: int) -
     state = fleet.state
     offer = state.offers.get(vehicle)
     # The same moves keep their id, so that a dispatcher who is about to accept them still can.
-    if offer and [(m.trip, m.vehicle) for m in offer.moves] == [(m.trip, m.vehicle) for m in result.offered]:
+    if offer and offer.is_for(result.offered):
         name = offer.id
     else:
         state.replaced_offers = [*state.replaced_offers[-OFFERS_REMEMBERED:], *filter(None, [offer])]

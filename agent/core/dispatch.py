@@ -84,9 +84,8 @@ class FleetDispatch:
         else:
             executions = [RouteExecution(points, Progress()) for points in _points_of_routes(plan)]
         for vehicle in state.vehicles.keys() | plan.scenario.vehicle_by_id.keys():
-            revision = (
-                state.vehicles[vehicle].published.revision if vehicle in state.vehicles else state.revision
-            )
+            known = state.vehicles.get(vehicle)
+            revision = known.published.revision if known else state.revision
             state.vehicles[vehicle] = VehicleState(published=Published(revision))
         state.vehicles = dict(sorted(state.vehicles.items()))
         self.plan, self.vehicles, self._timers = plan, {}, []
@@ -118,7 +117,7 @@ class FleetDispatch:
         state.progress = execution.progress
         dispatch = self.vehicles[vehicle] = VehicleDispatch(self, execution, state)
         news = dispatch.publisher.news(now, rerouted=True) if self._announce else []
-        self._set_timer(vehicle, dispatch)
+        self.set_timer(vehicle)
         return news
 
     def about_the_unserved(self, entries: Iterable[Unserved], now: int) -> list[Decision]:
@@ -151,45 +150,40 @@ class FleetDispatch:
             return self._update_mirrored(vehicle, now, everything=everything)
         dispatch.execution.advance(now)
         news = dispatch.publisher.news(now, everything=everything) if self._announce else []
-        self._set_timer(vehicle, dispatch)
+        self.set_timer(vehicle)
         return news
 
     def on_vehicle_event(self, now: int, event: Fix | Arrival | Departure, backlog: bool) -> list[Decision]:
-        if self.is_mirrored(event.vehicle):
+        vehicle = event.vehicle
+        if self.is_mirrored(vehicle):
             if isinstance(event, Fix):
-                self.state.mirrors[event.vehicle].position = event.at, event.lat, event.lon
+                self.state.mirrors[vehicle].position = event.at, event.lat, event.lon
             return []
-        dispatch = self.vehicles.get(event.vehicle)
+        dispatch = self.vehicles.get(vehicle)
         if dispatch is None:
-            known = self.plan is not None and event.vehicle in self.plan.scenario.vehicle_by_id
+            known = self.plan is not None and vehicle in self.plan.scenario.vehicle_by_id
             if known and isinstance(event, Fix):
                 return []
             cause = "has no route today" if known else "is not a vehicle of the plan"
-            return self.alerts_for(
-                now, event.vehicle, [Notice("refused", f"{event.vehicle!r} {cause}; ignored")]
-            )
-        if event.vehicle in self.state.broken_down:
+            return self.alerts_for(now, vehicle, [Notice("refused", f"{vehicle!r} {cause}; ignored")])
+        if vehicle in self.state.broken_down:
             return []
-        last_stop = dispatch.execution.timeline.stop if dispatch.state.added else None
+        execution = dispatch.execution
+        last_stop = execution.timeline.stop if dispatch.state.added else None
         if isinstance(event, Fix):
             notices = note_fix(dispatch.monitor, event, now)
-            if not (
-                dispatch.execution.progress.stale
-                or notices
-                or backlog
-                or dispatch.publisher.has_news_of_progress()
-            ):
-                self._set_timer(event.vehicle, dispatch)
+            if not (execution.progress.stale or notices or backlog or dispatch.publisher.eta_has_moved()):
+                self.set_timer(vehicle)
                 return []
         else:
-            notices = note_report(dispatch.execution, event, now)
-        if last_stop is not None and dispatch.execution.timeline.stop > last_stop:
-            missed = missed_trips(dispatch.execution, last_stop, dispatch.state.added)
+            notices = note_report(execution, event, now)
+        if last_stop is not None and execution.timeline.stop > last_stop:
+            missed = missed_trips(execution, last_stop, dispatch.state.added)
             self.state.missed += missed
             self.searches += (SearchRequest(missed=trip) for trip in missed)
             dispatch.state.added = []
         self.state.has_activity |= any(dispatch.execution.timeline.sources)
-        return self.update(event.vehicle, now, backlog) + self.alerts_for(now, event.vehicle, notices)
+        return self.update(vehicle, now, backlog) + self.alerts_for(now, vehicle, notices)
 
     def tick(self, now: int) -> list[Decision]:
         due = dict(self.state.undecided)
@@ -203,10 +197,8 @@ class FleetDispatch:
         return decisions
 
     def set_timer(self, vehicle: str) -> None:
-        if vehicle in self.vehicles:
-            self._set_timer(vehicle, self.vehicles[vehicle])
-
-    def _set_timer(self, vehicle: str, dispatch: VehicleDispatch) -> None:
+        if (dispatch := self.vehicles.get(vehicle)) is None:
+            return
         if self.is_mirrored(vehicle):
             timer = self._mirrored_timer(vehicle)
         else:
@@ -264,11 +256,7 @@ class FleetDispatch:
             return mirror.silent_at
         if mirror.out_of_touch or execution.done:
             return None
-        instruction = execution.progress.instruction
-        return max(
-            mirror.silent_at,
-            0 if execution.timeline.times or instruction is None else instruction.depart_at or 0,
-        )
+        return max(mirror.silent_at, 0 if execution.timeline.times else execution.instruction.depart_at or 0)
 
     def _update_mirrored(self, vehicle: str, now: int, *, everything: bool) -> list[Decision]:
         """In place of deciding: silence is no sign of lateness, so it is only told as what it is."""
@@ -285,10 +273,7 @@ class FleetDispatch:
             decisions += [] if everything else self.restate_schedule(vehicle)
         if everything:
             news = dispatch.publisher.news(now, everything=True)
-            decisions += [
-                self.mirrored_schedule(vehicle),
-                *(each for each in news if isinstance(each, TripUpdate)),
-            ]
+            decisions += [self.mirrored_schedule(vehicle), *(it for it in news if isinstance(it, TripUpdate))]
         self.set_timer(vehicle)
         return decisions
 
@@ -336,6 +321,4 @@ def _next_place(execution: RouteExecution) -> str | None:
 
 def _points_of_routes(plan: Plan) -> list[RoutePoints]:
     scenario = plan.scenario
-    return [
-        RoutePoints(scenario, scenario.vehicle_by_id[route.vehicle], route.stops) for route in plan.routes
-    ]
+    return [RoutePoints(scenario, scenario.vehicle_by_id[it.vehicle], it.stops) for it in plan.routes]

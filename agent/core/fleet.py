@@ -3,12 +3,11 @@
 from pydantic import TypeAdapter
 
 from agent.core import commands
-from agent.core.changes import SearchResult
 from agent.core.dispatch import FleetDispatch
 from agent.core.inputs import Arrival, Begin, Departure, Desk, Fix, Input, Republish, Tick
 from agent.core.mirror import CarriedOver, Mirrored
 from agent.core.onboard import sync
-from agent.core.searches import SearchRequest
+from agent.core.searches import SearchRequest, SearchResult
 from agent.core.state import FleetState
 from agent.core.view import FleetView
 from messages.plan import Plan

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 
-from agent.core.changes import SearchResult
 from agent.core.mirror import CarriedOver, Mirrored
+from agent.core.searches import SearchResult
 from messages.commands import COMMAND, Command
 from messages.plan import Plan, plan_json
 

@@ -16,7 +16,7 @@ from agent.route.estimates import (
 from agent.route.execution import PATIENCE, Instruction, RouteExecution, Span
 from agent.route.points import arrival, departure
 from agent.route.proof import Violation, sentence
-from messages.schedules import Alert, AlertKind, Decision, Schedule, Status, TripUpdate
+from messages.schedules import IN_TROUBLE, Alert, AlertKind, Decision, Schedule, Status, TripUpdate
 from messages.times import MINUTE, clock_time, duration, to_instant
 
 WORSE_BY = 5 * MINUTE
@@ -61,8 +61,7 @@ class Publisher:
     def news(self, now: int, *, everything: bool = False, rerouted: bool = False) -> list[Decision]:
         execution, published = self.execution, self.published
         headline = self._headline()
-        eta = execution.expected_arrival() if execution.timeline.driving else None
-        changed = everything or rerouted or headline != published.headline or self._eta_moved(eta)
+        changed = everything or rerouted or headline != published.headline or self.eta_has_moved()
         alerts = list(self._alerts(now, headline.status))
         if not changed and not self._trip_moved_on():
             return [*alerts]
@@ -74,9 +73,13 @@ class Publisher:
             decisions.append(self._schedule(headline, times))
         return [*decisions, *self._trip_updates(now, times, everything), *alerts]
 
-    def has_news_of_progress(self) -> bool:
+    def eta_has_moved(self) -> bool:
         """The cheap question to ask after a fix that changed no fact."""
-        return self.execution.timeline.driving and self._eta_moved(self.execution.expected_arrival())
+        execution, eta = self.execution, self.published.eta
+        if eta is None or not execution.timeline.driving:
+            return False
+        slowest = execution.points.slowest[len(execution.timeline.times)]
+        return _apart(execution.expected_arrival(), eta) >= max(PATIENCE, min(USEFUL_CHANGE, slowest // 4))
 
     def timer(self) -> int | None:
         """When the desk must be told of silence, which on a long leg is before anything else is due."""
@@ -84,12 +87,6 @@ class Publisher:
 
     def schedule(self) -> Schedule:
         return self._schedule(self._headline(), expected_times(self.execution, self.published.at))
-
-    def _eta_moved(self, eta: Span | None) -> bool:
-        if eta is None or self.published.eta is None:
-            return False
-        slowest = self.execution.points.slowest[len(self.execution.timeline.times)]
-        return _apart(eta, self.published.eta) >= max(PATIENCE, min(USEFUL_CHANGE, slowest // 4))
 
     def _headline(self) -> Headline:
         execution, timeline = self.execution, self.execution.timeline
@@ -110,7 +107,7 @@ class Publisher:
     def _schedule(self, headline: Headline, times: list[Span]) -> Schedule:
         points, instant = self.execution.points, self._instant
         instruction = headline.instruction or Instruction(self.execution.timeline.stop)
-        stops = [self._about(index) for index in range(instruction.stop, len(points.stops))]
+        stops: list[Any] = [self._about(index) for index in range(instruction.stop, len(points.stops))]
         stops[0].update(
             arrived_at=instant(headline.arrived),
             serve_at=instant(instruction.serve_at),
@@ -123,17 +120,14 @@ class Publisher:
             stop["eta"] = to_range(times[arrival(index)], self._zone)
         if instruction.arrive_at is not None:
             stops[1]["arrive_at"] = instant(instruction.arrive_at)
-        return Schedule.model_validate(
-            {
-                "vehicle": self._vehicle,
-                "revision": self.published.revision,
-                "at": instant(self.published.at),
-                "status": headline.status,
-                "reason": sentence(violation, self._vehicle)
-                if (violation := self._worst_violation())
-                else None,
-                "stops": stops,
-            }
+        worst = self._worst_violation()
+        return Schedule(
+            vehicle=self._vehicle,
+            revision=self.published.revision,
+            at=to_instant(self.published.at, self._zone),
+            status=headline.status,
+            reason=sentence(worst, self._vehicle) if worst else None,
+            stops=stops,
         )
 
     def _about(self, index: int) -> dict[str, Any]:
@@ -147,10 +141,9 @@ class Publisher:
         return about
 
     def _trip_moved_on(self) -> bool:
-        trip = self.execution.points.stops[self.execution.timeline.stop].trip
-        return trip in self.published.trips and self.published.trips[trip].state != trip_state(
-            self.execution, trip
-        )
+        trip = self.execution.points.stops[self.execution.timeline.stop].trip or ""
+        told = self.published.trips.get(trip)
+        return told is not None and told.state != trip_state(self.execution, trip)
 
     def _trip_updates(self, now: int, times: list[Span], everything: bool) -> Iterator[TripUpdate]:
         for trip, estimate in trip_estimates(self.execution, times).items():
@@ -183,21 +176,15 @@ class Publisher:
                 published.alerts[key] = certain, by
                 yield alert
         published.alerts = {key: told for key, told in published.alerts.items() if key in troubles}
-        if status == "guaranteed" and published.headline and published.headline.status in ("at_risk", "late"):
+        if status == "guaranteed" and published.headline and published.headline.status in IN_TROUBLE:
             yield self._alert(now, "recovered", f"The rest of {self._vehicle}'s route is guaranteed again")
 
     def _troubles(self, now: int) -> Iterator[tuple[str, tuple[bool, int, Alert]]]:
         execution, vehicle = self.execution, self._vehicle
         for violation in execution.proof.violations:
             kind: AlertKind = "late" if violation.certain else "at_risk"
-            alert = self._alert(
-                now,
-                kind,
-                sentence(violation, vehicle),
-                trip=violation.trip,
-                limit=violation.limit,
-                by_s=violation.by / 1000,
-            )
+            details = {"trip": violation.trip, "limit": violation.limit, "by_s": violation.by / 1000}
+            alert = self._alert(now, kind, sentence(violation, vehicle), **details)
             yield f"{violation.limit} {violation.trip}", (violation.certain, violation.by, alert)
         for trip in execution.progress.ready_by:
             if trip not in execution.timeline.ready:

@@ -1,7 +1,7 @@
 """Applies a search's change, if it still fits what has happened since the search began."""
 
-from agent.core.changes import Change, Rerouting, changed_plan
 from agent.core.dispatch import FleetDispatch
+from agent.core.searches import Change, Rerouting, changed_plan
 from agent.route.execution import Progress, RouteExecution
 from agent.route.points import RoutePoints
 from agent.route.splice import follows, halted, rewound, spliced
@@ -22,9 +22,7 @@ def apply(
         raise Stale
     plan = changed_plan(plan, change)
     scenario = plan.scenario
-    before = {
-        vehicle: fleet.vehicles[vehicle].execution for vehicle in change.routes if vehicle in fleet.vehicles
-    }
+    before = {name: fleet.vehicles[name].execution for name in change.routes if name in fleet.vehicles}
     ready = {trip: time for execution in before.values() for trip, time in execution.timeline.ready.items()}
     executions = {
         vehicle: _execution_of(scenario, vehicle, rerouting, before.get(vehicle), change, ready, now)
@@ -34,11 +32,7 @@ def apply(
     fleet.state.edition, fleet.state.has_activity = change.edition, True
     if change.broken_down is not None:
         fleet.state.broken_down.append(change.broken_down)
-    decisions = [
-        decision
-        for vehicle, execution in executions.items()
-        for decision in fleet.reroute(vehicle, execution, now)
-    ]
+    decisions = [decision for name, it in executions.items() for decision in fleet.reroute(name, it, now)]
     decisions += fleet.about_the_unserved(filter(None, change.moved.values()), now)
     previous = {trip: vehicle for vehicle, execution in before.items() for trip in execution.points.pickups}
     return decisions, tuple(_move(fleet, scenario, change, trip, previous.get(trip)) for trip in change.moved)
@@ -66,9 +60,8 @@ def _execution_of(
     points = RoutePoints(scenario, scenario.vehicle_by_id[vehicle], rerouting.stops)
     execution = halted(past, points, now) if broken else spliced(past, points, now, ready)
     execution.advance(now)
-    if (rerouting.proved and execution.proof.relaxed) or any(
-        violation.trip in change.promised for violation in execution.violations
-    ):
+    at_risk = {violation.trip for violation in execution.violations} if change.promised else set()
+    if (rerouting.proved and execution.proof.relaxed) or at_risk.intersection(change.promised):
         raise Stale
     return execution
 

@@ -18,9 +18,7 @@ def note_fix(monitor: GpsMonitor, fix: Fix, now: int) -> list[Notice]:
     ahead = fix.at - now
     monitor.see(fix._replace(at=now) if ahead > PATIENCE else fix, now)
     notices = _skewed(execution, ahead, "ahead")
-    if execution.timeline.stop != stop and execution.timeline.stop > (
-        execution.points.next_driven(stop) or stop
-    ):
+    if execution.timeline.stop != stop:
         notices += _skipped(execution, stop, execution.timeline.stop)
     return notices
 
@@ -51,11 +49,8 @@ def note_report(execution: RouteExecution, report: Arrival | Departure, now: int
 
     reached = timeline.stop
     execution.record(point, at, Source.DRIVER, max(now, at))
-    return (
-        notices
-        + _skipped(execution, reached, stop)
-        + (_early(execution, stop) if point == departure(stop) else [])
-    )
+    notices += _skipped(execution, reached, stop)
+    return notices + (_early(execution, stop) if point == departure(stop) else [])
 
 
 def missed_trips(execution: RouteExecution, last: int, added: list[str]) -> list[str]:
@@ -73,12 +68,8 @@ def missed_trips(execution: RouteExecution, last: int, added: list[str]) -> list
 def _skewed(execution: RouteExecution, by: int, direction: str) -> list[Notice]:
     if by < SKEW_WORTH_TELLING:
         return []
-    vehicle = execution.points.vehicle.id
-    return [
-        Notice(
-            "skewed_clock", f"{vehicle}'s clock is {duration(by)} {direction}; the time of receipt is used"
-        )
-    ]
+    message = f"{execution.points.vehicle.id}'s clock is {duration(by)} {direction}"
+    return [Notice("skewed_clock", f"{message}; the time of receipt is used")]
 
 
 def _skipped(execution: RouteExecution, last: int, reached: int) -> list[Notice]:

@@ -1,15 +1,14 @@
 """What a dispatcher should see first: the routes in trouble, each with what can be done about it."""
 
-from typing import NamedTuple
-
 from agent.core.dispatch import FleetDispatch
 from agent.route.execution import RouteExecution
 from agent.route.points import arrival
 from agent.route.proof import Violation, sentence
-from messages.schedules import Offer, Status
+from messages.base import Message
+from messages.schedules import IN_TROUBLE, Offer, Status
 
 
-class Trouble(NamedTuple):
+class TroubleView(Message):
     vehicle: str
     status: Status
     trip: str | None
@@ -28,25 +27,20 @@ def offer_to_accept(fleet: FleetDispatch, name: str) -> Offer | None:
     return next((offer for offer in known if offer.id == name and _is_open(fleet, offer)), None)
 
 
-def troubles(fleet: FleetDispatch) -> list[Trouble]:
+def troubles(fleet: FleetDispatch) -> list[TroubleView]:
     """One for each route that is at risk or late, the worst first."""
     offers = {offer.vehicle: offer for offer in open_offers(fleet)}
-    executions = [
-        dispatch.execution
-        for dispatch in fleet.vehicles.values()
-        if dispatch.execution.status in ("at_risk", "late")
-    ]
-    found = []
-    for execution in sorted(
-        executions, key=lambda execution: (not execution.violations[0].certain, -execution.violations[0].by)
-    ):
-        vehicle, violation = execution.points.vehicle.id, execution.violations[0]
-        offer = offers.get(vehicle)
-        cure = offer.message if offer else _advice(execution, violation)
-        found.append(
-            Trouble(vehicle, execution.status, violation.trip, sentence(violation, vehicle), cure, offer)
-        )
-    return found
+    executions = [it.execution for it in fleet.vehicles.values() if it.execution.status in IN_TROUBLE]
+    executions.sort(key=lambda it: (not it.violations[0].certain, -it.violations[0].by))
+    return [_trouble(execution, offers.get(execution.points.vehicle.id)) for execution in executions]
+
+
+def _trouble(execution: RouteExecution, offer: Offer | None) -> TroubleView:
+    vehicle, worst = execution.points.vehicle.id, execution.violations[0]
+    reason, cure = sentence(worst, vehicle), offer.message if offer else _advice(execution, worst)
+    return TroubleView(
+        vehicle=vehicle, status=execution.status, trip=worst.trip, reason=reason, cure=cure, offer=offer
+    )
 
 
 def _is_open(fleet: FleetDispatch, offer: Offer) -> bool:
@@ -56,7 +50,7 @@ def _is_open(fleet: FleetDispatch, offer: Offer) -> bool:
     execution = fleet.vehicles[offer.vehicle].execution
     pickups = [execution.points.pickups.get(move.trip) for move in offer.moves]
     ahead = all(stop is not None and arrival(stop) >= len(execution.timeline.times) for stop in pickups)
-    return ahead and execution.status in ("at_risk", "late")
+    return ahead and execution.status in IN_TROUBLE
 
 
 def _advice(execution: RouteExecution, violation: Violation) -> str:

@@ -16,7 +16,7 @@ from agent.route.points import arrival, departure, serving
 from agent.route.timeline import Source
 from messages.commands import Accept, Breakdown
 from messages.plan import Plan, Stop
-from messages.schedules import Alert, AlertKind, Offer, Reply, Schedule, Status, TripUpdate
+from messages.schedules import IN_TROUBLE, Alert, AlertKind, Offer, Reply, Schedule, Status, TripUpdate
 from messages.times import MINUTE, to_instant
 from messages.uplink import Briefing, RouteState
 
@@ -108,7 +108,7 @@ class FleetView:
     def route_records(self) -> dict[str, RouteRecord]:
         return {name: RouteRecord(it.execution) for name, it in list(self._dispatch.vehicles.items())}
 
-    def troubles(self) -> list[troubles.Trouble]:
+    def troubles(self) -> list[troubles.TroubleView]:
         return troubles.troubles(self._dispatch)
 
     def open_offers(self) -> list[Offer]:
@@ -193,7 +193,7 @@ class FleetView:
         if vehicle is None or self.is_mirrored(name) or len(vehicle.execution.points.scenario.vehicles) < 2:
             return False
         execution, headline = vehicle.execution, vehicle.state.published.headline
-        in_trouble = headline is not None and headline.status in ("at_risk", "late")
+        in_trouble = headline is not None and headline.status in IN_TROUBLE
         return in_trouble and max(execution.points.pickups.values(), default=0) > execution.timeline.stop
 
     # Vehicles that dispatch themselves

@@ -86,7 +86,7 @@ def _copy_folder(state: Path, draft: Path) -> list[str]:
 
 async def _copy_database(url: PostgresUrl, draft: Path) -> list[str]:
     from agent.journal.postgres import consistent_read
-    from agent.journal.postgres_secret import shared_secret
+    from agent.journal.postgres_tables import shared_secret
 
     with consistent_read(url) as still:
         for fleet in still.journals:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from agent.journal.postgres_access import Connection, Pool, visit
-from agent.journal.postgres_schema import has_schema
+from agent.journal.postgres_tables import has_schema
 from agent.journal.postgres_url import PostgresUrl
 from agent.journal.records import ERASED, Batch, Entry, Letter
 

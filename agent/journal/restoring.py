@@ -98,9 +98,13 @@ def _into_folder(journals: Mapping[str, Path], secret: str | None, state: Path, 
 
 def _into_database(journals: Mapping[str, Path], secret: str | None, url: PostgresUrl, replace: bool) -> None:
     from agent.journal.postgres_access import visit
-    from agent.journal.postgres_loading import fleets_among, load_journal, switch_journal
-    from agent.journal.postgres_schema import ensure_schema
-    from agent.journal.postgres_secret import shared_secret
+    from agent.journal.postgres_tables import (
+        ensure_schema,
+        fleets_among,
+        load_journal,
+        shared_secret,
+        switch_journal,
+    )
 
     with visit(url) as connection, scratch_folder(Path(tempfile.gettempdir())) as scratch:
         ensure_schema(connection, url)

@@ -1,6 +1,6 @@
 """The routes as a search changes them. Each step makes a new candidate, so a failed try leaves no trace."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -34,16 +34,9 @@ class CandidateRoute:
     proved: bool = True
 
     @classmethod
-    def of(
-        cls,
-        scenario: Scenario,
-        vehicle: Vehicle,
-        stops: tuple[Stop, ...],
-        progress: Progress,
-        now: int,
-        lead: int,
-    ) -> Self:
-        """A vehicle that is due to leave within `lead` is as good as driving to its next stop."""
+    def of(cls, scenario: Scenario, vehicle: Vehicle, stops: tuple[Stop, ...], job: SearchJob) -> Self:
+        """A vehicle that is due to leave within the job's lead is as good as driving to its next stop."""
+        progress, now, lead = job.progress.get(vehicle.id) or Progress(), job.now, job.lead
         timeline, instruction = progress.timeline, progress.instruction
         settled, at = settled_stops(timeline), now if timeline.driving else now + lead
         if instruction and not timeline.driving:
@@ -168,15 +161,8 @@ class CandidatePlan:
     def of(cls, job: SearchJob, plan: Plan, travel: LiveTravel) -> Self:
         scenario, planned = plan.scenario, {route.vehicle: route.stops for route in plan.routes}
         routes = {
-            name: CandidateRoute.of(
-                scenario,
-                vehicle,
-                planned.get(name, ()),
-                job.progress.get(name) or Progress(),
-                job.now,
-                job.lead,
-            )
-            for name, vehicle in scenario.vehicle_by_id.items()
+            name: CandidateRoute.of(scenario, van, planned.get(name, ()), job)
+            for name, van in scenario.vehicle_by_id.items()
         }
         ready = {trip: time for each in job.progress.values() for trip, time in each.timeline.ready.items()}
         told = {trip: estimate for trips in job.told.values() for trip, estimate in trips.items()}
@@ -223,13 +209,22 @@ class CandidatePlan:
         route = self.carriers.get(trip)
         return route is not None and route.served_at(route.dropoffs[trip]) is not None
 
-    def followers(self, trip: str, *, returns: bool) -> list[str]:
+    def followers(self, trip: str, *, returns: bool = True) -> list[str]:
         """The trip, then those who travel with it and, if asked, its returns: each after what it follows."""
         found = [trip]
         for leader in found:
             led = [*self.companions.get(leader, ()), *(self.returns.get(leader, ()) if returns else ())]
             found += [each for each in dict.fromkeys(led) if each not in found]
         return found
+
+    def party(self, trip: str, among: Container[str]) -> list[str]:
+        """The trip and its companions, as far as they are among these."""
+        return [each for each in self.followers(trip, returns=False) if each in among]
+
+    def parties(self, trips: Collection[str]) -> list[list[str]]:
+        """These trips in parties, in the order in which to place them."""
+        hosts = (trip for trip in trips if self.scenario.trip_by_id[trip].with_ not in trips)
+        return self.in_turn(self.party(host, trips) for host in hosts)
 
     def in_turn(self, parties: Iterable[list[str]], *, by_priority: bool = True) -> list[list[str]]:
         """The order in which to place them: no party before one that it follows, then the most important."""

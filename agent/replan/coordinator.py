@@ -4,16 +4,17 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Literal
 
 import structlog
 
+from agent.clock import set_within
 from agent.core import LEAD, SearchRequest, SearchResult
 from agent.journal.recorder import CoreFailure, Step
 from agent.replan.process import SearchDied, SearchFailed, SearchProcess
 from agent.runtime.runner import FleetRunner
 from messages.commands import Accept, Book
+from messages.schedules import IN_TROUBLE
 from messages.times import MINUTE
 
 Reassign = Literal["offer", "apply", "off"]
@@ -45,9 +46,7 @@ class Coordinator:
         self._runner.listeners.append(self._notice)
         self._take([*self._runner.fleet.open_searches(), SearchRequest()])
         try:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(CATCH_UP_S):
-                    await self._runner.online.wait()
+            await set_within(self._runner.online, CATCH_UP_S)
             while True:
                 self._wake.clear()
                 if request := self._next():
@@ -56,9 +55,7 @@ class Coordinator:
                         self._take([request])  # the plan changed under the refusal too
                     continue
                 wake_at = self._rested_at if self._at_risk else self._review_at
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(wake_at - time.monotonic()):
-                        await self._wake.wait()
+                await set_within(self._wake, wake_at - time.monotonic())
         except ConnectionError:
             pass  # what is unanswered is in the journal, for the next run
         finally:
@@ -92,9 +89,7 @@ class Coordinator:
         self._edition, self._offers = fleet.edition, offers
         if time.monotonic() >= self._review_at:
             self._review_at = time.monotonic() + REVIEW_S
-            self._at_risk |= {
-                name: None for name, it in fleet.statuses().items() if it in ("at_risk", "late")
-            }
+            self._at_risk |= {name: None for name, it in fleet.statuses().items() if it in IN_TROUBLE}
         while self._at_risk and time.monotonic() >= self._rested_at:
             del self._at_risk[vehicle := next(iter(self._at_risk))]
             request = SearchRequest(at_risk=vehicle, apply=self._reassign == "apply")
@@ -131,17 +126,13 @@ class Coordinator:
         """Whether the request is now answered."""
         runner = self._runner
         if runner.session.catching_up:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(CATCH_UP_S):
-                    await runner.online.wait()
+            await set_within(runner.online, CATCH_UP_S)
         while True:
             fleet = runner.fleet
             if fleet.plan is None or not runner.fleet.still_needs(request):
                 return True
-            plan, job = (
-                fleet.plan,
-                fleet.search_job(request, runner.timekeeper.clock.now(), lead=lead, insist=insist),
-            )
+            plan, now = fleet.plan, runner.timekeeper.clock.now()
+            job = fleet.search_job(request, now, lead=lead, insist=insist)
             if result := await self._search_process.answer(job):
                 break
             await self._search_process.give(plan, job.edition)
@@ -154,11 +145,7 @@ class Coordinator:
 
     def _changes_the_offer(self, result: SearchResult) -> bool:
         offer = next((it for it in self._runner.fleet.open_offers() if it.vehicle == result.vehicle), None)
-        before, after = (
-            [(it.trip, it.vehicle) for it in moves]
-            for moves in (offer.moves if offer else (), result.offered)
-        )
-        return before != after
+        return not offer.is_for(result.offered) if offer else bool(result.offered)
 
     async def _give_up(self, request: SearchRequest, reason: str) -> None:
         if request.command or request.missed:

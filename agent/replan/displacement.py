@@ -89,10 +89,10 @@ def _yielding(
     """The parties that could leave this route. Their returns may be lost too, so those must yield as well."""
     trips = candidate.scenario.trip_by_id
     return [
-        [each for each in candidate.followers(trip, returns=False) if each in route.pickups]
+        candidate.party(trip, route.pickups)
         for trip, stop in route.pickups.items()
         if stop >= route.settled and trips[trip].with_ is None and trip not in candidate.moved
-        if all(may_yield(trips[each]) for each in candidate.followers(trip, returns=True))
+        if all(may_yield(trips[each]) for each in candidate.followers(trip))
     ]
 
 
@@ -107,9 +107,7 @@ def _replaced(candidate: CandidatePlan, parties: list[list[str]]) -> Displacemen
     for party in candidate.in_turn(parties):
         if candidate.moved.get(party[0]) is None:
             reason = f"{party[0]} gave way to an emergency, and no other vehicle can keep its limits."
-            candidate = place(candidate, party, PlacementOptions()) or drop(
-                candidate, party[0], "unserved", reason
-            )
+            candidate = place(candidate, party) or drop(candidate, party[0], "unserved", reason)
     lost = [trips[trip] for trip, absence in candidate.moved.items() if absence and trip not in before]
     stranded = sum(candidate.has_boarded(trip.return_of or "") for trip in lost)
     displaced = tuple(trip for party in parties for trip in party)

@@ -36,9 +36,9 @@ def evaluate_if_controllable(
     return evaluation if evaluation.route.proved else None
 
 
-def evaluate(candidate: CandidatePlan, route: CandidateRoute, stops: Sequence[Stop]) -> Evaluation:
-    """For any route. Where limits cannot all be kept, they give way as the core would choose."""
-    return _evaluate(candidate, route, RoutePoints(candidate.scenario, route.vehicle, stops))
+def evaluate(candidate: CandidatePlan, route: CandidateRoute, stops: Sequence[Stop] = ()) -> Evaluation:
+    """With these stops, or its own. Limits that cannot all be kept give way as the core would choose."""
+    return _evaluate(candidate, route, RoutePoints(candidate.scenario, route.vehicle, stops or route.stops))
 
 
 def _evaluate(candidate: CandidatePlan, route: CandidateRoute, points: RoutePoints) -> Evaluation:

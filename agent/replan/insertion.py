@@ -166,7 +166,7 @@ def _break_in(stops: Sequence[Stop]) -> tuple[str, str] | None:
 class Insertion(NamedTuple):
     """Its times are for the slowest traffic, and leave out the break."""
 
-    open_route: OpenRoute
+    rest: OpenRoute
     windows: list[StopWindow]
     boards: int
     alights: int
@@ -176,24 +176,24 @@ class Insertion(NamedTuple):
     """Added."""
 
 
-def insertions(open_route: OpenRoute, trip: Trip) -> list[Insertion]:
-    candidate, route = open_route.candidate, open_route.route
+def insertions(rest: OpenRoute, trip: Trip) -> list[Insertion]:
+    candidate, route = rest.candidate, rest.route
     if (
         not may_share(candidate.scenario, route.vehicle, trip, ())
-        or (stops := _stops_for(open_route, trip)) is None
+        or (stops := _stops_for(rest, trip)) is None
     ):
         return []
-    pickup, dropoff = map(open_route.window, stops)
-    if open_route.free_at > pickup.reach_by or pickup.opens > min(
-        pickup.closes, open_route.window(route.tail[-1]).closes
+    pickup, dropoff = map(rest.window, stops)
+    if rest.free_at > pickup.reach_by or pickup.opens > min(
+        pickup.closes, rest.window(route.tail[-1]).closes
     ):
         return []
-    return list(_Sweep(open_route, trip, pickup, dropoff).insertions())
+    return list(_Sweep(rest, trip, pickup, dropoff).insertions())
 
 
-def _stops_for(open_route: OpenRoute, trip: Trip) -> tuple[Stop, Stop] | None:
+def _stops_for(rest: OpenRoute, trip: Trip) -> tuple[Stop, Stop] | None:
     """With the windows that keep it after its outward trip and before its returns, on other vehicles."""
-    candidate, route, scenario = open_route.candidate, open_route.route, open_route.candidate.scenario
+    candidate, route, scenario = rest.candidate, rest.route, rest.candidate.scenario
     opens = closes = None
     outward = trip.return_of or ""
     if (other := candidate.carriers.get(outward)) and other.vehicle.id != route.vehicle.id:
@@ -211,7 +211,7 @@ def _stops_for(open_route: OpenRoute, trip: Trip) -> tuple[Stop, Stop] | None:
     after, before = (time and to_instant(time, scenario.zone).isoformat() for time in (opens, closes))
     first = route.new_stop("pickup", trip.origin, trip.id)
     second = route.new_stop("dropoff", trip.destination, trip.id)
-    if trip.id in open_route.limits.excused:
+    if trip.id in rest.limits.excused:
         first = first.model_copy(update={"conceded": True})
     return (
         first.model_copy(update={"agreed": (after, None), "direct_s": candidate.direct_s.get(trip.id)}),
@@ -222,17 +222,17 @@ def _stops_for(open_route: OpenRoute, trip: Trip) -> tuple[Stop, Stop] | None:
 class _Sweep:
     """Gap g is the one in front of stop g of the tail."""
 
-    def __init__(self, open_route: OpenRoute, trip: Trip, pickup: StopWindow, dropoff: StopWindow) -> None:
-        self.open_route, self.trip, self.pickup, self.dropoff = open_route, trip, pickup, dropoff
-        self.windows = windows = open_route.windows
-        self.onward = open_route.drives
+    def __init__(self, rest: OpenRoute, trip: Trip, pickup: StopWindow, dropoff: StopWindow) -> None:
+        self.rest, self.trip, self.pickup, self.dropoff = rest, trip, pickup, dropoff
+        self.windows = windows = rest.windows
+        self.onward = rest.drives
         self.latest = [min(window.reach_by, window.closes) for window in windows]
         for gap in range(len(windows) - 2, -1, -1):
             leave_by = self.latest[gap + 1] - self.onward[gap + 1].needed
             self.latest[gap] = min(self.latest[gap], leave_by - windows[gap].service)
-        trips = open_route.candidate.scenario.trip_by_id
-        aboard = [trips[name] for name in open_route.aboard]
-        self.leaves, self.riders = [open_route.free_at], [aboard]
+        trips = rest.candidate.scenario.trip_by_id
+        aboard = [trips[name] for name in rest.aboard]
+        self.leaves, self.riders = [rest.free_at], [aboard]
         for window, drive in zip(windows[:-1], self.onward, strict=False):
             self.leaves.append(max(self.leaves[-1] + drive.needed, window.opens) + window.service)
             rider = trips[window.stop.trip or ""]
@@ -245,10 +245,10 @@ class _Sweep:
         self.gaps = range(bisect_left(self.latest, pickup.opens), bisect_right(self.leaves, over_by))
         ways: list[Way] = []
         for gap in self.gaps:
-            before, after = windows[gap - 1] if gap else open_route.last, windows[gap]
+            before, after = windows[gap - 1] if gap else rest.last, windows[gap]
             ends = (before, pickup), (pickup, after), (before, dropoff), (dropoff, after)
-            ways += [open_route.way(*pair) for pair in ends]
-        *drives, self.direct = open_route.candidate.travel.drives([*ways, open_route.way(pickup, dropoff)])
+            ways += [rest.way(*pair) for pair in ends]
+        *drives, self.direct = rest.candidate.travel.drives([*ways, rest.way(pickup, dropoff)])
         self.to_pickup, self.from_pickup, self.to_dropoff, self.from_dropoff = (
             dict(zip(self.gaps, drives[number::4], strict=True)) for number in range(4)
         )
@@ -281,9 +281,7 @@ class _Sweep:
             if drivable and kept and rejoins <= self.latest[gap]:
                 order = [*windows[:first], pickup, *windows[first:gap], dropoff, *windows[gap:]]
                 added = metres + there.metres + away.metres - self.onward[gap].metres
-                yield Insertion(
-                    self.open_route, order, boards, alights, delay + self._delay(gap, rejoins), added
-                )
+                yield Insertion(self.rest, order, boards, alights, delay + self._delay(gap, rejoins), added)
             drive: DriveCost = self.from_pickup[gap] if gap == first else self.onward[gap]
             time, ride = time + drive.needed, ride + drive.needed + windows[gap].service
             if gap + 1 == len(windows) or drive.needed >= UNDRIVABLE_MS or time > self.latest[gap]:
@@ -291,7 +289,7 @@ class _Sweep:
             if ride > dropoff.ride or self._is_its_return(gap) or not self._fits(gap + 1):
                 return
             time = max(time, windows[gap].opens)
-            delay += self.open_route.delay(windows[gap].stop, time)
+            delay += self.rest.delay(windows[gap].stop, time)
             time, metres = time + windows[gap].service, metres + drive.metres - self.onward[gap].metres
 
     def _delay(self, gap: int, reached: int) -> int:
@@ -301,15 +299,13 @@ class _Sweep:
             served = max(reached, window.opens)
             if served + window.service <= self.leaves[later + 1]:
                 break
-            delay += self.open_route.delay(window.stop, served)
+            delay += self.rest.delay(window.stop, served)
             reached = served + window.service + self.onward[later + 1].needed
         return delay
 
     def _fits(self, gap: int) -> bool:
-        return may_share(
-            self.open_route.candidate.scenario, self.open_route.route.vehicle, self.trip, self.riders[gap]
-        )
+        return may_share(self.rest.candidate.scenario, self.rest.route.vehicle, self.trip, self.riders[gap])
 
     def _is_its_return(self, index: int) -> bool:
-        stop = self.windows[index].stop if index >= 0 else self.open_route.last.stop
-        return stop.trip in self.open_route.candidate.returns.get(self.trip.id, ())
+        stop = self.windows[index].stop if index >= 0 else self.rest.last.stop
+        return stop.trip in self.rest.candidate.returns.get(self.trip.id, ())

@@ -9,6 +9,7 @@ from agent.replan.candidate import CandidatePlan
 from agent.replan.evaluation import Evaluation, evaluate, evaluate_if_controllable
 from agent.replan.insertion import Insertion, OpenRoute, insertions
 from agent.route.proof import Violation
+from messages.schedules import IN_TROUBLE
 from messages.times import MINUTE, to_instant
 from planner.rides.rules import NEVER
 
@@ -35,7 +36,12 @@ class PlacementOptions(NamedTuple):
     """Failing all else, a route that is in trouble already may take it. This goes for every trip."""
 
 
-def place(candidate: CandidatePlan, trips: Sequence[str], options: PlacementOptions) -> CandidatePlan | None:
+ANYWHERE = PlacementOptions()
+
+
+def place(
+    candidate: CandidatePlan, trips: Sequence[str], options: PlacementOptions = ANYWHERE
+) -> CandidatePlan | None:
     """Put all these trips, in order, into routes that stay controllable. The options are for the first."""
     if not trips:
         return candidate
@@ -50,7 +56,7 @@ def placements(candidate: CandidatePlan, trip: str, options: PlacementOptions) -
     """The best first."""
 
     def rank(insertion: Insertion, boards: int, delay: int) -> tuple[int, int, float]:
-        route = insertion.open_route.route
+        route = insertion.rest.route
         # Sending out one more vehicle has a price, even where the scenario states none.
         cost = insertion.metres * (1 if route.stops else 2)
         return boards // MINUTE if options.soonest else 0, delay // MINUTE, cost
@@ -88,16 +94,12 @@ def least_late(
     Only the limits of the `excused` trips and of vehicles may give way, unless it must be `at_any_cost`.
     """
 
-    def violation(evaluation: Evaluation) -> tuple[int, int, int]:
+    def score(evaluation: Evaluation) -> tuple[int, int, int]:
         route = candidate.routes[evaluation.route.vehicle.id]
-        before = (
-            []
-            if evaluation.route.proved or not route.stops
-            else evaluate(candidate, route, route.stops).violations
-        )
+        before = [] if evaluation.route.proved or not route.stops else evaluate(candidate, route).violations
+        both = evaluation.violations, before
         others = [
-            sum(h.by for h in violations if h.trip and h.trip not in excused)
-            for violations in (evaluation.violations, before)
+            sum(it.by for it in violations if it.trip and it.trip not in excused) for violations in both
         ]
         added = evaluation.excess - sum(each.by for each in before)
         return max(0, others[0] - others[1]), added // MINUTE, evaluation.estimates[trip].dropoff[1]
@@ -106,14 +108,12 @@ def least_late(
     for overlooked in ({*excused}, {*excused, None}):
         found = sorted(_insertions(candidate, trip, vehicles, overlooked), key=lambda each: each.alights)
         evaluations += islice(_evaluated(found), LATE_COMPARED)
-    scored = [(violation(evaluation), evaluation) for evaluation in evaluations]
-    if at_any_cost and all(score[0] for score, _ in scored):
+    scored = [(score(it), it) for it in evaluations]
+    if at_any_cost and all(it[0] for it, _ in scored):
         found = _insertions(candidate, trip, vehicles, {*candidate.scenario.trip_by_id, None})
         found.sort(key=lambda each: (each.delay, each.alights))
-        scored += [
-            (violation(evaluation), evaluation) for evaluation in islice(_evaluated(found), LATE_COMPARED)
-        ]
-    allowed = [(score, evaluation) for score, evaluation in scored if at_any_cost or not score[0]]
+        scored += [(score(it), it) for it in islice(_evaluated(found), LATE_COMPARED)]
+    allowed = [entry for entry in scored if at_any_cost or not entry[0][0]]
     return _placed(candidate, trip, min(allowed, key=lambda entry: entry[0])[1]) if allowed else None
 
 
@@ -122,7 +122,7 @@ def _after_delays(candidate: CandidatePlan, name: str) -> Iterator[Placement]:
     found: list[Insertion] = []
     for route in candidate.in_service:
         told = candidate.job.told.get(route.vehicle.id, {})
-        if late := {trip for trip, estimate in told.items() if estimate.status in ("at_risk", "late")}:
+        if late := {trip for trip, estimate in told.items() if estimate.status in IN_TROUBLE}:
             for insertion in _insertions(candidate, name, [route.vehicle.id], late):
                 trips = [window.stop.trip for window in insertion.windows]
                 found += [insertion] if late.isdisjoint(trips[trips.index(name) :]) else []
@@ -135,23 +135,16 @@ def _after_delays(candidate: CandidatePlan, name: str) -> Iterator[Placement]:
 def new_violations(candidate: CandidatePlan, evaluation: Evaluation) -> list[Violation]:
     """Those that the vehicle's route in `candidate` does not have, or not as badly."""
     route = candidate.routes[evaluation.route.vehicle.id]
-    violations = (
-        evaluate(candidate, route, route.stops).violations if route.stops and evaluation.violations else []
-    )
-    before = {(violation.limit, violation.trip): violation.by for violation in violations}
-    return [
-        violation
-        for violation in evaluation.violations
-        if violation.by > before.get((violation.limit, violation.trip), 0)
-    ]
+    violations = evaluate(candidate, route).violations if route.stops and evaluation.violations else []
+    before = {(it.limit, it.trip): it.by for it in violations}
+    return [it for it in evaluation.violations if it.by > before.get((it.limit, it.trip), 0)]
 
 
 def _promised(placed: Placement, trip: str) -> CandidatePlan:
     """An urgent pick-up gets a deadline, so that no later change pushes it back."""
     candidate, route = placed.candidate, placed.evaluation.route
-    by = to_instant(
-        placed.evaluation.estimates[trip].pickup[1] + URGENT_SLACK, candidate.scenario.zone
-    ).isoformat()
+    boards_by = placed.evaluation.estimates[trip].pickup[1]
+    by = to_instant(boards_by + URGENT_SLACK, candidate.scenario.zone).isoformat()
     stops, index = list(route.stops), route.pickups[trip]
     stops[index] = stops[index].model_copy(update={"agreed": (stops[index].agreed[0], by)})
     evaluation = evaluate_if_controllable(candidate, route, stops)
@@ -178,21 +171,21 @@ def _insertions(
 def _proved(found: Sequence[Insertion]) -> Iterator[tuple[Insertion, Evaluation]]:
     checked = 0
     for insertion in found[:MAX_LAID_OUT]:
-        open_route = insertion.open_route
-        for variant in open_route.variants(insertion.windows)[:BREAKS_TRIED]:
+        rest = insertion.rest
+        for variant in rest.variants(insertion.windows)[:BREAKS_TRIED]:
             if variant.lateness or checked == MAX_CHECKED:
                 break
             checked += 1
-            if evaluation := evaluate_if_controllable(open_route.candidate, open_route.route, variant.stops):
+            if evaluation := evaluate_if_controllable(rest.candidate, rest.route, variant.stops):
                 yield insertion, evaluation
                 break
 
 
 def _evaluated(found: Sequence[Insertion]) -> Iterator[Evaluation]:
     for insertion in found[:MAX_LAID_OUT]:
-        open_route = insertion.open_route
-        if (variants := open_route.variants(insertion.windows)) and not variants[0].lateness:
-            yield evaluate(open_route.candidate, open_route.route, variants[0].stops)
+        rest = insertion.rest
+        if (variants := rest.variants(insertion.windows)) and not variants[0].lateness:
+            yield evaluate(rest.candidate, rest.route, variants[0].stops)
 
 
 def _placed(candidate: CandidatePlan, trip: str, evaluation: Evaluation) -> Placement:

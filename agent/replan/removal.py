@@ -18,27 +18,19 @@ def remove_trips(candidate: CandidatePlan, trips: Collection[str]) -> CandidateP
     return candidate
 
 
-def drop(
-    candidate: CandidatePlan, trip: str, state: Absence, reason: str, *, returns: bool = True
-) -> CandidatePlan:
+def drop(candidate: CandidatePlan, trip: str, state: Absence, reason: str) -> CandidatePlan:
     """Take a trip out of the day, and with it those that depend on it and have not boarded."""
-    followers = candidate.followers(trip, returns=returns)[1:]
-    candidate = detach(candidate, [each for each in followers if candidate.has_boarded(each)])
-    followers = [
-        each for each in followers if not candidate.has_boarded(each) and not candidate.is_called_off(each)
-    ]
-    followers = [
-        each for each in followers if not candidate.is_out_of_reach(each)
-    ]  # the core follows these up
+    followers = candidate.followers(trip)[1:]
+    candidate = detach(candidate, list(filter(candidate.has_boarded, followers)))
+    # The core follows up those that are out of reach.
+    stays = candidate.has_boarded, candidate.is_called_off, candidate.is_out_of_reach
+    followers = [each for each in followers if not any(test(each) for test in stays)]
     candidate = remove_trips(candidate, [trip, *followers]).with_absence(trip, state, reason)
     fate: Absence = "unserved" if state == "unserved" else "cancelled"
+    because = "has no vehicle" if state == "unserved" else "was called off"
     for each in followers:
-        leader = (
-            "its outward trip"
-            if candidate.scenario.trip_by_id[each].return_of
-            else "the trip that it goes with"
-        )
-        because = "has no vehicle" if state == "unserved" else "was called off"
+        is_return = candidate.scenario.trip_by_id[each].return_of is not None
+        leader = "its outward trip" if is_return else "the trip that it goes with"
         candidate = candidate.with_absence(each, fate, f"{each} is {fate}, because {leader} {because}.")
     return candidate
 
@@ -69,15 +61,12 @@ def _without(candidate: CandidatePlan, route: CandidateRoute, trips: Collection[
     if not passing.pickups and not route.progress.timeline.times:
         return replace(passing, stops=(), settled=1)
     if passing.settled >= len(passing.stops):
-        return evaluate(candidate, passing, passing.stops).route
+        return evaluate(candidate, passing).route
     open_route = OpenRoute(candidate, passing)
-    instruction = [variant.stops for variant in open_route.variants(open_route.windows)[:BREAKS_TRIED]]
+    orders = [variant.stops for variant in open_route.variants(open_route.windows)[:BREAKS_TRIED]]
     # A shorter route can be too fast for those aboard, and then the vehicle drives the old way.
-    instruction.append(passing.stops)
-    for stops in instruction:
+    orders.append(passing.stops)
+    for stops in orders:
         if evaluation := evaluate_if_controllable(candidate, passing, stops):
             return evaluation.route
-    return min(
-        (evaluate(candidate, passing, stops) for stops in instruction),
-        key=lambda evaluation: evaluation.excess,
-    ).route
+    return min((evaluate(candidate, passing, stops) for stops in orders), key=lambda it: it.excess).route

@@ -11,6 +11,7 @@ from agent.route.timeline import Source, Timeline
 from messages.base import stored_as
 from messages.schedules import Status
 from messages.times import SECOND
+from planner.rides.rules import NEVER
 from planner.temporal import Executor
 
 # A report that is this late may still be on its way.
@@ -49,9 +50,8 @@ def instruction_at_stop(proof: Proof, timeline: Timeline, executor: Executor, no
     depart_by = None if window.latest is None else window.latest + points.origin
     if _is_told_when_to_arrive(points, stop + 1):
         executor.execute(points.names[departure(stop)], depart_at - points.origin)
-    return with_arrival(
-        Instruction(stop, serve_at, depart_at, depart_by=depart_by), proof, executor, depart_at
-    )
+    instruction = Instruction(stop, serve_at, depart_at, depart_by=depart_by)
+    return with_arrival(instruction, proof, executor, depart_at)
 
 
 def instruction_underway(timeline: Timeline, given: Instruction | None) -> Instruction:
@@ -132,9 +132,7 @@ class RouteExecution:
 
     @property
     def violations(self) -> list[Violation]:
-        return [
-            violation for violation in self.proof.violations if violation.until >= len(self.timeline.times)
-        ]
+        return [it for it in self.proof.violations if it.until >= len(self.timeline.times)]
 
     @property
     def status(self) -> Status:
@@ -180,12 +178,10 @@ class RouteExecution:
         if not self.timeline.driving:
             return
         progress.share_left, progress.seen_at, progress.halted_until = share_left, time, 0
-        earliest, latest = self._from_last_sighting(time)
+        earliest, latest = self._from_last_fix(time)
         due = self.arrival_bounds()[1]
         overrun = earliest > due
-        gaining = (
-            progress.arrival is not None and self.proof.relaxed and latest < due - self._allowance() // 4
-        )
+        gaining = progress.arrival and self.proof.relaxed and latest < due - self._allowance() // 4
         if overrun or gaining:
             self._revise_arrival(earliest, latest)
 
@@ -224,28 +220,22 @@ class RouteExecution:
         """When the leg being driven ends, as the proof takes it."""
         if self.progress.arrival:
             return self.progress.arrival
-        left, point, instruction = (
-            self.timeline.times[-1],
-            len(self.timeline.times),
-            self.progress.instruction,
-        )
-        latest = left + self.points.slowest[point]
-        if instruction and instruction.arrive_by is not None:
-            latest = min(latest, instruction.arrive_by)
+        left, point = self.timeline.times[-1], len(self.timeline.times)
+        latest = min(left + self.points.slowest[point], self.instruction.arrive_by or NEVER)
         return min(latest, left + self.points.fastest[point]), latest
 
     def expected_arrival(self) -> Span:
         """The bounds of the leg being driven, narrowed by GPS."""
         progress = self.progress
         earliest, latest = self.arrival_bounds()
-        if progress.instruction and progress.instruction.arrive_at is not None:
-            return progress.instruction.arrive_at, progress.instruction.arrive_at
+        if (told := self.instruction.arrive_at) is not None:
+            return told, told
         if progress.share_left is None:
             return earliest, latest
-        soonest, slowest = self._from_last_sighting(progress.seen_at)
+        soonest, slowest = self._from_last_fix(progress.seen_at)
         return min(soonest, latest), min(slowest, latest)
 
-    def _from_last_sighting(self, time: int) -> Span:
+    def _from_last_fix(self, time: int) -> Span:
         share, point = self.progress.share_left or 0.0, len(self.timeline.times)
         return time + int(share * self.points.fastest[point]), time + int(share * self.points.slowest[point])
 
@@ -255,7 +245,7 @@ class RouteExecution:
     def _overdue_at(self) -> int:
         due = self.arrival_bounds()[1]
         # A driver who is told when to arrive is not overdue before that, whatever it costs.
-        told = self.progress.instruction is not None and self.progress.instruction.arrive_at is not None
+        told = self.instruction.arrive_at is not None
         if not (self.progress.stale or told) and self.proof.last_chance is not None:
             due = min(due, self.proof.last_chance)
         return max(due + PATIENCE, self.progress.halted_until)
@@ -286,7 +276,7 @@ class RouteExecution:
             overrun = now - self.timeline.times[-1] - self.points.slowest[len(self.timeline.times)]
             latest = now + max(self._allowance(), overrun // 2)
             if progress.share_left is not None and now - progress.seen_at <= self._allowance():
-                latest = self._from_last_sighting(now)[1]
+                latest = self._from_last_fix(now)[1]
             due = self.arrival_bounds()[1]
             self._revise_arrival(now, due if due >= now else latest)
         for trip, (earliest, latest) in self.awaited().items():
@@ -347,11 +337,9 @@ class RouteExecution:
         if not timeline.driving:
             return instruction_at_stop(self.proof, timeline, executor, now)
         instruction = instruction_underway(timeline, progress.instruction)
-        return (
-            instruction
-            if progress.arrival
-            else with_arrival(instruction, self.proof, executor, timeline.times[-1])
-        )
+        if progress.arrival:
+            return instruction
+        return with_arrival(instruction, self.proof, executor, timeline.times[-1])
 
 
 def status_of(violations: list[Violation]) -> Status:

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import structlog
 
-from agent.clock import ClockPolicy
+from agent.clock import ClockPolicy, set_within
 from agent.core import (
     Arrival,
     Departure,
@@ -292,9 +292,7 @@ class FleetRunner:
                     message = f"The journal cannot be written ({failure}): dispatching waits until it can."
                     alert = self.fleet.alert(self.timekeeper.clock.now(), "storage", message)
                     self.session.warn_unrecorded(alert.payload())
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(STORAGE_RETRY_S):
-                        await self._stopping.wait()
+                if await set_within(self._stopping, STORAGE_RETRY_S):
                     return None
                 continue
             if self.stalled:

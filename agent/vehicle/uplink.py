@@ -7,7 +7,6 @@ import asyncio
 import datetime as dt
 import json
 import secrets
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ import aiomqtt
 import structlog
 from pydantic import ValidationError
 
+from agent.clock import set_within
 from agent.core import Begin, Desk, Fix, FleetView, part_of, route_digest
 from agent.journal.recorder import CoreFailure, Step
 from agent.logs import traceback_summary
@@ -116,7 +116,7 @@ class Uplink:
             self._briefed.clear()
             # QoS 0, so that no broker queues what would be stale by the time that the backend read it.
             await client.publish(self._topics.event(self._vehicle, "report"), report.payload())
-            if not await _within(self._briefed, self._interval_s):
+            if not await set_within(self._briefed, self._interval_s):
                 # Greet until it answers, rather than pay for the same records again and again.
                 self._briefing = None
                 self._tell(answered=False)
@@ -125,7 +125,7 @@ class Uplink:
             self._wake.clear()
             await self._obey()
             if is_whole and not self._owes_state():
-                await _within(self._wake, self._interval_s)
+                await set_within(self._wake, self._interval_s)
                 await self._obey()
 
     def _owes_state(self) -> bool:
@@ -187,13 +187,6 @@ class Uplink:
                 "uplink_unanswered", cure="check the backend's agent, its plan and the broker's ACL"
             )
         self._answered = answered
-
-
-async def _within(event: asyncio.Event, seconds: float) -> bool:
-    with suppress(TimeoutError):
-        async with asyncio.timeout(seconds):
-            await event.wait()
-    return event.is_set()
 
 
 def open_from(fleet: FleetView, now: int) -> dt.date | None:

@@ -4,15 +4,39 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Protocol
 from urllib.parse import unquote
 
 from fastapi import Depends, HTTPException, Request
 
-from agent.web.fleets import FleetLink, Fleets
+from agent.core import Arrival, Departure, Fix
 from agent.web.projection import DayView
 from agent.web.tokens import Grant, Role, Signer
+from messages.commands import Command
 from messages.plan import Plan
+from messages.schedules import Reply
+
+
+class FleetLink(Protocol):
+    """Each method raises ConnectionError while the fleet cannot be reached."""
+
+    async def read(self) -> DayView:
+        """The same object each time, brought up to date. Every request calls this, so it is cheap."""
+
+    async def report(self, event: Arrival | Departure | Fix) -> None:
+        """Returns once an arrival or a departure cannot be lost."""
+
+    async def command(self, command: Command) -> Reply: ...
+
+
+class Fleets(Protocol):
+    async def names(self) -> list[str]: ...
+
+    async def link(self, name: str) -> FleetLink | None: ...
+
+    async def obstacles(self) -> list[str]:
+        """Why this agent is not ready. Anyone may read them, so they name no fleet."""
+
 
 PATIENCE_S = 20
 

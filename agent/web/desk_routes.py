@@ -7,12 +7,12 @@ import segno
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import StreamingResponse
 
-from agent.core import OVERRUN, Desk, ServiceDay
+from agent.core import OVERRUN, Desk, ServiceDay, TroubleView
 from agent.mqtt.decoding import UnreadCommand, read_command
 from agent.web.access import AsDesk, grant_of, out_of_reach, patiently, web_state_of
 from agent.web.stream import follow
 from agent.web.tokens import Grant
-from agent.web.views import MAX_LINK_SECONDS, FleetName, Link, LinkRequest, TroubleView
+from agent.web.views import MAX_LINK_SECONDS, FleetName, Link, LinkRequest
 from messages.plan import Backdrop, Plan, plan_json
 from messages.schedules import Reply
 from messages.times import HOUR, SECOND
@@ -53,7 +53,7 @@ async def read_backdrop(allowed: AsDesk) -> Backdrop | None:
 @router.get("/{fleet}/troubles")
 async def list_troubles(allowed: AsDesk) -> list[TroubleView]:
     """Each vehicle that is late or at risk, worst first, with a cure."""
-    return [TroubleView(**trouble._asdict()) for trouble in allowed.day.troubles]
+    return allowed.day.troubles
 
 
 @router.get("/{fleet}/changes", response_class=StreamingResponse)

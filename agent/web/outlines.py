@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from agent.core import Fix, ServiceDay, Trouble
+from agent.core import Fix, ServiceDay
 from messages.plan import UNCALIBRATED, Plan, Route, Unserved
 from messages.scenario import OPEN, Scenario, Span, Trip, Vehicle
 from messages.times import to_instant
@@ -56,7 +56,3 @@ def route(source: Route) -> Outline:
 
 def position(fix: Fix) -> Outline:
     return {"at": to_instant(fix.at), "lat": round(fix.lat, 5), "lon": round(fix.lon, 5)}
-
-
-def trouble(source: Trouble) -> Outline:
-    return source._asdict()

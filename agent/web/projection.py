@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from agent.core import Begin, Desk, Fix, FleetView, SearchResult, Trouble
+from agent.core import Begin, Desk, Fix, FleetView, SearchResult, TroubleView
 from agent.journal.recorder import Step
 from agent.web import outlines
 from agent.web.changes import ChangeFeed, Kind
@@ -34,7 +34,7 @@ class DayView:
         self.changes = ChangeFeed()
         self.plan: Plan | None = None
         self.broken_down: frozenset[str] = frozenset()
-        self.troubles: list[Trouble] = []
+        self.troubles: list[TroubleView] = []
         self._named: dict[Kind, set[str]] = {}
         self._fixed_at: dict[str, int] = {}
         self._alerts = 0
@@ -67,9 +67,9 @@ class DayView:
         self._show("trip", trips, partial(outlines.trip, scenario))
         self._show("route", {route.vehicle: route for route in plan.routes}, outlines.route)
 
-    def show_troubles(self, troubles: Iterable[Trouble]) -> None:
+    def show_troubles(self, troubles: Iterable[TroubleView]) -> None:
         self.troubles = list(troubles)
-        self._show("trouble", {trouble.vehicle: trouble for trouble in self.troubles}, outlines.trouble)
+        self._show("trouble", {trouble.vehicle: trouble for trouble in self.troubles})
 
     def hear(self, decision: Decision) -> None:
         if isinstance(decision, Schedule):

@@ -11,9 +11,8 @@ import uvicorn
 
 from agent.address import Address
 from agent.settings import Settings
-from agent.web.access import WebState
+from agent.web.access import Fleets, WebState
 from agent.web.app import create_app
-from agent.web.fleets import Fleets
 from agent.web.tokens import Signer, desk_grant
 from messages.errors import InputError
 

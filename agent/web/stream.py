@@ -3,8 +3,8 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Iterator
-from contextlib import suppress
 
+from agent.clock import set_within
 from agent.web.access import AllowedRequest
 from agent.web.changes import ChangeFeed, FeedItem
 from agent.web.projection import DayView
@@ -36,9 +36,7 @@ async def follow(allowed: AllowedRequest) -> AsyncIterator[bytes]:
                     await asyncio.sleep(SLICE_S)
                 yield event
             yield clock
-            with suppress(TimeoutError):
-                async with asyncio.timeout(INTERVAL_S):
-                    await web.closing.wait()
+            await set_within(web.closing, INTERVAL_S)
     except ConnectionError:
         return
     finally:

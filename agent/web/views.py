@@ -9,7 +9,7 @@ from agent.web.outlines import Period
 from agent.web.projection import DayView
 from messages.base import Document, Message, Name
 from messages.scenario import Place
-from messages.schedules import Offer, Range, Schedule, Status, TripState
+from messages.schedules import Range, Schedule, Status, TripState
 from messages.times import to_instant
 
 MAX_LINK_SECONDS = 31 * 86_400
@@ -38,15 +38,6 @@ class Clock(Message):
         now, speed, online = day.clock
         zone = dt.UTC if day.plan is None else day.plan.scenario.zone
         return cls(now=to_instant(now, zone), speed=speed, online=online)
-
-
-class TroubleView(Message):
-    vehicle: str
-    status: Status
-    trip: str | None
-    reason: str
-    cure: str
-    offer: Offer | None
 
 
 class Passenger(Message):

@@ -11,8 +11,8 @@ from messages.errors import suggestion
 from messages.scenario import Place, Scenario
 from planner.intake import cells
 from planner.intake.manifest_rows import Booking
+from planner.roads.geometry import metres_between
 from planner.roads.snapping import out_of_reach
-from planner.roads.sphere import metres_between
 
 if TYPE_CHECKING:
     from planner.roads.road_map import RoadMap

@@ -6,5 +6,5 @@ Start at `travel.Travel`, which is all that the searches see, and then at `loadi
 - Building it: `streets` and `building` make a `road_map`, which `loading` keeps on disk.
 - Using it: `survey` puts places on the map with `snapping` and `shortest`. `addresses` finds a place by its
   address, and `backdrop` chooses the streets to draw.
-- Geometry: `sphere` and `polylines`.
+- `geometry` measures and encodes.
 """

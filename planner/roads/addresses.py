@@ -12,7 +12,7 @@ from difflib import get_close_matches
 from functools import lru_cache
 from typing import NamedTuple
 
-from planner.roads.sphere import metres_between
+from planner.roads.geometry import metres_between
 
 MAX_WORDS = 30
 # One address is often mapped several times: as a building, as its doors, and as the shops inside.

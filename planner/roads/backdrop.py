@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from messages.plan import Backdrop, District
-from planner.roads.sphere import Floats, nearest
+from planner.roads.geometry import Floats, nearest
 
 CREDIT = "© OpenStreetMap contributors"
 MAX_MAIN_ROAD_CHARACTERS = 50_000

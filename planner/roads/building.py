@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from messages.base import MAX_NAME_LENGTH
 from planner.roads.backdrop import Drawing, Layer
 from planner.roads.extract import Boundary, Extract
-from planner.roads.polylines import encode
+from planner.roads.geometry import Floats, Indices, encode
 from planner.roads.road_map import RoadMap, Roads
 from planner.roads.shortest import weight_of
-from planner.roads.sphere import Floats, Indices
 from planner.roads.streets import Street, Streets, join_streets
 
 # How far a drawn line may stray, in degrees: about 3 m for a street and 15 m for a border.

@@ -13,7 +13,7 @@ import shapely
 
 from messages.errors import InputError
 from planner.roads.extract import ROAD_KEYS, Extract, Road, Segment, implies_one_way, road_of
-from planner.roads.sphere import Floats, metres_between
+from planner.roads.geometry import Floats, metres_between
 
 # osmnx writes a list, such as "['30', '50']", where it has merged ways whose tags differ.
 _LISTED = re.compile(r"""'([^']*)'|"([^"]*)"|(\w+)""")

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from planner.roads.addresses import AddressBook, AddressMatch, MapSite
 from planner.roads.backdrop import Drawing
+from planner.roads.geometry import Floats, Indices
 from planner.roads.shortest import RoadGraph
-from planner.roads.sphere import Floats, Indices
 
 
 class Roads(NamedTuple):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.roads.sphere import Floats, Indices
+from planner.roads.geometry import Floats, Indices
 
 TIME_RANGE = 2**23  # 23 hours, which leaves room for 10,000 km
 # Searching up to this many points in Python takes less time than importing SciPy.

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from messages.errors import MAX_PROBLEMS_SHOWN, InputError
+from planner.roads.geometry import Floats, Indices, nearest
 from planner.roads.road_map import Roads
-from planner.roads.sphere import Floats, Indices, nearest
 
 MAX_FROM_ROAD_M = 500
 # A junction is preferred to a point along a long road, unless it is this much further away.

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from messages.errors import InputError
 from planner.roads.extract import Extract
-from planner.roads.sphere import Floats, metres_between
+from planner.roads.geometry import Floats, metres_between
 
 # A road longer than this gets stopping points between its junctions, at least half as far apart.
 LONG_ROAD_M = 300

@@ -9,11 +9,10 @@ from messages.errors import MAX_PROBLEMS_SHOWN, InputError
 from messages.plan import Backdrop
 from messages.scenario import Scenario
 from planner.roads.backdrop import backdrop_around
-from planner.roads.polylines import encode
+from planner.roads.geometry import Floats, Indices, encode
 from planner.roads.road_map import RoadMap
 from planner.roads.shortest import metres_and_seconds
 from planner.roads.snapping import snap
-from planner.roads.sphere import Floats, Indices
 
 Cell = TypeVar("Cell", bound=np.generic)
 

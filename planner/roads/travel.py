@@ -16,8 +16,8 @@ from messages.errors import MAX_PROBLEMS_SHOWN, InputError
 from messages.plan import Backdrop, BoundsSource, Leg
 from messages.scenario import Scenario
 from messages.times import SECOND, ms_down, ms_up
+from planner.roads.geometry import Floats, Indices
 from planner.roads.road_map import RoadMap
-from planner.roads.sphere import Floats, Indices
 from planner.roads.survey import Survey
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from messages.geometry import metres_between as metres_apart
 from messages.plan import Plan, Route
 from messages.scenario import Scenario
 from messages.times import HOUR, clock_time, to_instant
-from planner.roads.sphere import metres_between
+from planner.roads.geometry import metres_between
 from simulator.day import Visit
 from simulator.replay.playback import shift_to_day
 from simulator.replay.tracks import Point, RecordedTrack, in_order

@@ -3,12 +3,12 @@
 from copy import deepcopy
 
 from agent.core.alerts import Notice
-from agent.core.changes import Change, Rerouting, changed_plan
 from agent.core.dispatch import FleetDispatch
 from agent.core.gps.arrivals import GpsState
 from agent.core.mirror import REPORTS_MISSED, CarriedOver, Mirror, Mirrored, route_digest
 from agent.core.onboard import relay
 from agent.core.onboard.relay import Consequence
+from agent.core.searches import Change, Rerouting, changed_plan
 from agent.route.estimates import expected_times, to_range
 from agent.route.execution import PROGRESS, RouteExecution
 from agent.route.points import RoutePoints

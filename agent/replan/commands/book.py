@@ -54,7 +54,7 @@ def book(candidate: CandidatePlan, command: Book) -> Answer:
 def _left_behind(candidate: CandidatePlan, trips: list[Trip]) -> list[Trip]:
     """The returns and companions that have no vehicle, of trips that are booked again without them."""
     named = [trip.id for trip in trips]
-    followers = dict.fromkeys(each for trip in named for each in candidate.followers(trip, returns=True))
+    followers = dict.fromkeys(each for trip in named for each in candidate.followers(trip))
     return [
         candidate.scenario.trip_by_id[each] for each in followers if each not in (*named, *candidate.carriers)
     ]

@@ -42,19 +42,14 @@ def break_down(candidate: CandidatePlan, command: Breakdown) -> Answer:
     candidate = _part_company(candidate, [trip for trip in route.pickups if trip not in waiting], stranded)
 
     excused: list[str] = []
-    for party in _parties(candidate, stranded):
+    for party in candidate.parties(stranded):
         candidate = _collect(candidate, party, excused, vehicle)
-    for party in _parties(candidate, waiting):
+    for party in candidate.parties(waiting):
         if candidate.moved.get(party[0]) is None:
             candidate = _move(candidate, party, excused, vehicle)
     collection = f"Those aboard are collected {whereabouts}." if stranded else ""
-    sentences = (
-        f"{vehicle} is out of service.",
-        collection,
-        describe_moves(candidate),
-        _harms(candidate, excused),
-    )
-    return Answer(candidate, " ".join(filter(None, sentences)))
+    sentences = collection, describe_moves(candidate), _describe_violations(candidate, excused)
+    return Answer(candidate, " ".join(filter(None, (f"{vehicle} is out of service.", *sentences))))
 
 
 def _locate(
@@ -137,13 +132,6 @@ def _part_company(candidate: CandidatePlan, begun: list[str], stranded: list[str
     return detach(candidate, parted, ["with_"])
 
 
-def _parties(candidate: CandidatePlan, trips: list[str]) -> list[list[str]]:
-    leaders = [trip for trip in trips if candidate.scenario.trip_by_id[trip].with_ not in trips]
-    return candidate.in_turn(
-        [[each for each in candidate.followers(trip, returns=False) if each in trips] for trip in leaders]
-    )
-
-
 def _collect(candidate: CandidatePlan, party: list[str], excused: list[str], vehicle: str) -> CandidatePlan:
     if collected := place(candidate, party, PlacementOptions(soonest=True)):
         return collected
@@ -153,9 +141,8 @@ def _collect(candidate: CandidatePlan, party: list[str], excused: list[str], veh
         excused.append(trip)
         late = least_late(candidate, trip, excused, at_any_cost=True)
         if late is None and candidate.scenario.trip_by_id[trip].with_:
-            late = least_late(
-                candidate := detach(candidate, [trip], ["with_"]), trip, excused, at_any_cost=True
-            )
+            candidate = detach(candidate, [trip], ["with_"])
+            late = least_late(candidate, trip, excused, at_any_cost=True)
         if late is not None:
             candidate = late.candidate
             continue
@@ -170,7 +157,7 @@ def _collect(candidate: CandidatePlan, party: list[str], excused: list[str], veh
 
 
 def _move(candidate: CandidatePlan, party: list[str], excused: list[str], vehicle: str) -> CandidatePlan:
-    if moved := place(candidate, party, PlacementOptions()):
+    if moved := place(candidate, party):
         return moved
     # A patient who has been taken somewhere is brought back late, rather than not at all.
     outward = candidate.scenario.trip_by_id[party[0]].return_of or ""
@@ -187,14 +174,10 @@ def _move(candidate: CandidatePlan, party: list[str], excused: list[str], vehicl
     return drop(candidate, party[0], "unserved", reason)
 
 
-def _harms(candidate: CandidatePlan, excused: list[str]) -> str:
-    routes = {
-        candidate.carriers[trip].vehicle.id: candidate.carriers[trip]
-        for trip in excused
-        if trip in candidate.carriers
-    }
+def _describe_violations(candidate: CandidatePlan, excused: list[str]) -> str:
+    routes = {route.vehicle.id: route for route in map(candidate.carriers.get, excused) if route}
     return " ".join(
         f"{sentence(violation, name)}."
         for name, route in routes.items()
-        for violation in evaluate(candidate, route, route.stops).violations
+        for violation in evaluate(candidate, route).violations
     )

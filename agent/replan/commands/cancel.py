@@ -1,7 +1,7 @@
 """`cancel` and `no_show`, and the trips that a driver went past."""
 
 from agent.replan.candidate import Absence, Answer, CandidatePlan, describe_moves
-from agent.replan.placement import PlacementOptions, place
+from agent.replan.placement import place
 from agent.replan.removal import detach, drop, remove_trips, rewind
 from agent.route.points import arrival
 from messages.commands import Cancel, NoShow, Refused
@@ -28,13 +28,10 @@ def recover_missed(candidate: CandidatePlan, trip: str) -> Answer:
     """The driver never got the change that added this trip, so it is not taken as served."""
     if (route := candidate.carriers.get(trip)) is None:
         return Answer(None, "")
-    vehicle, party = route.vehicle.id, candidate.followers(trip, returns=False)
-    party = [each for each in party if each in candidate.carriers]
+    vehicle, party = route.vehicle.id, candidate.party(trip, candidate.carriers)
     reduced = remove_trips(rewind(candidate, route, len(route.progress.timeline.times)), party)
     cause = f"{vehicle} went past {trip}'s pick-up, and may not have had the change that added it"
-    candidate = place(reduced, party, PlacementOptions()) or drop(
-        reduced, trip, "unserved", f"{cause}; book it again."
-    )
+    candidate = place(reduced, party) or drop(reduced, trip, "unserved", f"{cause}; book it again.")
     return Answer(candidate, f"{cause}; call the driver. {describe_moves(candidate)}")
 
 

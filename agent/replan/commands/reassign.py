@@ -26,11 +26,8 @@ def relieve(candidate: CandidatePlan, vehicle: str, *, apply: bool) -> Answer:
         candidate, excess = better
     if not candidate.moved:
         return Answer(None, "")
-    gain = (
-        "is guaranteed again"
-        if not excess
-        else f"breaks its limits by {duration(first_excess - excess)} less"
-    )
+    less = duration(first_excess - excess)
+    gain = f"breaks its limits by {less} less" if excess else "is guaranteed again"
     gain += "." + _still_late(candidate)
     if apply:
         return Answer(candidate, f"{describe_moves(candidate)} The rest of {vehicle}'s route {gain}")
@@ -48,10 +45,7 @@ def accept(candidate: CandidatePlan, name: str) -> Answer:
     candidate = remove_trips(candidate, [move.trip for move in offer.moves])
     takers = {move.trip: move.vehicle or "" for move in offer.moves}
     late = {move.trip for move in offer.moves if move.status != "guaranteed"}
-    hosts = [trip for trip in takers if candidate.scenario.trip_by_id[trip].with_ is None]
-    for party in candidate.in_turn(
-        [[t for t in candidate.followers(host, returns=False) if t in takers] for host in hosts]
-    ):
+    for party in candidate.parties(takers):
         moved = place(candidate, party, PlacementOptions(vehicles=[takers[party[0]]]))
         if moved is None and late.intersection(party):
             moved = _place_late(candidate, party, [takers[party[0]]])
@@ -63,20 +57,20 @@ def accept(candidate: CandidatePlan, name: str) -> Answer:
 
 def _excess(candidate: CandidatePlan, vehicle: str) -> int:
     route = candidate.routes[vehicle]
-    return evaluate(candidate, route, route.stops).excess if route.stops else 0
+    return evaluate(candidate, route).excess if route.stops else 0
 
 
 def _one_move(candidate: CandidatePlan, vehicle: str, excess: int) -> tuple[CandidatePlan, int] | None:
     """The move of one party that leaves the least excess over the limits."""
     route, trips = candidate.routes[vehicle], candidate.scenario.trip_by_id
-    harmed = {each.trip for each in evaluate(candidate, route, route.stops).violations}
+    harmed = {each.trip for each in evaluate(candidate, route).violations}
     hosts = [
         trip for trip, stop in route.pickups.items() if not route.has_reached(stop) and not trips[trip].with_
     ]
     others = [name for name in candidate.routes if name != vehicle]
     choices = []
     for host in sorted(hosts, key=lambda trip: trip not in harmed)[:PARTIES_TRIED]:
-        party = [trip for trip in candidate.followers(host, returns=False) if trip in route.pickups]
+        party = candidate.party(host, route.pickups)
         reduced = remove_trips(candidate, party)
         if (left := _excess(reduced, vehicle)) <= max(0, excess - WORTH_MOVING):
             choices.append((left, reduced, party))
@@ -90,15 +84,13 @@ def _less_late(candidate: CandidatePlan, vehicle: str, excess: int) -> tuple[Can
     """The move of the worst-off waiting party to a vehicle with which it is late too, but by far less."""
     route, trips = candidate.routes[vehicle], candidate.scenario.trip_by_id
     waiting = {trip for trip, stop in route.pickups.items() if not route.has_reached(stop)}
-    violations = [
-        each for each in evaluate(candidate, route, route.stops).violations if each.by >= WORTH_BEING_LATE
-    ]
+    violations = [each for each in evaluate(candidate, route).violations if each.by >= WORTH_BEING_LATE]
     host = next(
         (it.trip for it in violations if it.trip and it.trip in waiting and not trips[it.trip].with_), None
     )
     if host is None:
         return None
-    party = [trip for trip in candidate.followers(host, returns=False) if trip in route.pickups]
+    party = candidate.party(host, route.pickups)
     reduced = remove_trips(candidate, party)
     if (moved := _place_late(reduced, party, [name for name in candidate.routes if name != vehicle])) is None:
         return None
@@ -119,15 +111,15 @@ def _place_late(candidate: CandidatePlan, party: list[str], vehicles: list[str])
 def _still_late(candidate: CandidatePlan) -> str:
     takers = {candidate.carriers[trip].vehicle.id: candidate.carriers[trip] for trip in candidate.moved}
     return "".join(
-        f" With {name}, {sentence(excess, name)}."
+        f" With {name}, {sentence(violation, name)}."
         for name, route in takers.items()
         if not route.proved
-        for excess in evaluate(candidate, route, route.stops).violations
-        if excess.trip is None or excess.trip in candidate.moved
+        for violation in evaluate(candidate, route).violations
+        if violation.trip is None or violation.trip in candidate.moved
     )
 
 
 def _move(candidate: CandidatePlan, trip: str, previous: str) -> Move:
     route = candidate.carriers[trip]
-    estimate = evaluate(candidate, route, route.stops).estimates[trip]._replace(state="waiting")
+    estimate = evaluate(candidate, route).estimates[trip]._replace(state="waiting")
     return estimate.as_move(trip, route.vehicle.id, previous, candidate.scenario.zone)

@@ -1,9 +1,11 @@
-"""The tables in PostgreSQL, and their format."""
+"""The tables in PostgreSQL: their format, the pages' shared secret, and loading whole journals into them."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import psycopg
 
+from agent.journal.postgres_access import Connection, visit
 from agent.journal.postgres_url import PostgresUrl
 from messages.errors import InputError
 
@@ -87,3 +89,53 @@ def ensure_schema(connection: psycopg.Connection[Any], url: PostgresUrl) -> None
             if connection.execute("SELECT FROM pg_namespace WHERE nspname = 'ridebound'").fetchone() is None:
                 connection.execute("CREATE SCHEMA ridebound")
             connection.execute(_TABLES)
+
+
+def shared_secret(url: PostgresUrl, offered: str | None = None) -> str | None:
+    """The database's secret. If it has none yet, `offered` becomes it."""
+    with visit(url) as connection:
+        return _settle(connection, offered) if has_schema(connection, url) else None
+
+
+def _settle(connection: Connection, offered: str | None) -> str | None:
+    if offered is not None:
+        connection.execute("UPDATE ridebound.store SET http_secret = %s WHERE http_secret IS NULL", [offered])
+    secret: str | None = connection.execute("SELECT http_secret FROM ridebound.store").fetchall()[0][0]
+    return secret
+
+
+Rows = Iterable[Sequence[object]]
+
+
+def fleets_among(connection: Connection, names: Iterable[str]) -> list[str]:
+    rows = connection.execute("SELECT name FROM ridebound.fleets WHERE name = ANY(%s) ORDER BY 1", [[*names]])
+    return [name for (name,) in rows]
+
+
+def load_journal(connection: Connection, *, entries: Rows, letters: Rows, facts: Rows) -> int:
+    """Its number. No fleet has it yet."""
+    number: int = connection.execute("SELECT nextval('ridebound.journals')").fetchall()[0][0]
+    for table, rows in (("entries", entries), ("letters", letters), ("facts", facts)):
+        with connection.cursor().copy(f"COPY ridebound.{table} FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row((number, *row))
+    return number
+
+
+def switch_journal(connection: Connection, fleet: str, number: int) -> bool:
+    """Give the fleet this journal. True if it had another, which is deleted.
+
+    The new epoch fences a running owner, which then opens the fleet again.
+    """
+    founding = "INSERT INTO ridebound.fleets (name, journal) VALUES (%s, %s) ON CONFLICT DO NOTHING"
+    if connection.execute(founding, [fleet, number]).rowcount:
+        return False
+    locking = "SELECT journal FROM ridebound.fleets WHERE name = %s FOR NO KEY UPDATE"
+    ((old,),) = connection.execute(locking, [fleet]).fetchall()
+    connection.execute(
+        "UPDATE ridebound.fleets SET journal = %s, epoch = epoch + 1, attempt = 0 WHERE name = %s",
+        [number, fleet],
+    )
+    for table in ("entries", "letters", "facts"):
+        connection.execute(f"DELETE FROM ridebound.{table} WHERE journal = %s", [old])
+    return True

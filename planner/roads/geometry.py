@@ -1,4 +1,4 @@
-"""Distances on the sphere that osmnx uses."""
+"""Geometry over arrays: distances on the sphere that osmnx uses, and encoded polylines."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,3 +34,15 @@ def nearest(positions: Floats, candidates: Floats) -> tuple[Indices, Floats]:
 def _directions(positions: Floats) -> Floats:
     lat, lon = np.radians(positions).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+_SHIFTS = np.arange(0, 30, 5)
+
+
+def encode(positions: Floats) -> str:
+    """Rows of (lat, lon), to five decimal places. The `polyline` package is slow over a large plan's legs."""
+    # Each step is zigzag-coded, in letters of five bits.
+    steps = np.diff(np.rint(positions * 1e5), axis=0, prepend=0).ravel().astype(np.int64)
+    remainders = np.where(steps < 0, ~(steps << 1), steps << 1)[:, None] >> _SHIFTS
+    letters = (remainders & 31) + 32 * (remainders >= 32) + 63
+    return bytes(letters[(remainders > 0) | (_SHIFTS == 0)].astype(np.uint8)).decode()

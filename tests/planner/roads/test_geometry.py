@@ -1,7 +1,7 @@
 import numpy as np
 import polyline
 
-from planner.roads.polylines import encode
+from planner.roads.geometry import encode
 
 
 def test_steps_of_every_size_are_encoded_as_the_polyline_package_does():
