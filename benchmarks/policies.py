@@ -32,7 +32,7 @@ from planner.roads.loading import load_map
 from planner.roads.road_map import RoadMap
 from planner.roads.travel import Travel
 from simulator.day import Day
-from simulator.tally import DEADLINES
+from simulator.report.statistics import DEADLINES
 from simulator.traffic import Typical
 from simulator.verdict import Referee
 from simulator.virtual import drive

@@ -1,10 +1,10 @@
-"""Short distances on the ground, and how far along a leg's path a vehicle is."""
+"""Short distances on the ground, and a leg's path: how far along it a spot is, and the reverse."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import accumulate, pairwise
-from math import cos, hypot, inf, radians
+from math import cos, hypot, inf, radians, remainder
 from typing import NamedTuple
 
 import polyline
@@ -57,7 +57,8 @@ class Match(NamedTuple):
 class Polyline:
     """A leg's path, as straight pieces in metres from its first point."""
 
-    def __init__(self, spots: list[Spot]) -> None:
+    def __init__(self, spots: Sequence[Spot]) -> None:
+        self.spots = spots
         self._origin = spots[0]
         self._pieces = [
             (x, y, (next_x - x) / length, (next_y - y) / length, length)
@@ -66,6 +67,17 @@ class Polyline:
         ]
         self._starts = [0.0, *accumulate(piece[-1] for piece in self._pieces)]
         self.metres = self._starts.pop()
+
+    def spot_at(self, share: float) -> Spot:
+        """The spot at this share of the length."""
+        along_m = share * self.metres
+        if along_m >= self.metres:
+            return self.spots[-1]
+        index = bisect_right(self._starts, along_m) - 1
+        x, y, east, north, _ = self._pieces[index]
+        run = along_m - self._starts[index]
+        lat, lon = shifted(self._origin, x + run * east, y + run * north)
+        return lat, remainder(lon, 360.0)
 
     def match(self, spot: Spot, along_m: float, driven_m: float) -> Match:
         """Where `spot` lies, for a vehicle that has driven `driven_m` since it was at `along_m`.
@@ -97,11 +109,17 @@ class Polyline:
         return Match(best_along, best_aside)
 
 
+def decode_path(path: str) -> list[Spot]:
+    """An encoded polyline's spots. One that is damaged has none, since no proof rests on it."""
+    try:
+        spots: list[Spot] = polyline.decode(path)
+    except (IndexError, ValueError, OverflowError):
+        return []
+    return spots if all(abs(lat) <= 90 and abs(lon) <= 180 for lat, lon in spots) else []
+
+
 @lru_cache(maxsize=4_096)
 def polyline_of(path: str) -> Polyline | None:
-    """The course of an encoded polyline, or None if it is damaged or has no length."""
-    try:
-        line = Polyline(polyline.decode(path))
-    except (IndexError, OverflowError):
-        return None
-    return line if line.metres else None
+    """None if the encoded polyline is damaged or has no length."""
+    spots = decode_path(path)
+    return line if spots and (line := Polyline(spots)).metres else None

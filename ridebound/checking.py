@@ -30,7 +30,7 @@ class Finding(NamedTuple):
     reason: Reason | None = None
 
 
-class Report(NamedTuple):
+class CheckedFile(NamedTuple):
     path: Path
     findings: list[Finding]
     problems: list[str]  # the rules that a plan breaks, other than controllability
@@ -45,14 +45,14 @@ class Report(NamedTuple):
         return sum(finding.seconds for finding in self.findings)
 
 
-def check_file(path: Path, method: Method) -> Report:
+def check_file(path: Path, method: Method) -> CheckedFile:
     content = read_bytes(path, limit=MAX_JSON_BYTES)
     if not _is_plan(content):
-        return Report(path, [_judge(parse_network(content, str(path)), method, path)], [], None)
+        return CheckedFile(path, [_judge(parse_network(content, str(path)), method, path)], [], None)
     plan = read_plan(path)
     problems = plan_problems(plan)
     routes = (route for route in plan.routes if not problems or _can_be_driven(plan.scenario, route))
-    return Report(
+    return CheckedFile(
         path, [_judge_route(plan.scenario, route, method, path) for route in routes], problems, plan
     )
 

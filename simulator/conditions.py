@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from messages.plan import Plan
-from simulator.habits import Habits
+from simulator.driver import DriverOptions
 from simulator.traffic import Spread, Traffic, WithinBounds
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ class Conditions:
     spread: Spread = "mixed"
     """Where legs fall inside their bounds, when there is no model."""
     model: TravelModel | None = None
-    habits: Habits = field(default_factory=Habits)
+    driver_options: DriverOptions = field(default_factory=DriverOptions)
 
     def seed_of(self, run: int) -> str:
         return f"{self.seed}/{run}"
@@ -30,6 +30,6 @@ class Conditions:
         """What makes one run's traffic from that run's seed."""
         if self.model is None or not plan.routes:
             return partial(WithinBounds, spread=self.spread)
-        from simulator.modelled import ModelledDays
+        from simulator.model_traffic import ModelledDays
 
         return ModelledDays(plan, self.model).traffic

@@ -70,21 +70,21 @@ class Followers:
                 yield from self._drive(fleet, scenario, vehicle, now)
 
     def _drive(self, fleet: FleetView, scenario: Scenario, vehicle: str, now: int) -> Iterator[Letter]:
-        orders = fleet.instruction(vehicle)
+        instruction = fleet.instruction(vehicle)
         here, ahead = (
-            it.stop for it in fleet.route_records()[vehicle].stops()[orders.stop : orders.stop + 2]
+            it.stop for it in fleet.route_records()[vehicle].stops()[instruction.stop : instruction.stop + 2]
         )
         drive, share = self._drives.get(vehicle), 0.0
         if drive is None or drive.origin != here.id:
             drive = None
-            if orders.depart_at is not None and orders.depart_at <= now:
-                drive = Drive(here.id, orders.depart_at, "", 0)
+            if instruction.depart_at is not None and instruction.depart_at <= now:
+                drive = Drive(here.id, instruction.depart_at, "", 0)
                 report = StopReport(at=to_instant(drive.left), stop=here.id)
                 yield self.topics.event(vehicle, "departed"), report
         if drive is not None and ahead.leg is not None:
             if drive.destination != ahead.id:
                 arrives = drive.left + self._traffic.leg_ms(vehicle, ahead, drive.left)
-                drive = drive._replace(destination=ahead.id, arrives=max(arrives, orders.arrive_at or 0))
+                drive = drive._replace(destination=ahead.id, arrives=max(arrives, instruction.arrive_at or 0))
             self._drives[vehicle] = drive
             share = min(1, (now - drive.left) / max(1, drive.arrives - drive.left))
             if share == 1:

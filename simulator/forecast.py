@@ -13,9 +13,8 @@ from messages.errors import InputError
 from messages.plan import Plan
 from simulator.conditions import Conditions
 from simulator.day import Day
-from simulator.report import Report
-from simulator.summary import summarise
-from simulator.tally import Tally
+from simulator.report.model import SimulationReport
+from simulator.report.statistics import RunTotals, summarise
 from simulator.verdict import Referee
 from simulator.virtual import drive
 
@@ -35,7 +34,7 @@ def forecast(
     runs: int = 1,
     processes: int | None = 1,
     progress: Callable[[int], None] | None = None,
-) -> Report:
+) -> SimulationReport:
     """Drive the plan `runs` times. With `processes=None` it uses as many cores as the work is worth."""
     stops = max(1, sum(len(route.stops) for route in plan.routes))
     if runs * stops > MAX_SIMULATED_STOPS:
@@ -43,25 +42,25 @@ def forecast(
             f"--runs: {runs:,} runs of {stops:,} stops pass the limit of {MAX_SIMULATED_STOPS:,} simulated "
             f"stops; ask for at most {MAX_SIMULATED_STOPS // stops:,} runs"
         )
-    work = stops * (1 if conditions.habits.reports == "stops" else GPS_COST)
+    work = stops * (1 if conditions.driver_options.reports == "stops" else GPS_COST)
     size = max(1, STOPS_A_BATCH // work)
     batches = [range(first, min(first + size, runs)) for first in range(0, runs, size)]
     if processes is None:
         processes = min(_cores(), runs * work // STOPS_WORTH_A_PROCESS)
-    total = Tally()
-    for tally in _tallies(plan, conditions, batches, min(processes, len(batches))):
-        total.merge(tally)
+    total = RunTotals()
+    for totals in _totals_of_batches(plan, conditions, batches, min(processes, len(batches))):
+        total.merge(totals)
         if progress:
             progress(len(total.times))
     return summarise(plan, total, conditions)
 
 
-def report_on(plan: Plan, days: Iterable[Day], conditions: Conditions) -> Report:
+def report_on(plan: Plan, days: Iterable[Day], conditions: Conditions) -> SimulationReport:
     """The report on days that were driven some other way."""
-    referee, tally = Referee(plan.scenario), Tally()
+    referee, totals = Referee(plan.scenario), RunTotals()
     for day in days:
-        tally.add(referee, day)
-    return summarise(plan, tally, conditions)
+        totals.add(referee, day)
+    return summarise(plan, totals, conditions)
 
 
 class _Runner:
@@ -73,18 +72,18 @@ class _Runner:
         # Begun again with the same plan, a fleet keeps its proofs.
         self._fleet = Fleet(plan.scenario.fleet, announce=False)
 
-    def tally(self, runs: range) -> Tally:
-        tally = Tally()
+    def drive_runs(self, runs: range) -> RunTotals:
+        totals = RunTotals()
         for seed in map(self._conditions.seed_of, runs):
             day = drive(
                 self._plan,
                 self._traffic(seed),
                 dispatcher=self._fleet,
-                habits=self._conditions.habits,
+                driver_options=self._conditions.driver_options,
                 seed=seed,
             )
-            tally.add(self._referee, day)
-        return tally
+            totals.add(self._referee, day)
+        return totals
 
 
 _worker: _Runner
@@ -95,20 +94,22 @@ def _start_worker(plan: Plan, conditions: Conditions) -> None:
     _worker = _Runner(plan, conditions)
 
 
-def _work(runs: range) -> Tally:
-    return _worker.tally(runs)
+def _work(runs: range) -> RunTotals:
+    return _worker.drive_runs(runs)
 
 
-def _tallies(plan: Plan, conditions: Conditions, batches: list[range], processes: int) -> Iterator[Tally]:
+def _totals_of_batches(
+    plan: Plan, conditions: Conditions, batches: list[range], processes: int
+) -> Iterator[RunTotals]:
     if processes <= 1:
-        yield from map(_Runner(plan, conditions).tally, batches)
+        yield from map(_Runner(plan, conditions).drive_runs, batches)
         return
     context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(processes, context, _start_worker, (plan, conditions))
     try:
         with _ignoring_ctrl_c():
-            tallies = pool.map(_work, batches)
-        yield from tallies
+            batch_totals = pool.map(_work, batches)
+        yield from batch_totals
     finally:
         pool.shutdown(cancel_futures=True)
 

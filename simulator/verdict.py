@@ -31,7 +31,7 @@ class Check(NamedTuple):
 
 
 @dataclass(slots=True)
-class Verdict:
+class DayVerdict:
     checks: list[Check]
     """Every upper limit that applied, and every other rule that broke."""
     violations: list[Check]
@@ -49,7 +49,7 @@ class Referee:
         self.scenario = scenario
         self._apart = {pair for a, b in scenario.incompatible for pair in ((a, b), (b, a))}
 
-    def judge(self, day: Day) -> Verdict:
+    def judge(self, day: Day) -> DayVerdict:
         checks: list[Check] = []
         boarded: dict[str, tuple[str, int, int]] = {}
         alighted: dict[str, float] = {}
@@ -73,7 +73,7 @@ class Referee:
             elif began < alighted[outward]:
                 checks.append(Check("return_of", name, index, trip_id, began - alighted[outward], early=True))
         violations = [check for check in checks if check.spare is None or check.spare < -ROUNDING_MS]
-        return Verdict(checks, violations, boarded.keys() & alighted.keys())
+        return DayVerdict(checks, violations, boarded.keys() & alighted.keys())
 
     def pickup_window(self, trip: Trip) -> tuple[float, float]:
         return self._window(trip.pickup)

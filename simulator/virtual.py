@@ -8,8 +8,7 @@ from messages.plan import Plan
 from messages.schedules import Decision
 from simulator.crew import Crew
 from simulator.day import Day
-from simulator.driver import NEVER
-from simulator.habits import Habits
+from simulator.driver import NEVER, DriverOptions
 from simulator.traffic import Traffic
 
 Watch = Callable[[Input, Sequence[Decision]], None]
@@ -30,13 +29,13 @@ def drive(
     traffic: Traffic,
     *,
     dispatcher: Dispatcher | None = None,
-    habits: Habits | None = None,
+    driver_options: DriverOptions | None = None,
     seed: str = "0",
     watch: Watch | None = None,
 ) -> Day:
     """Drive the plan to its end. `watch` sees each input, and what was decided from it."""
     core = dispatcher or Fleet(plan.scenario.fleet, announce=watch is not None)
-    crew = Crew(plan, traffic, habits or Habits(), seed)
+    crew = Crew(plan, traffic, driver_options or DriverOptions(), seed)
     now = crew.begins
 
     def tell(event: Event) -> None:

@@ -1,1 +1,4 @@
-"""One module for each command. Each exposes `command`, and imports slow libraries inside it."""
+"""One module for each command, named after it. Start reading at `plan`.
+
+Each exposes `command`, and imports slow libraries inside it. `cli` takes every module here for a command.
+"""

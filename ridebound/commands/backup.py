@@ -7,7 +7,7 @@ import typer
 
 from agent.journal.backup import back_up
 from agent.journal.postgres_url import state_at
-from ridebound.printing.networks import printable
+from ridebound.printing import printable
 
 
 def command(

@@ -13,7 +13,7 @@ import typer
 from agent.journal.postgres_url import State, state_at
 from messages.errors import InputError, suggestion
 from planner.intake.dates import DateOrder
-from ridebound.printing.networks import printable
+from ridebound.printing import printable
 
 if TYPE_CHECKING:
     from planner.calibration.legs import DrivenLeg

@@ -16,9 +16,9 @@ from planner.rides.drawing import draw
 from planner.temporal import check, to_graphml
 from planner.temporal.formats.export import fits_cstnu_tool, fitted
 from planner.temporal.network import decimal_text
-from ridebound.checking import Finding, Report, check_file
-from ridebound.printing.networks import printable
-from ridebound.printing.verdicts import report_json, report_lines, verdict_of
+from ridebound.checking import CheckedFile, Finding, check_file
+from ridebound.printing import printable
+from ridebound.printing.checks import report_json, report_lines, verdict_of
 
 _LONGEST_FILE_NAME = 60  # letters, each of up to four bytes
 
@@ -74,7 +74,7 @@ class _Outputs:
     def __init__(self, inputs: Sequence[Path]) -> None:
         self._taken = {str(path.resolve()).casefold() for path in inputs}
 
-    def claim(self, folder: Path, report: Report, finding: Finding, suffix: str) -> Path:
+    def claim(self, folder: Path, report: CheckedFile, finding: Finding, suffix: str) -> Path:
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -89,7 +89,7 @@ class _Outputs:
         return path
 
 
-def _export(report: Report, finding: Finding, path: Path) -> None:
+def _export(report: CheckedFile, finding: Finding, path: Path) -> None:
     network = fitted(finding.network)
     unit = f"{decimal_text(1, network.decimals)}{' s' if report.plan else ''}"
     notes = [f"counted in units of {unit}"]
@@ -100,7 +100,7 @@ def _export(report: Report, finding: Finding, path: Path) -> None:
     _write(path, to_graphml(network, f"{path.stem} in units of {unit}"), *notes)
 
 
-def _drawing(report: Report, finding: Finding) -> str:
+def _drawing(report: CheckedFile, finding: Finding) -> str:
     if report.plan is None or finding.vehicle is None:
         raise InputError(f"{report.path}: is not a plan, and --svg draws only routes; use --graphml")
     scenario = report.plan.scenario

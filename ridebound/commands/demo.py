@@ -15,7 +15,7 @@ from messages.errors import InputError
 from messages.plan import Plan
 from ridebound import demo, web_demo
 from ridebound.printing.commentary import Commentary, print_ending, print_opening, print_routes
-from simulator.report import Report
+from simulator.report.model import SimulationReport
 
 
 def command(
@@ -45,7 +45,7 @@ def command(
         raise typer.Exit(1)
 
 
-async def _dispatch(plan: Plan, commentary: Commentary) -> Report:
+async def _dispatch(plan: Plan, commentary: Commentary) -> SimulationReport:
     # Built without the environment, whose broker and state belong to a real fleet.
     settings = Settings.model_construct(embedded_port=0)
     async with Service([plan], settings) as service:

@@ -18,7 +18,7 @@ from messages.errors import InputError, problems_of
 from messages.files import read_json
 from messages.plan import read_plan
 from messages.schedules import Reply
-from ridebound.printing.networks import printable
+from ridebound.printing import printable
 
 
 class Action(StrEnum):

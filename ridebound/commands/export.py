@@ -10,11 +10,10 @@ import typer
 from agent.journal.postgres_url import state_at
 from messages.errors import InputError
 from messages.files import write_whole
-from ridebound.printing.networks import printable
-from simulator.replay.days import records_of
+from ridebound.printing import printable
 from simulator.replay.legs import log_legs
 from simulator.replay.recording import recording_bytes
-from simulator.replay.sources import holds, records_in
+from simulator.replay.sources import holds, records_in, records_of
 
 
 def command(

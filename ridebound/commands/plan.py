@@ -20,7 +20,7 @@ from planner.roads.travel import Travel
 from planner.routing.counting import count_orders
 from planner.routing.exact import MAX_EXACT_TRIPS
 from planner.routing.problem import make_problem
-from ridebound.printing.networks import printable
+from ridebound.printing import printable
 from ridebound.printing.plans import TypicalTimes, plan_lines
 from ridebound.printing.progress import ProgressLine
 from simulator.traffic import Typical

@@ -14,14 +14,14 @@ from messages.errors import InputError
 from messages.plan import read_plan
 from planner.intake.dates import DateOrder
 from planner.rides.verify import require_sound
-from ridebound.printing.networks import printable
+from ridebound.broker_options import Speed, Wait, chosen_speed
+from ridebound.printing import printable
 from ridebound.printing.replays import print_replay
-from ridebound.rehearsing import Speed, Wait, chosen_speed
-from simulator.rehearsal import PATIENCE_S
-from simulator.replay.footage import from_journals, from_tracks, read_tracks
+from simulator.mqtt.rehearsal import PATIENCE_S
+from simulator.replay.input import from_journals, from_tracks, read_tracks
 from simulator.replay.outcome import Drivers
 from simulator.replay.placing import Alignment
-from simulator.replay.replaying import OnAir, replay
+from simulator.replay.replaying import BrokerOptions, replay
 from simulator.replay.sources import RECORDED, kind_of
 
 
@@ -68,7 +68,7 @@ def command(
 ) -> None:
     """Replay a recorded day, GPX tracks or a table of positions against a plan."""
     speed = chosen_speed(speed, broker)
-    on_air = None if broker is None else OnAir(Broker(broker), speed, wait)
+    over_mqtt = None if broker is None else BrokerOptions(Broker(broker), speed, wait)
     plan = read_plan(plan_file)
     require_sound(plan, str(plan_file))
     sources = list(dict.fromkeys(map(state_at, dict.fromkeys(recordings))))
@@ -80,15 +80,15 @@ def command(
                 raise InputError("--day: chooses among a journal's days; choose a track with --track")
             files = [source for source in sources if isinstance(source, Path)]
             tracks = read_tracks(plan, files, date_order, encoding, notes)
-            footage = from_tracks(plan, tracks, track or (), align, notes)
+            replay_input = from_tracks(plan, tracks, track or (), align, notes)
         elif journals != sources or track or align:
             raise InputError(
                 f"{journals[0]}: is a recorded day, with its own vehicles and times; "
                 "replay it without tracks, --track and --align"
             )
         else:
-            footage = from_journals(plan, journals, day and day.date(), notes)
-        outcome, report = replay(plan, footage, drivers, on_air, notes)
+            replay_input = from_journals(plan, journals, day and day.date(), notes)
+        outcome, report = replay(plan, replay_input, drivers, over_mqtt, notes)
     finally:
         for note in notes:
             print(printable(note), file=sys.stderr)

@@ -8,7 +8,7 @@ import typer
 from agent.journal.postgres_url import is_postgres, state_at
 from agent.journal.restoring import restore
 from messages.errors import InputError
-from ridebound.printing.networks import printable
+from ridebound.printing import printable
 
 
 def command(

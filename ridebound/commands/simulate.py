@@ -15,16 +15,16 @@ from messages.files import write_whole
 from messages.plan import Plan, read_plan
 from planner.calibration.model import read_model
 from planner.rides.verify import require_sound
-from ridebound.printing.networks import printable
+from ridebound.broker_options import Speed, Wait, chosen_speed
+from ridebound.printing import printable
 from ridebound.printing.simulation import print_report
-from ridebound.rehearsing import Speed, Wait, chosen_speed
 from simulator.conditions import Conditions
 from simulator.day import Day
-from simulator.detours import as_driven, remark_on
+from simulator.driver import FAULTS, DriverOptions, Reporting
 from simulator.forecast import forecast, report_on
-from simulator.habits import FAULTS, Habits, Reports
-from simulator.page.document import render
-from simulator.rehearsal import PATIENCE_S, rehearse
+from simulator.mqtt.rehearsal import PATIENCE_S, rehearse
+from simulator.mqtt.route_changes import as_driven, remark_on
+from simulator.report.html.document import render
 from simulator.traffic import Spread
 
 MAX_RUNS = 100_000
@@ -45,7 +45,7 @@ def command(
         list[str] | None, typer.Option(metavar="NAME", help=f"One of {', '.join(FAULTS)}. May be repeated.")
     ] = None,
     reports: Annotated[
-        Reports | None,
+        Reporting | None,
         typer.Option(help="What drivers send.", show_default="both, or stops for many runs in virtual time"),
     ] = None,
     broker: Annotated[
@@ -80,8 +80,8 @@ def command(
     if reports == "gps":
         _require_coordinates(plan, plan_file)
     with_gps = runs == 1 or broker is not None or "gps-noise" in faults
-    habits = Habits(reports or ("both" if with_gps else "stops"), faults)
-    conditions = Conditions(seed, spread or "mixed", read_model(model) if model else None, habits)
+    driver_options = DriverOptions(reports or ("both" if with_gps else "stops"), faults)
+    conditions = Conditions(seed, spread or "mixed", read_model(model) if model else None, driver_options)
 
     with _progress(runs) as advance:
         if broker is None:
@@ -117,7 +117,13 @@ def _rehearsals(
         seed = conditions.seed_of(run)
         day = asyncio.run(
             rehearse(
-                plan, traffic(seed), broker, speed=speed, habits=conditions.habits, seed=seed, patience_s=wait
+                plan,
+                traffic(seed),
+                broker,
+                speed=speed,
+                driver_options=conditions.driver_options,
+                seed=seed,
+                patience_s=wait,
             )
         )
         if runs > 1 and as_driven(plan, day) is not plan:

@@ -1,0 +1,15 @@
+"""What the commands print. Start at the module of the command that you are reading.
+
+- `plans`, `progress`: a timetable, and the search's progress line
+- `checks`, `calibration`, `simulation`, `replays`: the result of each of those commands
+- `commentary`: the demo, told as it happens
+"""
+
+import sys
+
+
+def printable(text: str) -> str:
+    """Names from a file cannot move a terminal's cursor, nor fail on one that lacks their letters."""
+    encoding = sys.stdout.encoding or "utf-8"
+    text = text.encode(encoding, "backslashreplace").decode(encoding)
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

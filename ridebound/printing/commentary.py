@@ -12,9 +12,9 @@ from messages.plan import Plan, Stop
 from messages.schedules import Alert, Schedule, ScheduledStop
 from messages.times import SECOND, to_instant, to_ms
 from ridebound.printing.simulation import print_outcome, print_promises
-from simulator.rehearsal import Heard
-from simulator.report import Report
-from simulator.wording import counted, minutes
+from simulator.mqtt.rehearsal import RehearsalMessage
+from simulator.report.model import SimulationReport
+from simulator.report.text import counted, minutes
 
 COLOURS = ("cyan", "magenta", "blue", "yellow")
 
@@ -44,7 +44,7 @@ def print_routes(console: Console, plan: Plan) -> None:
     )
 
 
-def print_ending(console: Console, report: Report) -> None:
+def print_ending(console: Console, report: SimulationReport) -> None:
     print_promises(console, report.patients)
     print_outcome(console, report)
     console.print(Text("To plan a day of your own, start with `ridebound plan --help`.", "dim"))
@@ -67,7 +67,7 @@ class Commentary:
             Text("Each leg's bounds are in brackets, and each → is the agent's decision.\n", "dim")
         )
 
-    def hear(self, now: int, heard: Heard) -> None:
+    def hear(self, now: int, heard: RehearsalMessage) -> None:
         if isinstance(heard, Schedule):
             self._tell_schedule(heard)
         elif isinstance(heard, Departure):

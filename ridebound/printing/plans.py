@@ -9,8 +9,8 @@ from messages.plan import UNCALIBRATED, BoundsSource, Leg, Plan, Route, Stop
 from messages.scenario import Scenario, Span, Vehicle
 from messages.times import MINUTE, SECOND, clock_time
 from planner.rides.network import leg_bounds
-from ridebound.printing.networks import printable
-from simulator.wording import counted
+from ridebound.printing import printable
+from simulator.report.text import counted
 
 TypicalTimes = Mapping[str, Sequence[int | None]]
 """For each vehicle, a time for each stop."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import TYPE_CHECKING
 
-from simulator.wording import counted
+from simulator.report.text import counted
 
 if TYPE_CHECKING:
     from planner.routing.fleet import Progress

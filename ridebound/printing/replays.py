@@ -7,12 +7,12 @@ from rich.console import Console
 from rich.text import Text
 
 from messages.times import SECOND, duration
-from ridebound.printing.networks import printable
+from ridebound.printing import printable
 from ridebound.printing.simulation import PATIENTS_SHOWN, print_outcome, print_promises
-from simulator import wording
-from simulator.replay.differences import Difference
-from simulator.replay.outcome import Comparison, ObservedLeg, Outcome
-from simulator.report import Report
+from simulator.replay.outcome import Comparison, ObservedLeg, ReplayOutcome
+from simulator.replay.rerun import Difference
+from simulator.report import text
+from simulator.report.model import SimulationReport
 
 LINES_SHOWN = 10
 LONGEST_VALUE = 160
@@ -23,11 +23,11 @@ DRIVERS = {
 }
 
 
-def print_replay(console: Console, outcome: Outcome, report: Report) -> None:
+def print_replay(console: Console, outcome: ReplayOutcome, report: SimulationReport) -> None:
     console.print(Text(DRIVERS[outcome.drivers], "dim"))
     patients = report.patients
     if len(patients) > PATIENTS_SHOWN:
-        patients = wording.most_at_risk(report)[:PATIENTS_SHOWN]
+        patients = text.most_at_risk(report)[:PATIENTS_SHOWN]
     if patients:
         print_promises(console, patients)
     if hidden := len(report.patients) - len(patients):
@@ -46,14 +46,14 @@ def print_replay(console: Console, outcome: Outcome, report: Report) -> None:
 
 
 def _print_comparison(console: Console, comparison: Comparison) -> None:
-    scope = f"{wording.counted(comparison.inputs, 'input')} of {wording.counted(comparison.days, 'day')}"
+    scope = f"{text.counted(comparison.inputs, 'input')} of {text.counted(comparison.days, 'day')}"
     if not comparison.differences:
-        decisions = wording.counted(comparison.decisions, "decision")
+        decisions = text.counted(comparison.decisions, "decision")
         console.print(Text(f"The same {decisions} as were recorded, from {scope}.", "bold green"))
         return
     lines = [_difference(difference) for difference in comparison.first_differences]
     _print_list(console, "Differences from the recording", lines, comparison.differences)
-    console.print(Text(f"\n{wording.counted(comparison.differences, 'difference')} in {scope}.", "bold red"))
+    console.print(Text(f"\n{text.counted(comparison.differences, 'difference')} in {scope}.", "bold red"))
 
 
 def _print_list(console: Console, title: str, lines: Sequence[str], total: int) -> None:

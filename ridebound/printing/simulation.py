@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from simulator import wording
-from simulator.report import Chance, Patient, Report
+from simulator.report import text
+from simulator.report.model import Chance, Patient, SimulationReport
 
 PATIENTS_SHOWN = 25
 LEGS_SHOWN = 5
@@ -16,11 +16,11 @@ BREACHES_SHOWN = 10
 STYLES = {"good": "green", "fair": "yellow", "poor": "red"}
 
 
-def print_report(console: Console, report: Report) -> None:
-    console.print(Text(wording.setting(report), "dim"))
+def print_report(console: Console, report: SimulationReport) -> None:
+    console.print(Text(text.setting(report), "dim"))
     patients = report.patients
     if report.runs > 1 or len(patients) > PATIENTS_SHOWN:
-        patients = wording.most_at_risk(report)[:PATIENTS_SHOWN]
+        patients = text.most_at_risk(report)[:PATIENTS_SHOWN]
     if patients:
         (_print_chances if report.runs > 1 else print_promises)(console, patients)
     if hidden := len(report.patients) - len(patients):
@@ -36,17 +36,17 @@ def print_promises(console: Console, patients: Sequence[Patient]) -> None:
         console, "What was promised, and what happened", "Patient", "", "Promised", "Happened", "Limits"
     )
     for patient in patients:
-        ride, limit = wording.ride(patient)
-        rows = wording.promises(patient)
+        ride, limit = text.ride(patient)
+        rows = text.promises(patient)
         if patient.ready:
-            rows.insert(0, ("ready", wording.promised(patient.ready), wording.happened(patient.ready)))
+            rows.insert(0, ("ready", text.promised(patient.ready), text.happened(patient.ready)))
         columns = ["\n".join(column) for column in zip(*rows, ("ride", limit, ride), strict=True)]
         verdict = Text("all kept", "green") if patient.all_kept.share else Text("broken", "bold red")
         if patient.least_spare_s is not None:
             in_hand = " in hand" if patient.least_spare_s >= 0 else ""
-            verdict = Text.assemble(verdict, (f"\n{wording.spare(patient.least_spare_s)}{in_hand}", "dim"))
+            verdict = Text.assemble(verdict, (f"\n{text.spare(patient.least_spare_s)}{in_hand}", "dim"))
         table.add_row(
-            Text.assemble((_printable(wording.who(patient)), "bold"), (f"\n{patient.vehicle}", "dim")),
+            Text.assemble((_printable(text.who(patient)), "bold"), (f"\n{patient.vehicle}", "dim")),
             Text(columns[0], "dim"),
             Text(columns[1]),
             Text(columns[2]),
@@ -56,17 +56,17 @@ def print_promises(console: Console, patients: Sequence[Patient]) -> None:
     console.print(table)
 
 
-def print_outcome(console: Console, report: Report) -> None:
+def print_outcome(console: Console, report: SimulationReport) -> None:
     if report.broken:
         console.print(Text("\nBroken limits", "bold"))
     for broken in report.broken[:BREACHES_SHOWN]:
-        console.print(Text(f"  {wording.breach(broken, report.runs)}"))
+        console.print(Text(f"  {text.breach(broken, report.runs)}"))
     if len(report.broken) > BREACHES_SHOWN:
         console.print(Text(f"  and {len(report.broken) - BREACHES_SHOWN:,} more, which --json lists", "dim"))
     console.print()
-    for remark in wording.remarks(report):
+    for remark in text.remarks(report):
         console.print(Text(remark, "yellow"))
-    console.print(Text(wording.outcome(report), "bold green" if report.succeeded else "bold red"))
+    console.print(Text(text.outcome(report), "bold green" if report.succeeded else "bold red"))
 
 
 def _print_chances(console: Console, patients: Sequence[Patient]) -> None:
@@ -74,29 +74,27 @@ def _print_chances(console: Console, patients: Sequence[Patient]) -> None:
     table = _table(console, "Each patient's chances, worst first", *headings)
     for patient in patients:
         table.add_row(
-            Text(_printable(wording.who(patient))),
+            Text(_printable(text.who(patient))),
             Text(patient.vehicle),
             _chance(patient.on_time),
-            Text(wording.interval(patient.on_time), "dim"),
+            Text(text.interval(patient.on_time), "dim"),
             _chance(patient.all_kept),
-            Text(wording.spare(patient.least_spare_s)),
+            Text(text.spare(patient.least_spare_s)),
         )
     console.print(table)
 
 
-def _print_weakest_legs(console: Console, report: Report) -> None:
-    if legs := wording.weakest_legs(report)[:LEGS_SHOWN]:
+def _print_weakest_legs(console: Console, report: SimulationReport) -> None:
+    if legs := text.weakest_legs(report)[:LEGS_SHOWN]:
         console.print(Text("\nWeakest legs", "bold"))
     for leg in legs:
-        bounds, took, too_slow, blamed, spare = wording.leg_figures(leg)
+        bounds, took, too_slow, blamed, spare = text.leg_figures(leg)
         story = (
             f"too slow in {too_slow} of runs, and broke a limit in {blamed}"
             if leg.blamed
             else f"least in hand {spare}"
         )
-        console.print(
-            Text.assemble(f"  {wording.leg_name(leg)}", (f" ({leg.vehicle}; bounds {bounds})", "dim"))
-        )
+        console.print(Text.assemble(f"  {text.leg_name(leg)}", (f" ({leg.vehicle}; bounds {bounds})", "dim")))
         console.print(Text(f"    took {took}; {story}"))
 
 
@@ -110,7 +108,7 @@ def _table(console: Console, title: str, first: str, *others: str) -> Table:
 
 
 def _chance(chance: Chance) -> Text:
-    return Text(wording.percent(chance.share), STYLES[wording.grade(chance)])
+    return Text(text.percent(chance.share), STYLES[text.grade(chance)])
 
 
 def _printable(name: str) -> str:

@@ -16,7 +16,7 @@ from gpxpy.gpx import GPXException, GPXTrack
 from messages.errors import InputError
 from messages.files import MEGABYTE, decode, read_bytes
 from messages.times import to_ms
-from simulator.replay.tracks import Point, RecordedTrack
+from simulator.replay.tracks import RecordedTrack, TrackPoint
 
 MAX_GPX_BYTES = 30 * MEGABYTE
 
@@ -93,7 +93,7 @@ def _track(path: Path, track: GPXTrack, notes: list[str]) -> RecordedTrack:
         zoneless |= time.tzinfo is None
         speed = point.speed if point.speed is not None and math.isfinite(point.speed) else None
         at = to_ms(time if time.tzinfo else time.replace(tzinfo=dt.UTC))
-        found.points.append(Point(at, point.latitude, point.longitude, None, speed))
+        found.points.append(TrackPoint(at, point.latitude, point.longitude, None, speed))
     if wrong:
         number, time = wrong
         cause = f"is dated {time.year}" if time else "has none that can be read"

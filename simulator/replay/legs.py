@@ -11,9 +11,9 @@ from messages.errors import InputError
 from messages.times import SECOND, to_instant
 from planner.calibration.legs import DrivenLeg
 from planner.exports.spreadsheets import csv_bytes
-from simulator.replay.days import no_such_day
+from simulator.replay.observations import ARRIVAL_ASSUMED, DEPARTURE_ASSUMED
 from simulator.replay.rerun import RecordedDay, Rerun
-from simulator.replay.witness import ARRIVAL_ASSUMED, DEPARTURE_ASSUMED
+from simulator.replay.sources import no_such_day
 
 REHEARSED = "driven in a rehearsal"
 PACED = "the driver was told when to arrive, so it does not measure the traffic"
@@ -69,8 +69,8 @@ def log_legs(
     for day in rerun.days(source):
         dates.add(day.plan.scenario.date)
         # A day that was begun and never heard of again has no legs to account for.
-        if day.evidence.heard and date in (None, day.plan.scenario.date):
-            log.left_out += day.evidence.left_out
+        if day.observed.has_activity and date in (None, day.plan.scenario.date):
+            log.left_out += day.observed.left_out
             log.legs += _legs_of(day, log.left_out, rehearsals)
     if date is not None and date not in dates:
         raise no_such_day(date, dates, str(source))
@@ -82,7 +82,7 @@ def log_legs(
 
 
 def _legs_of(day: RecordedDay, left_out: Counter[str], rehearsals: bool) -> Iterator[LoggedLeg]:
-    for vehicle, origin, stop, leg, departed, arrived in day.evidence.legs:
+    for vehicle, origin, stop, leg, departed, arrived in day.observed.legs:
         # With no map, the way to and from a breakdown is put at half a leg, of any time down to none.
         roadside = leg.seconds[0] == 0 and not day.plan.scenario.places.keys() >= {origin.place, stop.place}
         if day.rehearsal and not rehearsals:

@@ -4,26 +4,20 @@ import datetime as dt
 from collections.abc import Collection
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
-
 from messages.plan import Plan
 from messages.schedules import Alert
 from messages.times import SECOND, to_instant
 from simulator.conditions import Conditions
 from simulator.day import Day
 from simulator.forecast import report_on
-from simulator.replay.differences import Difference
-from simulator.replay.witness import Evidence
-from simulator.report import Broken, Patient, Report
+from simulator.replay.observations import ObservedDay
+from simulator.replay.rerun import Difference
+from simulator.report.model import Broken, Patient, ReportPart, SimulationReport
 
 Drivers = Literal["recorded", "simulated"]
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
-
-
-class Comparison(_Part):
+class Comparison(ReportPart):
     """Of every day in the journals, and not only the one that is judged."""
 
     days: int
@@ -33,7 +27,7 @@ class Comparison(_Part):
     first_differences: list[Difference]
 
 
-class ObservedLeg(_Part):
+class ObservedLeg(ReportPart):
     vehicle: str
     stop: str
     """The stop that it leads to."""
@@ -42,7 +36,7 @@ class ObservedLeg(_Part):
     bounds_s: tuple[float, float]
 
 
-class Outcome(_Part):
+class ReplayOutcome(ReportPart):
     format: Literal[1] = 1
     fleet: str
     date: dt.date
@@ -70,7 +64,7 @@ class Outcome(_Part):
         return not self.violations and self.completed == self.trips
 
 
-def judge(plan: Plan, day: Day, vehicles: Collection[str]) -> Report:
+def judge(plan: Plan, day: Day, vehicles: Collection[str]) -> SimulationReport:
     """The referee's report on these vehicles alone."""
     routes = tuple(route for route in plan.routes if route.vehicle in vehicles)
     unseen = {stop.trip for route in plan.routes if route.vehicle not in vehicles for stop in route.stops}
@@ -88,14 +82,14 @@ def judge(plan: Plan, day: Day, vehicles: Collection[str]) -> Report:
     return report_on(plan, [judged], Conditions())
 
 
-def observed_legs(evidence: Evidence) -> list[ObservedLeg]:
+def observed_legs(observed: ObservedDay) -> list[ObservedLeg]:
     return [
         ObservedLeg(
             vehicle=seen.vehicle,
             stop=seen.stop.id,
-            departed_at=to_instant(seen.departed, evidence.plan.scenario.zone),
+            departed_at=to_instant(seen.departed, observed.plan.scenario.zone),
             seconds=(seen.arrived - seen.departed) / SECOND,
             bounds_s=seen.leg.seconds,
         )
-        for seen in evidence.legs
+        for seen in observed.legs
     ]

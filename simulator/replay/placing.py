@@ -16,7 +16,7 @@ from messages.times import HOUR, clock_time, to_instant
 from planner.roads.sphere import metres_between
 from simulator.day import Visit
 from simulator.replay.playback import shift_to_day
-from simulator.replay.tracks import Point, RecordedTrack, in_order
+from simulator.replay.tracks import RecordedTrack, TrackPoint, in_order
 from simulator.traffic import Typical
 from simulator.virtual import drive
 
@@ -112,7 +112,7 @@ def _some(names: Sequence[str]) -> str:
     return shown + (f" and {len(names) - TRACKS_SUGGESTED:,} more" if names[TRACKS_SUGGESTED:] else "")
 
 
-def _joined(vehicle: str, tracks: Sequence[RecordedTrack]) -> list[Point]:
+def _joined(vehicle: str, tracks: Sequence[RecordedTrack]) -> list[TrackPoint]:
     driven = sorted((track for track in tracks if track.points), key=lambda track: _span(track.points))
     for earlier, later in pairwise(driven):
         if _span(later.points)[0] < _span(earlier.points)[1]:
@@ -122,7 +122,7 @@ def _joined(vehicle: str, tracks: Sequence[RecordedTrack]) -> list[Point]:
     return [point for track in driven for point in track.points]
 
 
-def _span(points: Sequence[Point]) -> tuple[int, int]:
+def _span(points: Sequence[TrackPoint]) -> tuple[int, int]:
     return min(point.at for point in points), max(point.at for point in points)
 
 
@@ -138,13 +138,13 @@ def _spots(scenario: Scenario, route: Route) -> list[Spot]:
     return spots
 
 
-def _misses(spots: Sequence[Spot], points: Sequence[Point]) -> np.ndarray:
+def _misses(spots: Sequence[Spot], points: Sequence[TrackPoint]) -> np.ndarray:
     """For each spot, the metres to the nearest point."""
     lats, lons = np.array([point.lat for point in points]), np.array([point.lon for point in points])
     return np.array([metres_between(*spot, lats, lons).min(initial=np.inf) for spot in spots])
 
 
-def _require_near(scenario: Scenario, route: Route, points: Sequence[Point], source: str) -> None:
+def _require_near(scenario: Scenario, route: Route, points: Sequence[TrackPoint], source: str) -> None:
     spots = _spots(scenario, route)
     if (nearest := _misses(spots, points).min()) > FAR_M:
         swapped = _misses([(lon, lat) for lat, lon in spots], points).min() <= FAR_M
@@ -158,7 +158,7 @@ def _require_near(scenario: Scenario, route: Route, points: Sequence[Point], sou
 
 
 def _shift(
-    scenario: Scenario, typical: Sequence[Visit], points: Sequence[Point], alignment: Alignment | None
+    scenario: Scenario, typical: Sequence[Visit], points: Sequence[TrackPoint], alignment: Alignment | None
 ) -> tuple[int, str]:
     """What to add to the track's times, and that in words."""
     at_start = [typical[0], *takewhile(lambda visit: visit.stop.leg is None, typical[1:-1])]

@@ -10,7 +10,7 @@ from messages.plan import Plan
 from messages.scenario import Scenario
 from messages.schedules import Alert
 from messages.times import DAY, MINUTE, SECOND, to_instant, to_ms
-from simulator.replay.witness import Evidence, Witness
+from simulator.replay.observations import DayObserver, ObservedDay
 
 # A track often ends as the vehicle stops. The clock runs on, so that the core can take the silence for that.
 AFTERMATH = 30 * MINUTE
@@ -42,17 +42,17 @@ def shifted(inputs: Iterable[Input], by: int) -> list[Input]:
     return moved
 
 
-def play(plan: Plan, inputs: Sequence[Input]) -> tuple[Evidence, list[Alert]]:
+def play(plan: Plan, inputs: Sequence[Input]) -> tuple[ObservedDay, list[Alert]]:
     """`inputs` are in order of time. The timers between them are run as the agent would."""
     scenario = plan.scenario
     fleet, alerts = Fleet(scenario.fleet), list[Alert]()
     now = min(map(scenario.origin, scenario.vehicles))
     fleet.handle(Input(now, Begin(plan)))
-    witness = Witness(fleet)
+    observer = DayObserver(fleet)
 
     def tell(event: Event) -> None:
         alerts.extend(decision for decision in fleet.handle(Input(now, event)) if isinstance(decision, Alert))
-        witness.see(event)
+        observer.observe(event)
 
     def run_timers(until: int) -> None:
         nonlocal now
@@ -67,4 +67,4 @@ def play(plan: Plan, inputs: Sequence[Input]) -> tuple[Evidence, list[Alert]]:
     ended = now
     run_timers(ended + AFTERMATH)
     # What is overdue only because the recording has ended says nothing about the day.
-    return witness.evidence(), [alert for alert in alerts if to_ms(alert.at) <= ended]
+    return observer.observed(), [alert for alert in alerts if to_ms(alert.at) <= ended]

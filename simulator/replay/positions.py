@@ -7,13 +7,14 @@ from pydantic import TypeAdapter, ValidationError
 
 from messages.base import Latitude, Longitude
 from messages.errors import InputError
+from messages.geometry import Spot
 from messages.times import SECOND, to_ms
 from planner.intake import cells
 from planner.intake.cells import Cell
 from planner.intake.dates import DateOrder
 from planner.intake.headings import Required
 from planner.intake.tables import Row, Table, read_table
-from simulator.replay.tracks import MAX_POINTS, Point, RecordedTrack
+from simulator.replay.tracks import MAX_POINTS, RecordedTrack, TrackPoint
 
 POLYLINE_INTERVAL = 15 * SECOND
 HEADINGS = {
@@ -48,7 +49,7 @@ def read_positions(
     # A taxi has many drives, while a vehicle's fixes are one track whatever trips they were on.
     columns = ("track", "vehicle") if drives else ("vehicle", "track")
     naming = next((name for name in columns if any(name in row.cells for row in table.rows)), None)
-    tracks: dict[str, list[Point]] = {}
+    tracks: dict[str, list[TrackPoint]] = {}
     count = 0
     for row in table.rows:
         name = table.read(row, naming, cells.text, required=True) if naming else ""
@@ -66,7 +67,7 @@ def read_positions(
     return [RecordedTrack(path, name, points) for name, points in tracks.items()]
 
 
-def _fix(table: Table, row: Row, at: int) -> list[Point]:
+def _fix(table: Table, row: Row, at: int) -> list[TrackPoint]:
     placed = "lat" in row.cells or "lon" in row.cells
     lat = table.read(row, "lat", lambda cell: cells.degrees(cell, 90), required=placed)
     lon = table.read(row, "lon", lambda cell: cells.degrees(cell, 180), required=placed)
@@ -75,15 +76,15 @@ def _fix(table: Table, row: Row, at: int) -> list[Point]:
         speed = kmh / 3.6
     if lat is None or lon is None or lat == lon == 0:
         return []
-    return [Point(at, lat, lon, table.number(row, "accuracy_m"), speed)]
+    return [TrackPoint(at, lat, lon, table.number(row, "accuracy_m"), speed)]
 
 
-def _drive(table: Table, row: Row, at: int) -> list[Point]:
+def _drive(table: Table, row: Row, at: int) -> list[TrackPoint]:
     spots = table.read(row, "polyline", _spots, required=True) or []
-    return [Point(at + index * POLYLINE_INTERVAL, lat, lon) for index, (lon, lat) in enumerate(spots)]
+    return [TrackPoint(at + index * POLYLINE_INTERVAL, lat, lon) for index, (lon, lat) in enumerate(spots)]
 
 
-def _spots(cell: Cell) -> list[tuple[float, float]]:
+def _spots(cell: Cell) -> list[Spot]:
     try:
         return _POLYLINE.validate_json(cells.text(cell))
     except ValidationError:

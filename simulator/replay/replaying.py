@@ -9,52 +9,52 @@ from messages.errors import InputError
 from messages.plan import Plan
 from messages.schedules import Alert
 from simulator.day import Day
-from simulator.detours import as_driven, remark_on
-from simulator.habits import Habits
-from simulator.rehearsal import rehearse
-from simulator.replay.broadcast import Broadcast
-from simulator.replay.footage import Footage
-from simulator.replay.outcome import Drivers, Outcome, judge, observed_legs
-from simulator.report import Report
+from simulator.driver import DriverOptions
+from simulator.mqtt.rehearsal import rehearse
+from simulator.mqtt.route_changes import as_driven, remark_on
+from simulator.replay.client import ReplayClient
+from simulator.replay.input import ReplayInput
+from simulator.replay.outcome import Drivers, ReplayOutcome, judge, observed_legs
+from simulator.report.model import SimulationReport
 from simulator.virtual import drive
 
 
-class OnAir(NamedTuple):
+class BrokerOptions(NamedTuple):
     broker: Broker
     speed: float
     patience_s: float
 
 
 def replay(
-    plan: Plan, footage: Footage, drivers: Drivers, on_air: OnAir | None, notes: list[str]
-) -> tuple[Outcome, Report]:
+    plan: Plan, replay_input: ReplayInput, drivers: Drivers, over_mqtt: BrokerOptions | None, notes: list[str]
+) -> tuple[ReplayOutcome, SimulationReport]:
     """The outcome, and the referee's report that it rests on."""
-    evidence = footage.evidence
+    observed = replay_input.observed
     if drivers == "simulated":
-        day, alerts = _simulate(plan, footage, on_air, notes)
-        vehicles = list(day.visits) if footage.comparison else footage.vehicles
+        day, alerts = _simulate(plan, replay_input, over_mqtt, notes)
+        vehicles = list(day.visits) if replay_input.comparison else replay_input.vehicles
         if (driven := as_driven(plan, day)) is not plan:
             notes.append(remark_on(plan, driven))
         report, comparison = judge(driven, day, vehicles), None
     else:
-        vehicles, alerts, comparison = footage.vehicles, footage.alerts, footage.comparison
-        report = judge(evidence.plan, evidence.day, vehicles)
-        if assumed := sum(evidence.assumed[vehicle] for vehicle in vehicles):
+        vehicles, alerts, comparison = replay_input.vehicles, replay_input.alerts, replay_input.comparison
+        report = judge(observed.plan, observed.day, vehicles)
+        if assumed := sum(observed.assumed[vehicle] for vehicle in vehicles):
             notes.append(f"departures and arrivals that nobody observed are taken as ordered: {assumed:,}")
-        if dropped := [entry.trip for entry in evidence.plan.unserved if entry.state == "unserved"]:
+        if dropped := [entry.trip for entry in observed.plan.unserved if entry.state == "unserved"]:
             notes.append(f"trips that lost their vehicle during the day: {', '.join(dropped)}")
-        if on_air:
-            broadcast = Broadcast(plan, footage, *on_air)
-            asyncio.run(broadcast.carry_out())
-            notes += broadcast.account()
-    outcome = Outcome(
+        if over_mqtt:
+            client = ReplayClient(plan, replay_input, *over_mqtt)
+            asyncio.run(client.carry_out())
+            notes += client.account()
+    outcome = ReplayOutcome(
         **report.model_dump(include={"fleet", "date", "trips", "completed", "violations", "unserved"}),
         drivers=drivers,
         vehicles=vehicles,
         comparison=comparison,
         patients=report.patients,
         broken=report.broken,
-        legs=observed_legs(evidence),
+        legs=observed_legs(observed),
         alerts=alerts,
         notes=notes,
     )
@@ -62,9 +62,9 @@ def replay(
 
 
 def _simulate(
-    plan: Plan, footage: Footage, on_air: OnAir | None, notes: list[str]
+    plan: Plan, replay_input: ReplayInput, over_mqtt: BrokerOptions | None, notes: list[str]
 ) -> tuple[Day, list[Alert]]:
-    traffic, alerts = footage.traffic, list[Alert]()
+    traffic, alerts = replay_input.traffic, list[Alert]()
     if not traffic.recorded:
         raise InputError(
             "--drivers simulated: needs leg times, but no leg of the plan was observed at both of its ends; "
@@ -75,21 +75,21 @@ def _simulate(
         f"{recorded:,} of {recorded + traffic.typical:,} legs take their recorded time"
         + (", and the others their typical time" if traffic.typical else "")
     )
-    if footage.changed:
+    if replay_input.changed:
         notes.append("the plan is driven as it was given: the day's live changes are not made again")
 
     def keep(messages: Sequence[object]) -> None:
         alerts.extend(message for message in messages if isinstance(message, Alert))
 
-    if on_air is None:
+    if over_mqtt is None:
         return drive(plan, traffic, watch=lambda _, decisions: keep(decisions)), alerts
     rehearsal = rehearse(
         plan,
         traffic,
-        on_air.broker,
-        speed=on_air.speed,
-        habits=Habits("both"),
-        patience_s=on_air.patience_s,
-        watch=lambda _, heard: keep([heard]),
+        over_mqtt.broker,
+        speed=over_mqtt.speed,
+        driver_options=DriverOptions("both"),
+        patience_s=over_mqtt.patience_s,
+        watch=lambda _, message: keep([message]),
     )
     return asyncio.run(rehearsal), alerts

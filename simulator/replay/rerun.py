@@ -1,22 +1,109 @@
-"""A journal's inputs through a new core, exactly as they were given, timers included."""
+"""A journal's inputs through a new core, timers included, and where its decisions differ from the record."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Any
+
+from pydantic import BaseModel
 
 from agent.core import Begin, Fleet, Input, encode, to_publish
 from agent.journal.postgres_url import State
 from agent.journal.reader import ErasedRecord, Record
-from messages.errors import InputError
+from messages.errors import InputError, Location, field_path
 from messages.plan import Plan
-from messages.schedules import Alert, Decision
+from messages.schedules import Alert, Decision, Reply, Schedule, TripUpdate
 from planner.rides.verify import require_sound
-from simulator.replay.days import plan_begun, rehearsing_after
-from simulator.replay.differences import Difference, Mismatch, mismatches
+from simulator.replay.observations import DayObserver, ObservedDay
 from simulator.replay.playback import is_from_outside
 from simulator.replay.recording import Miscounted
-from simulator.replay.sources import records_in
-from simulator.replay.witness import Evidence, Witness
+from simulator.replay.sources import plan_begun, records_in, rehearsing_after
+from simulator.report.model import ReportPart
+
+
+class Difference(ReportPart):
+    file: str
+    sequence: int
+    """The record's number in its journal."""
+    input: str
+    """The record's kind."""
+    about: str
+    """Such as `schedule of van-1`."""
+    field: str
+    """Empty where a whole decision is missing on one side."""
+    recorded: Any
+    replayed: Any
+
+
+Mismatch = tuple[str, str, Any, Any]
+
+
+def mismatches(
+    recorded: Sequence[Decision], replayed: Sequence[Decision], *, revisions: bool
+) -> Iterator[Mismatch]:
+    """What each is about, its field, and its two values."""
+    if [each.payload() for each in recorded] == [each.payload() for each in replayed]:
+        return
+    exclude = None if revisions else {"revision"}
+    then, now = _by_subject(recorded), _by_subject(replayed)
+    for subject in then | now:
+        for old, new in zip_longest(then.get(subject, ()), now.get(subject, ())):
+            if old is None or new is None:
+                yield subject, "", _gist(old), _gist(new)
+                continue
+            both = (each.model_dump(mode="json", exclude=exclude) for each in (old, new))
+            for place, *values in _unequal((), *both):
+                yield subject, field_path(place), values[0], values[1]
+
+
+def unlike_plans(recorded: BaseModel, given: BaseModel) -> Iterator[Mismatch]:
+    both = (each.model_dump(mode="json", exclude={"backdrop"}) for each in (recorded, given))
+    for place, old, new in _unequal((), *both):
+        # Names, notes and addresses stay out of reports, and whole routes would drown them.
+        shown = place[-1] not in ("name", "notes", "address") and "tags" not in place
+        old, new = (value if shown and not isinstance(value, dict | list) else "..." for value in (old, new))
+        yield "plan", field_path(place), old, new
+
+
+def _by_subject(decisions: Sequence[Decision]) -> dict[str, list[Decision]]:
+    subjects: dict[str, list[Decision]] = {}
+    for decision in decisions:
+        subjects.setdefault(_subject(decision), []).append(decision)
+    return subjects
+
+
+def _subject(decision: Decision) -> str:
+    if isinstance(decision, Schedule):
+        return f"schedule of {decision.vehicle}"
+    if isinstance(decision, TripUpdate):
+        return f"update of {decision.trip}"
+    return f"reply to {decision.id}" if isinstance(decision, Reply) else f"{decision.kind} alert"
+
+
+def _gist(decision: Decision | None) -> str | None:
+    return None if decision is None else getattr(decision, "message", "published")
+
+
+def _unequal(place: Location, old: Any, new: Any) -> Iterator[tuple[Location, Any, Any]]:
+    if old == new:
+        return
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from _unequal((*place, key), old.get(key), new.get(key))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from _unequal((*place, index), *pair)
+    else:
+        yield place, _brief(old), _brief(new)
+
+
+def _brief(value: Any) -> Any:
+    """A list of stops, trips or vehicles is known by its ids."""
+    if isinstance(value, list) and value and all(isinstance(it, dict) and "id" in it for it in value):
+        return " ".join(item["id"] for item in value)
+    return value
+
 
 MAX_DIFFERENCES_KEPT = 100
 MAX_INPUTS_A_DAY = 5_000_000
@@ -29,12 +116,12 @@ class RecordedDay:
     """Of the record that opened it."""
     plan: Plan
     """As the day began."""
-    witness: Witness
+    observer: DayObserver
     rehearsal: bool = False
     inputs: list[Input] = field(default_factory=list)
     """What vehicles and the desk sent."""
     alerts: list[Alert] = field(default_factory=list)
-    evidence: Evidence = field(init=False)
+    observed: ObservedDay = field(init=False)
 
 
 @dataclass
@@ -51,7 +138,7 @@ class Rerun:
 
     def days(self, source: State) -> Iterator[RecordedDay]:
         for day in self._days(self._records(source), str(source)):
-            day.evidence = day.witness.evidence()
+            day.observed = day.observer.observed()
             self.counts["days"] += 1
             yield day
 
@@ -106,7 +193,7 @@ class Rerun:
             if plan is not None and fleet.plan is plan:
                 if day is not None:
                     yield day
-                day = RecordedDay(source, record.sequence, plan, Witness(fleet))
+                day = RecordedDay(source, record.sequence, plan, DayObserver(fleet))
             if day is not None:
                 day.rehearsal = rehearsing
                 _add(day, given, decisions)
@@ -146,7 +233,7 @@ def _add(day: RecordedDay, given: Input | None, decisions: list[Decision]) -> No
     day.alerts += (decision for decision in decisions if isinstance(decision, Alert))
     if given is None or isinstance(given.event, Begin):
         return
-    day.witness.see(given.event)
+    day.observer.observe(given.event)
     if is_from_outside(given.event):
         day.inputs.append(given)
         if len(day.inputs) > MAX_INPUTS_A_DAY:

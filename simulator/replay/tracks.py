@@ -11,7 +11,7 @@ MAX_POINTS = 1_000_000
 LONGEST_TRACK = 2 * DAY
 
 
-class Point(NamedTuple):
+class TrackPoint(NamedTuple):
     at: int
     lat: float
     lon: float
@@ -23,16 +23,16 @@ class RecordedTrack(NamedTuple):
     file: Path
     name: str
     """What the file calls it, or nothing."""
-    points: list[Point]
+    points: list[TrackPoint]
 
     def __str__(self) -> str:
         return f"{self.file}: track {self.name[:60]!r}" if self.name else str(self.file)
 
 
-def in_order(points: Iterable[Point], source: str, notes: list[str]) -> list[Point]:
+def in_order(points: Iterable[TrackPoint], source: str, notes: list[str]) -> list[TrackPoint]:
     """One point for each time. Times that cannot be a drive's are refused."""
     given = list(points)
-    by_time: dict[int, Point] = {}
+    by_time: dict[int, TrackPoint] = {}
     for point in given:
         by_time.setdefault(point.at, point)
     ordered = [by_time[at] for at in sorted(by_time)]

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from messages.plan import read_plan
-from ridebound.examples import example_path
+from ridebound.demo import example_path
 from tests.scenarios import EXAMPLES, saved, shared_ride, town, trip, van
 
 

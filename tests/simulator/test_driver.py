@@ -7,10 +7,8 @@ import polyline
 import pytest
 
 from agent.core import Arrival, Departure, Fix, Fleet
-from simulator.driver import RESEND_AFTER
+from simulator.driver import RESEND_AFTER, DriverOptions
 from simulator.forecast import Conditions, forecast
-from simulator.habits import Habits
-from simulator.track import Track, points_of
 from simulator.traffic import WithinBounds
 from simulator.virtual import drive
 from tests.simulator.plans import day_with_returns, reactive_ride
@@ -18,29 +16,16 @@ from tests.simulator.plans import day_with_returns, reactive_ride
 
 def sent(plan, reports, *faults, seed="0", kind=(Fix, Arrival, Departure), dispatcher=None):
     inputs = []
-    habits = Habits(reports, frozenset(faults))
+    driver_options = DriverOptions(reports, frozenset(faults))
     day = drive(
         plan,
         WithinBounds(seed),
-        habits=habits,
+        driver_options=driver_options,
         seed=seed,
         dispatcher=dispatcher,
         watch=lambda given, _: inputs.append(given),
     )
     return day, [given for given in inputs if isinstance(given.event, kind)]
-
-
-def test_a_track_is_followed_at_an_even_pace_round_its_corners():
-    track = Track([(60, 10), (60.001, 10), (60.001, 10), (60.001, 10.006)])
-    assert track.position(0) == (60, 10)
-    assert track.position(0.25) == pytest.approx((60.001, 10))
-    assert track.position(0.5) == pytest.approx((60.001, 10.002))
-    assert track.position(1) == (60.001, 10.006)
-
-
-@pytest.mark.parametrize("line", ["_", "~~~~~~~~~~~~??", "\N{SNOWMAN}"])
-def test_a_damaged_path_has_no_points(line):
-    assert points_of(line) == []
 
 
 def test_fixes_follow_the_road_and_not_the_straight_line():
@@ -109,15 +94,17 @@ def test_noise_scatters_the_fixes_by_metres():
 
 
 def test_slow_drivers_pass_the_bounds_and_break_tight_limits():
-    report = forecast(reactive_ride(), Conditions(habits=Habits(faults=frozenset({"slow-drivers"}))), runs=60)
+    report = forecast(
+        reactive_ride(), Conditions(driver_options=DriverOptions(faults=frozenset({"slow-drivers"}))), runs=60
+    )
     assert report.violations > 0
     assert all(leg.too_slow > 0 and math.isclose(leg.too_fast, 0) for leg in report.legs)
 
 
 @pytest.mark.parametrize("reports", ["stops", "gps", "both"])
 def test_every_trip_is_completed_with_every_fault_at_once(reports):
-    habits = Habits(reports, frozenset({"slow-drivers", "gps-noise", "dropouts", "doubled"}))
-    report = forecast(day_with_returns(), Conditions(habits=habits), runs=6)
+    driver_options = DriverOptions(reports, frozenset({"slow-drivers", "gps-noise", "dropouts", "doubled"}))
+    report = forecast(day_with_returns(), Conditions(driver_options=driver_options), runs=6)
     assert report.completed == 5
     assert not {broken.limit for broken in report.broken} & {
         "unfinished",

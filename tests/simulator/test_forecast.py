@@ -10,11 +10,11 @@ from messages.errors import InputError
 from planner.calibration.fitting import fit
 from planner.calibration.legs import DrivenLeg
 from simulator import forecast as forecasting
+from simulator.driver import DriverOptions
 from simulator.forecast import Conditions, forecast
-from simulator.habits import Habits
-from simulator.report import chance
+from simulator.report.model import chance
+from simulator.report.text import percent
 from simulator.virtual import drive
-from simulator.wording import percent
 from tests.scenarios import town, trip
 from tests.simulator.plans import day_with_returns, in_order
 
@@ -92,18 +92,23 @@ def test_slow_days_slow_all_legs_together(one_tight_trip, model):
 
 def test_a_seed_gives_one_report_whatever_the_processes_and_batches(model, monkeypatch):
     plan = day_with_returns()
-    conditions = Conditions(7, model=model, habits=Habits(faults=frozenset({"slow-drivers", "dropouts"})))
+    conditions = Conditions(
+        7, model=model, driver_options=DriverOptions(faults=frozenset({"slow-drivers", "dropouts"}))
+    )
     alone = forecast(plan, conditions, runs=12)
     monkeypatch.setattr(forecasting, "STOPS_A_BATCH", 40)
     assert forecast(plan, conditions, runs=12, processes=2).model_dump_json() == alone.model_dump_json()
     assert alone.violations > 0
-    assert forecast(plan, Conditions(8, model=model, habits=conditions.habits), runs=12).legs != alone.legs
+    assert (
+        forecast(plan, Conditions(8, model=model, driver_options=conditions.driver_options), runs=12).legs
+        != alone.legs
+    )
 
 
 def test_a_waiting_limit_does_not_count_against_being_on_time():
     document = town([trip("t1", "a", "clinic", max_wait_s=0, dropoff=[None, "12:00"])])
     plan = in_order(document, "t1.pickup t1.dropoff")
-    conditions = Conditions(habits=Habits(faults=frozenset({"slow-drivers"})))
+    conditions = Conditions(driver_options=DriverOptions(faults=frozenset({"slow-drivers"})))
     (patient,) = forecast(plan, conditions, runs=5).patients
     assert (patient.on_time.share, patient.all_kept.share) == (1, 0)
 

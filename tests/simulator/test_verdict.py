@@ -9,8 +9,8 @@ import simulator.day
 import simulator.verdict
 from messages.plan import Stop
 from messages.scenario import Scenario
-from simulator.blame import leg_to_blame
 from simulator.day import Day, Visit
+from simulator.report.statistics import leg_that_caused
 from simulator.verdict import Referee
 from tests.scenarios import town, trip, van
 from tests.simulator.plans import in_order
@@ -159,7 +159,7 @@ def test_blame_goes_to_the_overrun_that_standing_did_not_absorb(times, blamed):
         Visit(stop, arrived, arrived, departed)
         for stop, arrived, departed in zip(plan.routes[0].stops, moments[::2], moments[1::2], strict=False)
     ]
-    assert leg_to_blame(plan.scenario, "van-1", visits, 3) == blamed
+    assert leg_that_caused(plan.scenario, "van-1", visits, 3) == blamed
 
 
 def test_the_verdict_imports_nothing_of_the_planner_or_the_agent():

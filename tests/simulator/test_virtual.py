@@ -8,9 +8,9 @@ import pytest
 from agent.core import Arrival, Instruction
 from messages.schedules import Schedule
 from planner.rides.verify import require_sound
+from simulator.driver import DriverOptions
 from simulator.forecast import Conditions, forecast
-from simulator.habits import Habits
-from simulator.rehearsal import orders_in
+from simulator.mqtt.rehearsal import instruction_in
 from simulator.traffic import WithinBounds
 from simulator.verdict import Referee
 from simulator.virtual import drive
@@ -49,10 +49,10 @@ class Timetable(LeaveAtOnce):
         self.times = {0: first - 300_000, 1: first, 2: second}
 
     def instruction(self, vehicle):
-        orders = super().instruction(vehicle)
+        instruction = super().instruction(vehicle)
         leaves = self.times.get(self.reached, 0)
-        return orders._replace(
-            serve_at=leaves - 60_000 if self.reached == 1 else orders.serve_at, depart_at=leaves
+        return instruction._replace(
+            serve_at=leaves - 60_000 if self.reached == 1 else instruction.serve_at, depart_at=leaves
         )
 
 
@@ -127,7 +127,9 @@ def test_legs_fall_at_both_bounds_and_between_them_and_nowhere_else():
 
 @pytest.mark.parametrize("uncertain", ["all", "between_districts"])
 def test_gps_beside_the_reports_breaks_no_limit(uncertain):
-    report = forecast(day_with_returns(uncertain=uncertain), Conditions(habits=Habits("both")), runs=8)
+    report = forecast(
+        day_with_returns(uncertain=uncertain), Conditions(driver_options=DriverOptions("both")), runs=8
+    )
     assert report.broken == []
 
 
@@ -137,11 +139,11 @@ def test_drivers_who_send_only_gps_finish_with_every_limit_kept():
     drive(
         plan,
         WithinBounds("0"),
-        habits=Habits("gps"),
+        driver_options=DriverOptions("gps"),
         watch=lambda given, _: sent.add(type(given.event).__name__),
     )
     assert sent == {"Begin", "Fix", "Desk", "Tick"}
-    report = forecast(plan, Conditions(habits=Habits("gps")), runs=10)
+    report = forecast(plan, Conditions(driver_options=DriverOptions("gps")), runs=10)
     assert (report.broken, report.completed, report.unnoticed_arrivals) == ([], 5, 0)
 
 
@@ -151,15 +153,15 @@ def test_drivers_leave_when_the_published_schedule_says():
     def note(_, decisions):
         for schedule in decisions:
             if isinstance(schedule, Schedule):
-                told[schedule.vehicle, schedule.stops[0].id] = orders_in(schedule, 0)
+                told[schedule.vehicle, schedule.stops[0].id] = instruction_in(schedule, 0)
 
     day = drive(plan, WithinBounds("3"), watch=note)
     for vehicle, visits in day.visits.items():
         for visit, following in pairwise(visits):
-            orders = told[vehicle, visit.stop.id]
-            assert visit.departed == orders.depart_at
-            assert visit.served == orders.serve_at or visit.stop.kind == "start"
-            assert orders.arrive_at in (None, following.arrived)
+            instruction = told[vehicle, visit.stop.id]
+            assert visit.departed == instruction.depart_at
+            assert visit.served == instruction.serve_at or visit.stop.kind == "start"
+            assert instruction.arrive_at in (None, following.arrived)
     assert day == drive(plan, WithinBounds("3"))
 
 

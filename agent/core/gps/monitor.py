@@ -2,8 +2,6 @@
 
 from functools import lru_cache
 
-import polyline
-
 from agent.core.gps.arrivals import (
     GpsEvent,
     GpsState,
@@ -21,6 +19,7 @@ from agent.core.inputs import Fix
 from agent.route.execution import RouteExecution
 from agent.route.points import arrival, departure
 from agent.route.timeline import Source
+from messages.geometry import Spot, decode_path
 from messages.times import MINUTE, SECOND
 
 HALT_PATIENCE = 30 * SECOND
@@ -30,8 +29,6 @@ DEPARTURE_ERROR = 15 * SECOND
 # Long before it is due out, a vehicle that leaves its depot is on an errand, and will be back.
 # Fixes of that age may also come later, from a tracker that stored them.
 EARLIEST_START = 30 * MINUTE
-
-Spot = tuple[float, float]
 
 
 class GpsMonitor:
@@ -136,5 +133,5 @@ class GpsMonitor:
 
 @lru_cache(maxsize=1_024)
 def _ends(path: str | None) -> tuple[Spot, ...]:
-    points = polyline.decode(path) if path else []
+    points = decode_path(path) if path else []
     return (points[0], points[-1]) if points else ()

@@ -26,7 +26,7 @@ async def test_a_mirrored_day_replays_to_what_was_driven_and_the_next_replays_wi
 
     rerun = Rerun()
     first, _ = rerun.days(tmp_path)
-    assert rerun.differences == [] and first.evidence.day.visits[VAN][3].arrived == pair.van.ms("08:14")
+    assert rerun.differences == [] and first.observed.day.visits[VAN][3].arrived == pair.van.ms("08:14")
     alone = Fleet("main")
     decisions = [
         to_publish(alone.handle(record.input)) for record in read_journal(tmp_path, after=first_day_ends)

@@ -11,7 +11,7 @@ from agent.journal.sqlite import SqliteJournal
 from agent.runtime.timekeeper import Timekeeper
 from messages.events import RehearsalClock
 from messages.times import HOUR, to_instant
-from simulator.habits import Habits
+from simulator.driver import DriverOptions
 from simulator.traffic import WithinBounds
 from simulator.virtual import drive
 
@@ -40,7 +40,12 @@ class Scribe:
         self.timekeeper.rehearse(RehearsalClock(at=to_instant(plan.scenario.midnight + HOUR), run="test"))
 
     def drive(self, plan, traffic=None, reports="stops"):
-        return drive(plan, traffic or WithinBounds("1", "between"), dispatcher=self, habits=Habits(reports))
+        return drive(
+            plan,
+            traffic or WithinBounds("1", "between"),
+            dispatcher=self,
+            driver_options=DriverOptions(reports),
+        )
 
     def real_day(self, plan, traffic=None, reports="stops"):
         self.begin(plan)

@@ -12,7 +12,7 @@ from agent.runtime import timekeeper
 from messages.commands import Load
 from messages.times import HOUR, to_instant, to_ms
 from planner.calibration.legs import read_legs
-from simulator.replay import witness
+from simulator.replay import observations
 from simulator.replay.legs import PACED, REHEARSED, log_legs
 from tests.scenarios import town, trip, van
 from tests.simulator.plans import day_with_returns, in_order, reactive_ride
@@ -79,7 +79,12 @@ def test_each_leg_that_is_left_out_is_counted_with_its_reason(tmp_path):
         ):
             scribe.handle(Input(at(now), event))
     log = log_legs(tmp_path)
-    reasons = (witness.ARRIVAL_ASSUMED, witness.DEPARTURE_ASSUMED, witness.CORRECTED, witness.NOT_DRIVEN)
+    reasons = (
+        observations.ARRIVAL_ASSUMED,
+        observations.DEPARTURE_ASSUMED,
+        observations.CORRECTED,
+        observations.NOT_DRIVEN,
+    )
     assert (log.legs, log.left_out) == ([], dict.fromkeys(reasons, 1))
 
 

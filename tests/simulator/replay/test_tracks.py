@@ -8,7 +8,7 @@ import pytest
 
 from agent.core import Fix
 from messages.times import to_instant
-from simulator.habits import Habits
+from simulator.driver import DriverOptions
 from simulator.replay import gpx, positions
 from simulator.traffic import WithinBounds
 from simulator.virtual import drive
@@ -23,7 +23,9 @@ def gps_day(plan):
     """The day as it really was, and the fixes that its vehicles sent."""
     events = []
     traffic = WithinBounds("1", "between")
-    day = drive(plan, traffic, habits=Habits("both"), watch=lambda given, _: events.append(given.event))
+    day = drive(
+        plan, traffic, driver_options=DriverOptions("both"), watch=lambda given, _: events.append(given.event)
+    )
     return day, [event for event in events if isinstance(event, Fix)]
 
 

@@ -25,7 +25,7 @@ class SeenLeg(NamedTuple):
 
 
 @dataclass
-class Evidence:
+class ObservedDay:
     plan: Plan
     """As it stood at the end, after any live changes."""
     day: Day
@@ -35,25 +35,25 @@ class Evidence:
     """The other legs, by the reason."""
     assumed: Counter[str]
     """For each vehicle, how many of the day's arrivals and departures nobody observed."""
-    heard: bool
+    has_activity: bool
     unanswered: int
     """Commands that were still waiting for a search."""
 
 
-class Witness:
+class DayObserver:
     """Make one when a day has begun, and let it `see` each event once the fleet has handled it."""
 
     def __init__(self, fleet: FleetView) -> None:
         assert fleet.plan is not None, "no day has begun"
         self._fleet, self._plan = fleet, fleet.plan
-        self._heard, self._unanswered = False, 0
+        self._has_activity, self._unanswered = False, 0
         # Held here, because the fleet lets go of them when the next day begins.
         self._routes = fleet.route_records()
         self._reported: set[tuple[str, int]] = set()
 
-    def see(self, event: Event) -> None:
+    def observe(self, event: Event) -> None:
         fleet = self._fleet
-        self._heard, self._unanswered = (
+        self._has_activity, self._unanswered = (
             fleet.has_activity,
             sum(bool(it.command) for it in fleet.open_searches()),
         )
@@ -62,27 +62,29 @@ class Witness:
         if fleet.plan is not None and (fleet.plan is not self._plan or isinstance(event, Mirrored)):
             self._plan, self._routes = fleet.plan, fleet.route_records()
 
-    def evidence(self) -> Evidence:
-        evidence = Evidence(self._plan, Day({}, {}), [], Counter(), Counter(), self._heard, self._unanswered)
+    def observed(self) -> ObservedDay:
+        observed = ObservedDay(
+            self._plan, Day({}, {}), [], Counter(), Counter(), self._has_activity, self._unanswered
+        )
         for vehicle, route in self._routes.items():
             stops = route.stops()
-            visits = evidence.day.visits[vehicle] = list(_visits(stops))
-            evidence.day.ready |= route.ready
+            visits = observed.day.visits[vehicle] = list(_visits(stops))
+            observed.day.ready |= route.ready
             for index, visit in enumerate(visits):
                 if visit.stop.leg is None:
                     continue
                 left, arrived = visits[index - 1].departed, visit.arrived
                 ends = stops[index - 1].departed, stops[index].arrived
-                evidence.assumed[vehicle] += sum(
+                observed.assumed[vehicle] += sum(
                     time is not None and not _observed(end)
                     for time, end in zip((left, arrived), ends, strict=True)
                 )
                 if (doubt := self._doubt(vehicle, *ends)) or left is None or arrived is None:
-                    evidence.left_out[doubt or NOT_DRIVEN] += 1
+                    observed.left_out[doubt or NOT_DRIVEN] += 1
                 else:
                     origin = visits[index - 1].stop
-                    evidence.legs.append(SeenLeg(vehicle, origin, visit.stop, visit.stop.leg, left, arrived))
-        return evidence
+                    observed.legs.append(SeenLeg(vehicle, origin, visit.stop, visit.stop.leg, left, arrived))
+        return observed
 
     def _doubt(self, vehicle: str, left: Observation | None, arrived: Observation | None) -> str | None:
         """Why the leg between these says nothing sure about the traffic."""

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, tzinfo
 
 from messages.times import MINUTE, clock_time, to_ms
-from simulator import wording
-from simulator.page.markup import Markup, tag
-from simulator.report import Chance, Patient, Timing
+from simulator.report import text
+from simulator.report.html.markup import Markup, tag
+from simulator.report.model import Chance, Patient, Timing
 
 TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 240, 480)
 MOST_TICKS = 12
@@ -17,9 +17,9 @@ MARGIN = 30 * MINUTE
 
 def chance_cell(name: str, chance: Chance, runs: int) -> Markup:
     if runs == 1:
-        return tag(name, "yes" if chance.share else "no", class_=f"chance {wording.grade(chance)}")
-    error = tag("small", wording.interval(chance))
-    return tag(name, tag("b", wording.percent(chance.share)), error, class_=f"chance {wording.grade(chance)}")
+        return tag(name, "yes" if chance.share else "no", class_=f"chance {text.grade(chance)}")
+    error = tag("small", text.interval(chance))
+    return tag(name, tag("b", text.percent(chance.share)), error, class_=f"chance {text.grade(chance)}")
 
 
 def timeline(patients: Sequence[Patient], runs: int, zone: tzinfo) -> Markup:
@@ -66,11 +66,11 @@ class _Axis:
             marks.insert(0, self._bar("ride", patient.pickup.actual[1], patient.dropoff.actual[1]))
         story = "\n".join(
             f"{name}: promised {promised}, happened {happened}"
-            for name, promised, happened in wording.promises(patient)
+            for name, promised, happened in text.promises(patient)
         )
         return tag(
             "div",
-            tag("span", wording.who(patient), class_="who", title=wording.who(patient)),
+            tag("span", text.who(patient), class_="who", title=text.who(patient)),
             tag("div", marks, class_="track", title=story, role="img", aria_label=story),
             chance_cell("span", patient.on_time, runs),
             chance_cell("span", patient.all_kept, runs),

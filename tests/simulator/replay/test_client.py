@@ -10,21 +10,21 @@ from agent.logs import configure_logs
 from agent.mqtt.access import Broker
 from messages.commands import COMMAND
 from messages.times import to_instant
-from simulator.habits import Habits
-from simulator.rehearsal import rehearse
-from simulator.replay.broadcast import Broadcast
-from simulator.replay.footage import Footage, from_journals
+from simulator.driver import DriverOptions
+from simulator.mqtt.rehearsal import rehearse
+from simulator.replay.client import ReplayClient
+from simulator.replay.input import ReplayInput, from_journals
 from simulator.replay.legs import ESTIMATED, log_legs
 from simulator.replay.playback import play
 from simulator.traffic import WithinBounds
 from tests.agent.stage import AgentProcess, serving
 from tests.scenarios import saved, town, trip, van
+from tests.simulator.mqtt.test_rehearsal import FLAT_OUT, agent_for
 from tests.simulator.plans import in_order, reactive_ride
 from tests.simulator.replay.journals import lines_of, write_lines
 from tests.simulator.replay.test_legs import as_times, true_legs
 from tests.simulator.replay.test_rerun import first, replayed
 from tests.simulator.replay.test_tracks import LONG_AGO, gps_day, write_gpx
-from tests.simulator.test_rehearsal import FLAT_OUT, agent_for
 
 
 @pytest.fixture(autouse=True)
@@ -45,8 +45,12 @@ def test_a_journal_of_an_agent_that_was_killed_replays_to_the_same_decisions(
                 agent.kill()
                 agent.start()
 
-        habits, traffic = Habits("both"), WithinBounds("1")
-        asyncio.run(rehearse(driven.plan, traffic, mosquitto.url, speed=FLAT_OUT, habits=habits, watch=kill))
+        driver_options, traffic = DriverOptions("both"), WithinBounds("1")
+        asyncio.run(
+            rehearse(
+                driven.plan, traffic, mosquitto.url, speed=FLAT_OUT, driver_options=driver_options, watch=kill
+            )
+        )
         agent.kill()
     ridebound("export", state, "-o", recording)
     lines = lines_of(recording)
@@ -60,8 +64,8 @@ def test_a_journal_of_an_agent_that_was_killed_replays_to_the_same_decisions(
 
 
 async def test_a_recorded_day_reaches_the_agent_whole_though_the_broker_dies(driven, mosquitto, tmp_path):
-    footage = from_journals(driven.plan, [driven.state], None, [])
-    broadcast = Broadcast(driven.plan, footage, Broker(mosquitto.url), FLAT_OUT, 30)
+    replay_input = from_journals(driven.plan, [driven.state], None, [])
+    client = ReplayClient(driven.plan, replay_input, Broker(mosquitto.url), FLAT_OUT, 30)
     async with serving(mosquitto, driven.plan, state=str(tmp_path / "state")) as runner:
         killed = []
 
@@ -77,7 +81,7 @@ async def test_a_recorded_day_reaches_the_agent_whole_though_the_broker_dies(dri
                 mosquitto.start()
 
         runner.listeners.append(kill)
-        await broadcast.carry_out()
+        await client.carry_out()
         assert runner.fleet.done
         assert killed
     legs = log_legs(tmp_path / "state", rehearsals=True).legs
@@ -131,9 +135,9 @@ async def test_a_day_with_live_changes_replays_without_a_search(ridebound, mosqu
         "08:36": Arrival("van-2", at("08:36"), "end"),
     }
     inputs = [Input(at(time), event) for time, event in events.items()]
-    footage = Footage(inputs, [], *play(plan, []), None, None)
+    replay_input = ReplayInput(inputs, [], *play(plan, []), None, None)
     async with serving(mosquitto, plan, state=str(tmp_path / "state")):
-        await Broadcast(plan, footage, Broker(mosquitto.url), FLAT_OUT, 30).carry_out()
+        await ReplayClient(plan, replay_input, Broker(mosquitto.url), FLAT_OUT, 30).carry_out()
 
     ridebound("export", tmp_path / "state", "-o", tmp_path / "day.jsonl")
     code, outcome = replayed(ridebound, plan_file, tmp_path / "day.jsonl")

@@ -3,7 +3,7 @@
 import math
 
 from messages.times import SECOND, duration
-from simulator.report import Broken, Chance, Patient, Report, Timing, WeakLeg
+from simulator.report.model import Broken, Chance, Patient, SimulationReport, Timing, WeakLeg
 
 WORRYING = 0.9
 
@@ -61,7 +61,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def setting(report: Report) -> str:
+def setting(report: SimulationReport) -> str:
     faults = f"; faults: {', '.join(report.faults)}" if report.faults else ""
     return (
         f"{counted(report.runs, 'run')}, seed {report.seed}: "
@@ -69,7 +69,7 @@ def setting(report: Report) -> str:
     )
 
 
-def outcome(report: Report) -> str:
+def outcome(report: SimulationReport) -> str:
     trips = f"{report.completed:,} of {counted(report.trips, 'trip')} completed"
     if report.runs == 1:
         return f"{trips}. {counted(report.violations, 'limit') if report.violations else 'No limit'} broken."
@@ -81,7 +81,7 @@ def outcome(report: Report) -> str:
     )
 
 
-def remarks(report: Report) -> list[str]:
+def remarks(report: SimulationReport) -> list[str]:
     lines = []
     if report.unserved:
         lines.append(f"The plan leaves {counted(len(report.unserved), 'trip')} unserved, not simulated here.")
@@ -162,7 +162,7 @@ def breach(broken: Broken, runs: int) -> str:
     return f"{subject}: {what}{where}{often}, {by} ({broken.limit})"
 
 
-def most_at_risk(report: Report) -> list[Patient]:
+def most_at_risk(report: SimulationReport) -> list[Patient]:
     return sorted(
         report.patients,
         key=lambda patient: (
@@ -173,7 +173,7 @@ def most_at_risk(report: Report) -> list[Patient]:
     )
 
 
-def weakest_legs(report: Report) -> list[WeakLeg]:
+def weakest_legs(report: SimulationReport) -> list[WeakLeg]:
     return [leg for leg in report.legs if leg.blamed or leg.least_spare_s is not None]
 
 

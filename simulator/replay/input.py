@@ -1,39 +1,65 @@
 """The day to be replayed, whether it comes from journals or from tracks."""
 
 import datetime as dt
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Collection, Sequence
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from agent.core import Input
 from agent.journal.postgres_url import State
 from messages.errors import InputError
-from messages.plan import Plan
+from messages.plan import Plan, Stop
 from messages.schedules import Alert
 from planner.intake.dates import DateOrder
-from simulator.replay.days import listed, no_such_day
-from simulator.replay.differences import unlike_plans
 from simulator.replay.gpx import read_gpx
+from simulator.replay.observations import ObservedDay, SeenLeg
 from simulator.replay.outcome import Comparison
 from simulator.replay.placing import Alignment, place_tracks
 from simulator.replay.playback import play, shift_to_day, shifted
 from simulator.replay.positions import read_positions
-from simulator.replay.rerun import RecordedDay, Rerun
-from simulator.replay.sources import kind_of
+from simulator.replay.rerun import RecordedDay, Rerun, unlike_plans
+from simulator.replay.sources import kind_of, listed, no_such_day
 from simulator.replay.tracks import MAX_POINTS, RecordedTrack
-from simulator.replay.traffic import RecordedTraffic
-from simulator.replay.witness import Evidence
+from simulator.traffic import Typical
+
+
+class RecordedTraffic(Typical):
+    """A leg takes as long as it did on the day, or as a drive between the same places did, or is typical."""
+
+    def __init__(self, plan: Plan, observed: ObservedDay, vehicles: Collection[str], shift: int) -> None:
+        """`shift` moves the recorded day to the plan's."""
+        self._ready = {trip: time + shift for trip, time in observed.day.ready.items()}
+        between: dict[tuple[str, str], list[SeenLeg]] = {}
+        for seen in observed.legs:
+            between.setdefault((seen.origin.place, seen.stop.place), []).append(seen)
+        self.recorded: dict[tuple[str, str], int] = {}
+        self.typical = 0
+        """How many legs of these vehicles have no recorded time."""
+        for route in plan.routes:
+            for before, stop in pairwise(route.stops if route.vehicle in vehicles else ()):
+                if alike := between.get((before.place, stop.place)):
+                    seen = max(alike, key=lambda it: (it.stop.id == stop.id, it.vehicle == route.vehicle))
+                    self.recorded[route.vehicle, stop.id] = seen.arrived - seen.departed
+                elif stop.leg is not None:
+                    self.typical += 1
+
+    def leg_ms(self, vehicle: str, stop: Stop, departed: int) -> int:
+        return self.recorded.get((vehicle, stop.id)) or super().leg_ms(vehicle, stop, departed)
+
+    def ready_at(self, trip: str, earliest: int, latest: int) -> int:
+        return self._ready.get(trip) or super().ready_at(trip, earliest, latest)
+
 
 PLAN_DIFFERENCES_SHOWN = 5
 
 
-class Footage(NamedTuple):
+class ReplayInput(NamedTuple):
     inputs: list[Input]
     """What vehicles and the desk sent, on the plan's day."""
     vehicles: list[str]
     """Those that it covers."""
-    evidence: Evidence
+    observed: ObservedDay
     """What the core made of the inputs, with the plan."""
     alerts: list[Alert]
     traffic: RecordedTraffic
@@ -42,7 +68,9 @@ class Footage(NamedTuple):
     """The recorded day had live changes."""
 
 
-def from_journals(plan: Plan, sources: Sequence[State], date: dt.date | None, notes: list[str]) -> Footage:
+def from_journals(
+    plan: Plan, sources: Sequence[State], date: dt.date | None, notes: list[str]
+) -> ReplayInput:
     """Every day is compared with its own decisions, and the one that goes with `plan` is kept."""
     rerun = Rerun(plan.scenario.fleet, notes)
     day, own = _day_for(plan, rerun, sources, date)
@@ -52,7 +80,7 @@ def from_journals(plan: Plan, sources: Sequence[State], date: dt.date | None, no
         notes.append(
             f"{day.source}: the limits are judged on {kind} of {recorded.date}, from record {day.sequence}"
         )
-    inputs, evidence, alerts, by = day.inputs, day.evidence, day.alerts, 0
+    inputs, observed, alerts, by = day.inputs, day.observed, day.alerts, 0
     if not own:
         notes.append(
             f"{day.source}: was recorded with another plan, so its decisions cannot come out the same; "
@@ -65,19 +93,21 @@ def from_journals(plan: Plan, sources: Sequence[State], date: dt.date | None, no
             inputs[len(inputs) // 2].now if inputs else recorded.midnight, recorded.date, plan.scenario
         )
         inputs = shifted(inputs, by)
-        evidence, alerts = play(plan, inputs)
-        if evidence.unanswered:
+        observed, alerts = play(plan, inputs)
+        if observed.unanswered:
             notes.append(
-                f"commands that would change the routes were not carried out: {evidence.unanswered:,}; "
+                f"commands that would change the routes were not carried out: {observed.unanswered:,}; "
                 "they need a search, which an agent makes if you add --broker"
             )
     comparison = Comparison(
         **{name: rerun.counts[name] for name in ("days", "inputs", "decisions", "differences")},
         first_differences=rerun.differences,
     )
-    traffic = RecordedTraffic(plan, day.evidence, [route.vehicle for route in plan.routes], by)
-    vehicles = [route.vehicle for route in evidence.plan.routes]
-    return Footage(inputs, vehicles, evidence, alerts, traffic, comparison, day.evidence.plan is not day.plan)
+    traffic = RecordedTraffic(plan, day.observed, [route.vehicle for route in plan.routes], by)
+    vehicles = [route.vehicle for route in observed.plan.routes]
+    return ReplayInput(
+        inputs, vehicles, observed, alerts, traffic, comparison, day.observed.plan is not day.plan
+    )
 
 
 def read_tracks(
@@ -104,19 +134,19 @@ def from_tracks(
     choices: Sequence[str],
     alignment: Alignment | None,
     notes: list[str],
-) -> Footage:
+) -> ReplayInput:
     inputs, vehicles = place_tracks(plan, tracks, choices, alignment, notes)
-    evidence, alerts = play(plan, inputs)
+    observed, alerts = play(plan, inputs)
     if untracked := len(plan.routes) - len(vehicles):
         notes.append(
             f"{untracked:,} of the plan's {len(plan.routes):,} vehicles have no track, and are not judged"
         )
-    if evidence.day.ready:
+    if observed.day.ready:
         notes.append(
             "a track does not show when a patient was ready, so that is taken to be when they boarded"
         )
     alerts = [alert for alert in alerts if alert.vehicle in vehicles]
-    return Footage(inputs, vehicles, evidence, alerts, RecordedTraffic(plan, evidence, vehicles, 0), None)
+    return ReplayInput(inputs, vehicles, observed, alerts, RecordedTraffic(plan, observed, vehicles, 0), None)
 
 
 def _day_for(
@@ -126,12 +156,12 @@ def _day_for(
     best: tuple[tuple[bool, ...], RecordedDay] | None = None
     dates, driven = set(), set()
     for day in (day for source in sources for day in rerun.days(source)):
-        when, heard = day.plan.scenario.date, day.evidence.heard
+        when, has_activity = day.plan.scenario.date, day.observed.has_activity
         dates.add(when)
-        driven |= {when} if heard else set()
+        driven |= {when} if has_activity else set()
         same_date = when == plan.scenario.date
         own = same_date and next(unlike_plans(day.plan, plan), None) is None
-        rank = (own, same_date, heard, not day.rehearsal)
+        rank = (own, same_date, has_activity, not day.rehearsal)
         if date in (None, when) and (best is None or rank >= best[0]):
             best = rank, day
     if best is None:

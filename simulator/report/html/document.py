@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from importlib.resources import files
 
 from messages.plan import Plan
-from simulator import wording
-from simulator.page.chart import chart, colour_of
-from simulator.page.markup import Child, Markup, tag
-from simulator.page.timeline import chance_cell, timeline
-from simulator.report import Patient, Report, WeakLeg
+from simulator.report import text
+from simulator.report.html.chart import chart, colour_of
+from simulator.report.html.markup import Child, Markup, tag
+from simulator.report.html.timeline import chance_cell, timeline
+from simulator.report.model import Patient, SimulationReport, WeakLeg
 
 LEGS_SHOWN = 8
 PATIENTS_SHOWN = 8
@@ -18,7 +18,7 @@ BREACHES_SHOWN = 200
 TIMELINES_OPEN = 5
 
 
-def render(plan: Plan, report: Report) -> str:
+def render(plan: Plan, report: SimulationReport) -> str:
     style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     kind = "Forecast" if report.runs > 1 else "Simulated day"
@@ -26,7 +26,7 @@ def render(plan: Plan, report: Report) -> str:
     page = _Page(plan, report)
     body = tag(
         "body",
-        tag("header", tag("h1", title), tag("p", wording.setting(report))),
+        tag("header", tag("h1", title), tag("p", text.setting(report))),
         tag("main", page.figures(), page.overview(), page.patients(), page.timelines(), page.breaches()),
         tag("footer", f"Made by Ridebound. Times are in {report.timezone}. This page names patients."),
         tag("script", Markup(script)),
@@ -50,11 +50,11 @@ def _key(*entries: tuple[str, str]) -> Markup:
 
 
 class _Page:
-    def __init__(self, plan: Plan, report: Report) -> None:
+    def __init__(self, plan: Plan, report: SimulationReport) -> None:
         self.plan = plan
         self.report = report
         self.numbers = {route.vehicle: number for number, route in enumerate(plan.routes)}
-        self.weakest = wording.weakest_legs(report)[:LEGS_SHOWN]
+        self.weakest = text.weakest_legs(report)[:LEGS_SHOWN]
         # Red is for legs that did harm, and says nothing once it covers most of a small plan.
         room = max(1, sum(stop.leg is not None for route in plan.routes for stop in route.stops) // 3)
         self.marked = [leg for leg in self.weakest[:room] if leg.blamed]
@@ -64,12 +64,12 @@ class _Page:
         count = max(1, report.trips)
         on_time = sum(patient.on_time.share for patient in report.patients) / count
         all_kept = sum(patient.all_kept.share for patient in report.patients) / count
-        worrying = sum(wording.grade(patient.all_kept) == "poor" for patient in report.patients)
-        vehicles = wording.counted(len(self.plan.routes), "vehicle")
+        worrying = sum(text.grade(patient.all_kept) == "poor" for patient in report.patients)
+        vehicles = text.counted(len(self.plan.routes), "vehicle")
         tiles = [
             (f"{report.trips:,}", f"trips on {vehicles}, {self.plan.metres / 1000:,.1f} km"),
-            (wording.percent(on_time), "of trips are on time"),
-            (wording.percent(all_kept), "of trips keep every limit"),
+            (text.percent(on_time), "of trips are on time"),
+            (text.percent(all_kept), "of trips keep every limit"),
             (f"{worrying:,}", "trips break a limit in over 10% of runs")
             if report.runs > 1
             else (f"{report.violations:,}", "limits broken"),
@@ -77,7 +77,7 @@ class _Page:
         return tag(
             "section",
             tag("div", (tag("p", tag("b", figure), meaning) for figure, meaning in tiles), class_="figures"),
-            tag("p", " ".join([wording.outcome(report), *wording.remarks(report)]), id="outcome"),
+            tag("p", " ".join([text.outcome(report), *text.remarks(report)]), id="outcome"),
         )
 
     def overview(self) -> Markup:
@@ -119,7 +119,7 @@ class _Page:
 
     def patients(self) -> Child:
         report = self.report
-        at_risk = [it for it in wording.most_at_risk(report) if it.all_kept.share < 1][:PATIENTS_SHOWN]
+        at_risk = [it for it in text.most_at_risk(report) if it.all_kept.share < 1][:PATIENTS_SHOWN]
         if not at_risk:
             return ()
         headings = ("Patient", "Vehicle", "On time", "All limits", "Pick-up", "Drop-off", "Ride", "At worst")
@@ -153,7 +153,7 @@ class _Page:
         broken, runs = self.report.broken, self.report.runs
         if broken:
             items = [
-                tag("li", wording.breach(breach, runs), data_route=self.numbers[breach.vehicle])
+                tag("li", text.breach(breach, runs), data_route=self.numbers[breach.vehicle])
                 for breach in broken[:BREACHES_SHOWN]
             ]
             if len(broken) > BREACHES_SHOWN:
@@ -179,24 +179,24 @@ class _Page:
         return tag(
             "tr",
             tag("td", tag("span", str(rank), class_="rank marked" if leg in self.marked else "rank")),
-            tag("td", wording.leg_name(leg), tag("small", self._vehicle(leg.vehicle)), class_="wraps"),
-            (tag("td", cell) for cell in wording.leg_figures(leg)),
+            tag("td", text.leg_name(leg), tag("small", self._vehicle(leg.vehicle)), class_="wraps"),
+            (tag("td", cell) for cell in text.leg_figures(leg)),
             data_route=self.numbers[leg.vehicle],
         )
 
     def _patient(self, patient: Patient) -> Markup:
-        ride, limit = wording.ride(patient)
+        ride, limit = text.ride(patient)
         return tag(
             "tr",
-            tag("td", wording.who(patient), class_="wraps"),
+            tag("td", text.who(patient), class_="wraps"),
             tag("td", self._vehicle(patient.vehicle)),
             (chance_cell("td", chance, self.report.runs) for chance in (patient.on_time, patient.all_kept)),
             (
                 tag("td", happened, tag("small", f"promised {promised}"))
-                for _, promised, happened in wording.promises(patient)
+                for _, promised, happened in text.promises(patient)
             ),
             tag("td", ride, tag("small", limit)),
-            tag("td", wording.spare(patient.least_spare_s)),
+            tag("td", text.spare(patient.least_spare_s)),
             data_route=self.numbers[patient.vehicle],
         )
 
@@ -205,14 +205,14 @@ class _Page:
         weakest = min((patient.all_kept for patient in patients), key=lambda chance: chance.share)
         verdict = "every limit kept" if weakest.share == 1 else "a limit broken"
         if self.report.runs > 1 and weakest.share < 1:
-            verdict = f"the weakest keeps its limits in {wording.percent(weakest.share)} of runs"
+            verdict = f"the weakest keeps its limits in {text.percent(weakest.share)} of runs"
         summary = tag(
             "summary",
             tag(
                 "b", tag("i", style=f"background:{colour_of(number)}"), patients[0].vehicle, class_="vehicle"
             ),
-            tag("span", wording.counted(len(patients), "trip")),
-            tag("span", verdict, class_=wording.grade(weakest)),
+            tag("span", text.counted(len(patients), "trip")),
+            tag("span", verdict, class_=text.grade(weakest)),
         )
         drawing = tag("div", timeline(patients, self.report.runs, self.plan.scenario.zone), class_="scrolls")
         return tag("details", summary, drawing, open=is_open, data_route=number)

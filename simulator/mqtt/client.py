@@ -1,4 +1,4 @@
-"""The line to a separate agent whose clock is stepped from here, and held still while an answer is owed."""
+"""The client of a separate agent, whose clock it steps and holds still while an answer is owed."""
 
 import asyncio
 import secrets
@@ -7,33 +7,89 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 
+import aiomqtt
 from pydantic import ValidationError
 
 from agent.core import Arrival, Desk, Fix
 from agent.mqtt.access import Broker
+from agent.mqtt.connection import Backoff, connect
 from messages.errors import InputError
 from messages.events import Position, RehearsalClock, StopReport
 from messages.plan import Plan
 from messages.schedules import Alert, Presence, Reply, Schedule
 from messages.times import SECOND, to_instant, to_ms
 from messages.topics import Topics
-from simulator.driver import Report
-from simulator.radio import Radio
+from simulator.driver import DriverMessage
+
+
+class BrokerConnection:
+    """It comes back by itself when the broker does."""
+
+    def __init__(self, broker: Broker, topics: str, receive: Callable[[str, bytes, bool], None]) -> None:
+        self.connections = 0
+        self.failure = "it does not answer"
+        """Why there is no connection."""
+        self._broker = broker
+        self._topics = topics
+        self._receive = receive
+        self._client: aiomqtt.Client | None = None
+        self._lost = asyncio.Event()
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
+
+    async def listen(self) -> None:
+        """Runs until it is cancelled."""
+        backoff = Backoff(longest_s=1)
+        while True:
+            before = self.connections
+            try:
+                async with connect(self._broker) as client:
+                    # One subscription keeps the order. What QoS 0 loses is retained, or asked for again.
+                    await client.subscribe(self._topics)
+                    self._client, self._lost = client, asyncio.Event()
+                    self.connections += 1
+                    async for message in client.messages:
+                        self._receive(message.topic.value, message.payload, message.retain)
+            except aiomqtt.MqttError as error:
+                self.failure = str(error)
+            finally:
+                self._client = None
+                self._lost.set()
+            await backoff.wait(connected=self.connections > before)
+
+    async def send(self, topic: str, payload: bytes, qos: int) -> None:
+        """A message may be lost with the connection. The caller resends those that matter."""
+        if self._client is None:
+            return
+        # aiomqtt would wait out its whole timeout for an acknowledgement from a broker that has died.
+        sending = asyncio.ensure_future(self._client.publish(topic, payload, qos))
+        lost = asyncio.ensure_future(self._lost.wait())
+        try:
+            await asyncio.wait((sending, lost), return_when=asyncio.FIRST_COMPLETED)
+            if sending.done():
+                with suppress(aiomqtt.MqttError):
+                    sending.result()
+        finally:
+            sending.cancel()
+            lost.cancel()
+
 
 HEARTBEAT_S = 0.1
 RESEND_S = 1.0
 
-Letter = tuple[str, bytes, int]
+Publication = tuple[str, bytes, int]
 
 
-class AgentLine(ABC):
+class AgentClient(ABC):
     def __init__(self, plan: Plan, broker: Broker, speed: float, patience_s: float) -> None:
         self.scenario = scenario = plan.scenario
         self.broker = broker
         self.speed = speed
         self.patience_s = patience_s
         self.topics = Topics(scenario.fleet)
-        self.radio = Radio(broker, f"{self.topics.prefix}/out/#", self._receive)
+        self.connection = BrokerConnection(broker, f"{self.topics.prefix}/out/#", self._receive)
         self.run = secrets.token_hex(6)
         self.now = self.begins = min(map(scenario.origin, scenario.vehicles))
         self._stop_ids = {vehicle.id: list[str]() for vehicle in scenario.vehicles} | {
@@ -61,7 +117,7 @@ class AgentLine(ABC):
     def read_alert(self, alert: Alert) -> None: ...
 
     async def carry_out(self) -> None:
-        tasks = [asyncio.create_task(self.radio.listen()), asyncio.create_task(self._begin_and_drive())]
+        tasks = [asyncio.create_task(self.connection.listen()), asyncio.create_task(self._begin_and_drive())]
         try:
             ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             ended.pop().result()
@@ -81,7 +137,7 @@ class AgentLine(ABC):
         if next_time() <= beat:
             return True
         self.now = beat
-        await self.radio.send(*self.clock(qos=0))
+        await self.connection.send(*self.clock(qos=0))
         return False
 
     async def command(self, desk: Desk) -> None:
@@ -89,7 +145,7 @@ class AgentLine(ABC):
         command = desk.command.model_copy(update={"id": f"{self.run}-{desk.command.id[-100:]}"})
         await self.hold(lambda: command.id in self._replied, (self.topics.command, command.payload(), 1))
 
-    def letter(self, report: Report) -> Letter:
+    def publication(self, report: DriverMessage) -> Publication:
         at = to_instant(report.at, self.scenario.zone)
         if isinstance(report, Fix):
             _, _, lat, lon, accuracy, speed = report
@@ -98,18 +154,18 @@ class AgentLine(ABC):
         topic = self.topics.event(report.vehicle, "arrived" if isinstance(report, Arrival) else "departed")
         return topic, StopReport(at=at, stop=report.stop).payload(), 1
 
-    def clock(self, *, qos: int) -> Letter:
+    def clock(self, *, qos: int) -> Publication:
         clock = RehearsalClock(at=to_instant(self.now, self.scenario.zone), speed=self.speed, run=self.run)
         return self.topics.clock, clock.payload(), qos
 
-    async def hold(self, answered: Callable[[], bool], letter: Letter | None = None) -> None:
-        """Keep the day still, and resend the letter, until the agent is there and has answered."""
+    async def hold(self, answered: Callable[[], bool], publication: Publication | None = None) -> None:
+        """Keep the day still, and resend the publication, until the agent is there and has answered."""
         deadline = time.monotonic() + self.patience_s
         while True:
-            if letter:
-                await self.radio.send(*letter)
+            if publication:
+                await self.connection.send(*publication)
             pause = min(RESEND_S, deadline - time.monotonic())
-            if await self.within(pause, lambda: self.radio.connected and self._online and answered()):
+            if await self.within(pause, lambda: self.connection.connected and self._online and answered()):
                 return
             if time.monotonic() >= deadline or (self._refusal and not self.revisions):
                 raise InputError(self._silence())
@@ -132,9 +188,9 @@ class AgentLine(ABC):
 
     def _silence(self) -> str:
         url, waited = self.broker.url, f"{self.patience_s:g} s"
-        if not self.radio.connected:
-            lost = "the broker went away and was not back" if self.radio.connections else "no connection"
-            return f"{url}: {lost} within {waited}: {self.radio.failure}; check the URL and the broker"
+        if not self.connection.connected:
+            lost = "the broker went away and was not back" if self.connection.connections else "no connection"
+            return f"{url}: {lost} within {waited}: {self.connection.failure}; check the URL and the broker"
         if not self._online:
             return (
                 f"{url}: no agent for the fleet {self.scenario.fleet!r} answered within {waited}; "
@@ -162,7 +218,11 @@ class AgentLine(ABC):
                 if alert.cause == "clock" and self._begun:
                     self._refusal = alert.message
                 self.read_alert(alert)
-            elif topic in self._vehicle_of and self._begun and not (retained and self.radio.connections == 1):
+            elif (
+                topic in self._vehicle_of
+                and self._begun
+                and not (retained and self.connection.connections == 1)
+            ):
                 self._take(self._vehicle_of[topic], Schedule.model_validate_json(payload))
         self._news.set()
 

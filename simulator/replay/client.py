@@ -7,8 +7,8 @@ from agent.mqtt.access import Broker
 from messages.plan import Plan
 from messages.schedules import Alert, Schedule
 from messages.times import MINUTE
-from simulator.agent_line import RESEND_S, AgentLine
-from simulator.replay.footage import Footage
+from simulator.mqtt.client import RESEND_S, AgentClient
+from simulator.replay.input import ReplayInput
 from simulator.replay.playback import Sent, is_from_outside
 
 # Long enough for the agent to take the silence after a track's last fix for an arrival.
@@ -16,17 +16,19 @@ LAST_SILENCE = 5 * MINUTE
 LAST_ANSWER_S = 5.0
 
 
-class Broadcast(AgentLine):
-    def __init__(self, plan: Plan, footage: Footage, broker: Broker, speed: float, patience_s: float) -> None:
+class ReplayClient(AgentClient):
+    def __init__(
+        self, plan: Plan, replay_input: ReplayInput, broker: Broker, speed: float, patience_s: float
+    ) -> None:
         super().__init__(plan, broker, speed, patience_s)
-        self._footage = footage
+        self._input = replay_input
         self._ahead: dict[str, list[str]] = {}
         self._schedules = self._alerts = 0
 
     def account(self) -> list[str]:
         """What was sent and heard. The verdict is from virtual time, so a lagging agent is pointed out."""
         return [
-            f"{self.broker.url}: sent {len(self._footage.inputs):,} messages, "
+            f"{self.broker.url}: sent {len(self._input.inputs):,} messages, "
             f"and heard {self._schedules:,} schedules and {self._alerts:,} alerts",
             *(
                 f"{self.broker.url}: the agent did not see {vehicle} reach {stop}, as the verdict does; "
@@ -36,7 +38,7 @@ class Broadcast(AgentLine):
         ]
 
     async def drive(self) -> None:
-        inputs = self._footage.inputs
+        inputs = self._input.inputs
         if inputs:
             self.now = max(self.now, inputs[0].now - MINUTE)
         for given in inputs:
@@ -59,20 +61,20 @@ class Broadcast(AgentLine):
 
     async def _send(self, event: Sent) -> None:
         if isinstance(event, Desk) or event.at < self.now:
-            await self.radio.send(*self.clock(qos=0))  # it comes as late as it came on the day
+            await self.connection.send(*self.clock(qos=0))  # it comes as late as it came on the day
         if isinstance(event, Desk):
             await self.command(event)
         elif isinstance(event, Fix):
-            await self.radio.send(*self.letter(event))
+            await self.connection.send(*self.publication(event))
         else:
             await self._report(event)
 
     async def _report(self, report: Arrival | Departure) -> None:
         """Sent again if the connection was lost meanwhile."""
-        connection = None
-        while connection != self.radio.connections:
-            connection = self.radio.connections
-            await self.radio.send(*self.letter(report))
+        sent_on = None
+        while sent_on != self.connection.connections:
+            sent_on = self.connection.connections
+            await self.connection.send(*self.publication(report))
             if isinstance(report, Arrival):
                 # The core may refuse a recorded arrival, so its answer is not waited for without end.
                 await self.within(RESEND_S, lambda: report.stop not in self._ahead.get(report.vehicle, ()))
@@ -81,7 +83,7 @@ class Broadcast(AgentLine):
     def _unreached(self) -> list[tuple[str, str]]:
         reached = {
             vehicle: visit.stop.id
-            for vehicle, visits in self._footage.evidence.day.visits.items()
+            for vehicle, visits in self._input.observed.day.visits.items()
             for visit in visits
             if visit.arrived is not None and visit.stop.leg is not None
         }

@@ -11,12 +11,11 @@ from agent.mqtt.access import Broker
 from messages.plan import Plan
 from messages.schedules import Alert, Schedule
 from messages.times import MINUTE, to_ms
-from simulator.agent_line import AgentLine
 from simulator.crew import Crew
 from simulator.day import Day
-from simulator.detours import Detours, has_broken_down, keep_whole_rides
-from simulator.driver import NEVER, Report
-from simulator.habits import Habits
+from simulator.driver import NEVER, DriverMessage, DriverOptions
+from simulator.mqtt.client import AgentClient
+from simulator.mqtt.route_changes import RouteChanges, has_broken_down, keep_whole_rides
 from simulator.traffic import Traffic
 
 PATIENCE_S = 30.0
@@ -24,7 +23,7 @@ PATIENCE_S = 30.0
 GPS_ANSWER_S = 0.1
 HANDOVER_S = 0.25
 
-Heard = Report | Desk | Schedule | Alert
+RehearsalMessage = DriverMessage | Desk | Schedule | Alert
 
 
 async def rehearse(
@@ -33,25 +32,25 @@ async def rehearse(
     broker: Broker | str,
     *,
     speed: float,
-    habits: Habits | None = None,
+    driver_options: DriverOptions | None = None,
     seed: str = "0",
     patience_s: float = PATIENCE_S,
-    watch: Callable[[int, Heard], None] | None = None,
+    watch: Callable[[int, RehearsalMessage], None] | None = None,
 ) -> Day:
     """Drive the plan at `speed` times real time. `watch` sees what is sent and received, with its time.
 
-    The desk may change the routes meanwhile, so judge the day by `detours.as_driven`.
+    The desk may change the routes meanwhile, so judge the day by `route_changes.as_driven`.
     """
-    detours = Detours(plan, traffic, seed)
-    crew = Crew(plan, detours, habits or Habits("both"), seed)
+    changes = RouteChanges(plan, traffic, seed)
+    crew = Crew(plan, changes, driver_options or DriverOptions("both"), seed)
     broker = Broker(broker) if isinstance(broker, str) else broker
-    line = _Rehearsal(plan, crew, detours, broker, speed, patience_s, watch or (lambda now, heard: None))
-    await line.carry_out()
-    keep_whole_rides(day := crew.day(), line.withdrawn)
+    client = _Rehearsal(plan, crew, changes, broker, speed, patience_s, watch or (lambda now, heard: None))
+    await client.carry_out()
+    keep_whole_rides(day := crew.day(), client.withdrawn)
     return day
 
 
-def orders_in(schedule: Schedule, stop: int) -> Instruction:
+def instruction_in(schedule: Schedule, stop: int) -> Instruction:
     """What a driver reads in a schedule whose first stop is at this position in the route."""
     here, *ahead = schedule.stops
     times = (here.serve_at, here.depart_at, ahead[0].arrive_at if ahead else None)
@@ -59,20 +58,20 @@ def orders_in(schedule: Schedule, stop: int) -> Instruction:
     return Instruction(stop, serve_at, depart_at, arrive_at)
 
 
-class _Rehearsal(AgentLine):
+class _Rehearsal(AgentClient):
     def __init__(
         self,
         plan: Plan,
         crew: Crew,
-        detours: Detours,
+        changes: RouteChanges,
         broker: Broker,
         speed: float,
         patience_s: float,
-        watch: Callable[[int, Heard], None],
+        watch: Callable[[int, RehearsalMessage], None],
     ) -> None:
         super().__init__(plan, broker, speed, patience_s)
         self.crew = crew
-        self.detours = detours
+        self.changes = changes
         self.watch = watch
         self.shown: dict[str, int] = {}
 
@@ -94,29 +93,31 @@ class _Rehearsal(AgentLine):
         driver = self.crew.call_in(vehicle)
         if not schedule.stops or has_broken_down(schedule, driver.visits, driver.index):
             driver.stand_down(self.now)
-            orders = Instruction(driver.index)
+            instruction = Instruction(driver.index)
         else:
             stops = [visit.stop for visit in driver.visits]
             driving = driver.visits[driver.index].departed is not None
-            route = self.detours.route_in(schedule, stops, driver.index, driving=driving)
+            route = self.changes.route_in(schedule, stops, driver.index, driving=driving)
             if route != stops:
-                driver.reroute(self.now, self.detours.scenario, route)
-            orders = orders_in(schedule, len(route) - len(schedule.stops))
+                driver.reroute(self.now, self.changes.scenario, route)
+            instruction = instruction_in(schedule, len(route) - len(schedule.stops))
             self.watch(self.now, schedule)
-        self.shown[vehicle] = orders.stop
-        self.crew.obey(vehicle, self.now, orders)
+        self.shown[vehicle] = instruction.stop
+        self.crew.obey(vehicle, self.now, instruction)
 
     def read_alert(self, alert: Alert) -> None:
         self.watch(self.now, alert)
 
-    async def _deliver(self, vehicle: str, message: Report | Desk) -> None:
+    async def _deliver(self, vehicle: str, message: DriverMessage | Desk) -> None:
         self.watch(self.now, message)
         driver = self.crew.drivers[vehicle]
         if isinstance(message, Desk):
             await self.command(message)
         elif isinstance(message, Fix):
-            await self.radio.send(*self.letter(message))
+            await self.connection.send(*self.publication(message))
             await self.within(GPS_ANSWER_S, lambda: self.shown[vehicle] >= driver.index)
         else:
             departure = isinstance(message, Departure)
-            await self.hold(lambda: departure or self.shown[vehicle] >= driver.index, self.letter(message))
+            await self.hold(
+                lambda: departure or self.shown[vehicle] >= driver.index, self.publication(message)
+            )

@@ -6,17 +6,17 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from simulator.habits import Fault, Reports
+from simulator.driver import Fault, Reporting
 from simulator.traffic import Spread
 
 Z_95 = 1.959964
 
 
-class _Part(BaseModel):
+class ReportPart(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
 
-class Chance(_Part):
+class Chance(ReportPart):
     """A share of the runs, with its 95% Wilson interval."""
 
     share: float
@@ -24,7 +24,7 @@ class Chance(_Part):
     high: float
 
 
-class Timing(_Part):
+class Timing(ReportPart):
     """When boarding or alighting began."""
 
     promised: tuple[dt.datetime | None, dt.datetime | None]
@@ -32,7 +32,7 @@ class Timing(_Part):
     """The 5th, 50th and 95th percentiles. Null if it never happened."""
 
 
-class Patient(_Part):
+class Patient(ReportPart):
     trip: str
     name: str | None
     vehicle: str
@@ -51,7 +51,7 @@ class Patient(_Part):
     """The nearest that any run came to a deadline or the ride limit. Negative if any limit broke."""
 
 
-class WeakLeg(_Part):
+class WeakLeg(ReportPart):
     vehicle: str
     stop: str
     """The stop that it leads to."""
@@ -69,7 +69,7 @@ class WeakLeg(_Part):
     """The nearest that any run came to a limit at its stop."""
 
 
-class Broken(_Part):
+class Broken(ReportPart):
     limit: str
     """Its key in the scenario, or `unfinished`."""
     vehicle: str
@@ -80,7 +80,7 @@ class Broken(_Part):
     worst_s: float | None
 
 
-class Report(_Part):
+class SimulationReport(ReportPart):
     format: Literal[1] = 1
     fleet: str
     date: dt.date
@@ -88,7 +88,7 @@ class Report(_Part):
     runs: int
     seed: int
     traffic: Spread | Literal["model"]
-    reports: Reports
+    reports: Reporting
     faults: list[Fault]
     trips: int
     """Trips that the plan serves."""

@@ -4,15 +4,15 @@ import polyline
 import pytest
 
 from messages.plan import Backdrop, District
+from simulator.driver import DriverOptions
 from simulator.forecast import Conditions, forecast
-from simulator.habits import Habits
-from simulator.page.document import render
+from simulator.report.html.document import render
 from tests.browser import browser, page  # noqa: F401
 from tests.scenarios import town, trip, van
 from tests.simulator.plans import day_with_returns, in_order
 
 HOSTILE = "</title></script><img src=x onerror=alert(1)>\"'&amp;"
-SLOW = Conditions(habits=Habits(faults=frozenset({"slow-drivers"})))
+SLOW = Conditions(driver_options=DriverOptions(faults=frozenset({"slow-drivers"})))
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def test_the_page_shows_the_map_and_can_show_one_vehicle(opened):
 def test_the_timeline_puts_a_late_drop_off_beyond_its_window(opened):
     document = town([trip("t1", "a", "clinic", pickup=["08:00", "08:30"], dropoff=["08:10", "08:16"])])
     plan = in_order(document, "t1.pickup t1.dropoff")
-    tab = opened(plan, forecast(plan, Conditions(spread="slowest", habits=SLOW.habits)))
+    tab = opened(plan, forecast(plan, Conditions(spread="slowest", driver_options=SLOW.driver_options)))
     pickup, window, actual = (
         tab.locator(f".track {mark}").bounding_box()
         for mark in (".window.pickup", ".window.dropoff", ".median.late")
@@ -83,7 +83,7 @@ def test_users_text_stays_text(opened):
 def test_places_with_no_coordinates_get_a_page_with_no_map(opened):
     document = town([trip("t1", "a", "clinic")])
     plan = in_order(document | {"places": {name: {} for name in document["places"]}}, "t1.pickup t1.dropoff")
-    tab = opened(plan, forecast(plan, Conditions(habits=Habits("both"))))
+    tab = opened(plan, forecast(plan, Conditions(driver_options=DriverOptions("both"))))
     tab.select_option("#vehicle", label="van-1")
     assert "there is no map" in tab.inner_text("main")
     assert tab.inner_text("#outcome") == "1 of 1 trip completed. No limit broken."

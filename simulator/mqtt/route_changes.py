@@ -18,7 +18,7 @@ from simulator.day import Day, Visit
 from simulator.traffic import Traffic, WithinBounds
 
 
-class Detours:
+class RouteChanges:
     """It is the day's traffic too: a new leg takes a time between the bounds that its schedule gave."""
 
     def __init__(self, plan: Plan, traffic: Traffic, seed: str) -> None:

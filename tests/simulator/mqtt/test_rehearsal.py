@@ -17,11 +17,11 @@ from messages.commands import COMMAND
 from messages.errors import InputError
 from messages.schedules import Alert
 from simulator.conditions import Conditions
-from simulator.detours import as_driven
+from simulator.driver import DriverOptions
 from simulator.forecast import report_on
-from simulator.habits import Habits
-from simulator.radio import Radio
-from simulator.rehearsal import rehearse
+from simulator.mqtt.client import BrokerConnection
+from simulator.mqtt.rehearsal import rehearse
+from simulator.mqtt.route_changes import as_driven
 from simulator.traffic import WithinBounds
 from simulator.verdict import Referee
 from simulator.virtual import drive
@@ -43,7 +43,9 @@ async def agent_for(plan, broker, **settings):
 
 async def rehearsed(plan, broker, seed="1", reports="stops", **options):
     traffic = WithinBounds(seed)
-    return await rehearse(plan, traffic, broker.url, speed=FLAT_OUT, habits=Habits(reports), **options)
+    return await rehearse(
+        plan, traffic, broker.url, speed=FLAT_OUT, driver_options=DriverOptions(reports), **options
+    )
 
 
 async def test_days_over_mqtt_equal_those_in_virtual_time_to_the_millisecond(broker):
@@ -65,11 +67,11 @@ async def test_drivers_follow_the_desks_changes_and_the_plans_own_rides_are_judg
         "t1.pickup": [{"type": "no_show", "trip": "t2"}, {"type": "book", "places": {"new": {}}, **booking}],
         "back.dropoff": [{"type": "breakdown", "vehicle": "van-1"}],
     }
-    replies, send = [], Radio.send
+    replies, send = [], BrokerConnection.send
 
-    async def after_the_desk(radio, topic, payload, qos):
+    async def after_the_desk(connection, topic, payload, qos):
         """The simulated day stands still meanwhile, so the search's real time does not count."""
-        await send(radio, topic, payload, qos)
+        await send(connection, topic, payload, qos)
         report = json.loads(payload)
         for command in commands.pop(report["stop"], ()) if topic.endswith("arrived") else ():
             while runner.fleet.schedule("van-1").stops[0].id != report["stop"]:
@@ -79,7 +81,7 @@ async def test_drivers_follow_the_desks_changes_and_the_plans_own_rides_are_judg
             await asyncio.sleep(0.1)
 
     async with agent_for(plan, mosquitto) as runner:
-        with patch.object(Radio, "send", after_the_desk):
+        with patch.object(BrokerConnection, "send", after_the_desk):
             day = await rehearsed(plan, mosquitto)
         assert runner.fleet.done
     assert [reply.accepted for reply in replies] == [True] * 3

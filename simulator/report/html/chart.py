@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
+from messages.geometry import METRES_PER_DEGREE, Spot, decode_path
 from messages.plan import Plan, Route
-from simulator.habits import METRES_PER_DEGREE
-from simulator.page.markup import Markup, tag
-from simulator.report import WeakLeg
-from simulator.track import Position, points_of, track_between
+from simulator.driver import line_between
+from simulator.report.html.markup import Markup, tag
+from simulator.report.model import WeakLeg
 
 ASPECT = 4 / 3
 LEAST_WIDTH_M = 600
@@ -31,16 +31,16 @@ def colour_of(route_number: int) -> str:
 def chart(plan: Plan, weakest: Sequence[WeakLeg]) -> Markup | None:
     """None if the plan has nothing with a position."""
     legs = {
-        (route.vehicle, stop.id): track.points
+        (route.vehicle, stop.id): line.spots
         for route in plan.routes
         for before, stop in pairwise(route.stops)
-        if stop.leg and (track := track_between(plan.scenario, before, stop))
+        if stop.leg and (line := line_between(plan.scenario, before, stop))
     }
     return _Chart(plan, legs).draw(weakest) if legs else None
 
 
 class _Chart:
-    def __init__(self, plan: Plan, legs: dict[tuple[str, str], Sequence[Position]]) -> None:
+    def __init__(self, plan: Plan, legs: dict[tuple[str, str], Sequence[Spot]]) -> None:
         self.plan = plan
         self.anchor = next(iter(legs.values()))[0]
         self.narrowing = math.cos(math.radians(self.anchor[0]))
@@ -76,13 +76,13 @@ class _Chart:
             aria_label="The routes on a map",
         )
 
-    def _project(self, points: Sequence[Position]) -> list[Point]:
+    def _project(self, points: Sequence[Spot]) -> list[Point]:
         top, left = self.anchor
         east = METRES_PER_DEGREE * self.narrowing
         return [(round((lon - left) * east), round((top - lat) * METRES_PER_DEGREE)) for lat, lon in points]
 
     def _lines(self, encoded: Iterable[str]) -> list[list[Point]]:
-        return [self._project(points) for points in map(points_of, encoded) if points]
+        return [self._project(points) for points in map(decode_path, encoded) if points]
 
     def _path(self, lines: Iterable[Sequence[Point]]) -> str:
         """Points too close together to tell apart, even when zoomed in, are left out."""
