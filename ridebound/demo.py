@@ -14,11 +14,20 @@ from planner.roads.loading import load_map
 from planner.roads.travel import Travel
 from simulator.conditions import Conditions
 from simulator.driver import DriverOptions
-from simulator.followers import follow_orders
 from simulator.forecast import report_on
 from simulator.mqtt.rehearsal import RehearsalMessage, rehearse
+from simulator.mqtt.running_clock import RunningRehearsal
 from simulator.report.model import SimulationReport
 from simulator.traffic import Typical
+
+SPEED = 400
+CONDITIONS = Conditions(spread="between", driver_options=DriverOptions("both"))
+
+# With `--web`, the morning repeats at a speed to watch, with one jam.
+WEB_SPEED = 10
+LEAD = 5 * MINUTE
+JAM = 14 * MINUTE
+INTERVAL_S = 15
 
 
 def example_path(name: str) -> Path:
@@ -26,10 +35,6 @@ def example_path(name: str) -> Path:
     package = Path(__file__).parent
     installed = package / "shipped" / name
     return installed if installed.exists() else package.parent / "examples" / name
-
-
-SPEED = 400
-CONDITIONS = Conditions(spread="between", driver_options=DriverOptions("both"))
 
 
 def plan_morning() -> Plan:
@@ -56,12 +61,6 @@ async def drive_morning(
     return report_on(plan, [day], CONDITIONS)
 
 
-SPEED = 10
-LEAD = 5 * MINUTE
-JAM = 14 * MINUTE
-INTERVAL_S = 15
-
-
 class OneJam(Typical):
     """Holds up the busiest van on the way from its first patient."""
 
@@ -72,15 +71,16 @@ class OneJam(Typical):
         return super().leg_ms(vehicle, stop, departed) + (JAM if stop.id == self._jammed else 0)
 
 
-def demo_settings() -> Settings:
+def web_settings() -> Settings:
     # Built without the environment, whose broker, state and secret belong to a real fleet.
     return Settings.model_construct(embedded_port=0, http="127.0.0.1:0", map=Path("helsinki"))
 
 
-async def repeat_morning(plan: Plan, service: Service, speed: float = SPEED) -> None:
+async def repeat_morning(plan: Plan, service: Service, speed: float = WEB_SPEED) -> None:
     runner = service.runners[plan.scenario.fleet]
     scenario = plan.scenario
     first_pickup = min(scenario.span(trip.pickup)[0] or scenario.instant("24:00") for trip in scenario.trips)
+    begins = first_pickup - LEAD
     while True:
-        await follow_orders(runner, service.broker, OneJam(plan), begins=first_pickup - LEAD, speed=speed)
+        await RunningRehearsal(runner, service.broker, OneJam(plan), begins=begins, speed=speed).carry_out()
         await asyncio.sleep(INTERVAL_S)

@@ -1,13 +1,14 @@
 """Everyone who acts in a simulated day: the drivers, and the desk that reports patients as ready."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
 
 from agent.core import Desk, Instruction
 from messages.commands import Ready
 from messages.plan import Plan, Stop
+from messages.scenario import Scenario
 from messages.times import DAY, HOUR, to_instant
 from simulator.day import Day
 from simulator.driver import NEVER, Driver, DriverMessage, DriverOptions, Faults
@@ -27,24 +28,21 @@ class Turn(NamedTuple):
 
 
 class Crew:
-    def __init__(self, plan: Plan, traffic: Traffic, driver_options: DriverOptions, seed: str) -> None:
+    def __init__(self, plan: Plan, traffic: Traffic, options: DriverOptions, seed: str) -> None:
         scenario = plan.scenario
         self.begins = min(scenario.origin(vehicle) for vehicle in scenario.vehicles)
         self._horizon = self.gives_up = scenario.midnight + 3 * DAY
         self._seed = seed
         self._numbers = count(1)
-        self._scenario, self._traffic, self._driver_options = scenario, traffic, driver_options
+        self._scenario, self._traffic, self._options = scenario, traffic, options
         self._ready: dict[str, int] = {}
         self._agenda: list[tuple[int, int, str, str]] = []
+        self._awaited: set[str] = set()
+        self._last_ready = 0
         for route in plan.routes:
-            for stop in route.stops:
-                trip = scenario.trip_by_id[stop.trip] if stop.trip and stop.kind == "pickup" else None
-                if trip and trip.ready:
-                    at = self._ready[trip.id] = traffic.ready_at(trip.id, *map(scenario.instant, trip.ready))
-                    heapq.heappush(self._agenda, (max(at, self.begins), _DESK, route.vehicle, trip.id))
+            self.await_patients(route.vehicle, self.begins, scenario, route.stops, {})
         self.drivers = {route.vehicle: self._driver(route.vehicle, route.stops) for route in plan.routes}
-        self._last_ready = max(self._ready.values(), default=0)
-        self._desk = Faults(driver_options, seed, self.begins)
+        self._desk = Faults(options, seed, self.begins)
         self._wakes_at = dict.fromkeys(self.drivers, NEVER)
         self.idle = dict.fromkeys(self.drivers)
         """The vehicles that stand with no time to leave, in a repeatable order."""
@@ -61,6 +59,20 @@ class Crew:
             self.drivers[vehicle], self._wakes_at[vehicle] = self._driver(vehicle, [start]), NEVER
         return self.drivers[vehicle]
 
+    def await_patients(
+        self, vehicle: str, now: int, scenario: Scenario, stops: Sequence[Stop], reported: Mapping[str, int]
+    ) -> None:
+        """Have the desk report each will-call patient of a route as ready, unless that is done already."""
+        self._ready.update(reported)
+        for trip in (scenario.trip_by_id[stop.trip] for stop in stops if stop.trip and stop.kind == "pickup"):
+            if trip.ready and trip.id not in reported and trip.id not in self._awaited:
+                at = self._ready[trip.id] = self._traffic.ready_at(
+                    trip.id, *map(scenario.instant, trip.ready)
+                )
+                self._awaited.add(trip.id)
+                self._last_ready = max(self._last_ready, at)
+                heapq.heappush(self._agenda, (max(at, now), _DESK, vehicle, trip.id))
+
     def next_time(self) -> int:
         """When somebody next acts, or NEVER."""
         while self._agenda:
@@ -74,6 +86,7 @@ class Crew:
         """Let that one act. Ask for `next_time` first."""
         now, actor, vehicle, trip = heapq.heappop(self._agenda)
         if actor == _DESK:
+            self._awaited.discard(trip)
             at = to_instant(self._ready[trip], self._scenario.zone)
             command = Desk(Ready(id=f"{self._seed}/{next(self._numbers)}", at=at, type="ready", trip=trip))
             return Turn(now, vehicle, [command] * (2 if self._desk.doubles() else 1))
@@ -89,10 +102,8 @@ class Crew:
         self._review(driver, now)
 
     def _driver(self, vehicle: str, stops: Sequence[Stop]) -> Driver:
-        faults = Faults(self._driver_options, f"{self._seed}/{vehicle}", self.begins)
-        return Driver(
-            self._scenario, vehicle, stops, self._traffic, self._ready, self._driver_options, faults
-        )
+        faults = Faults(self._options, f"{self._seed}/{vehicle}", self.begins)
+        return Driver(self._scenario, vehicle, stops, self._traffic, self._ready, self._options, faults)
 
     def _review(self, driver: Driver, now: int) -> None:
         vehicle, wakes_at = driver.vehicle, driver.wakes_at

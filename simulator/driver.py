@@ -43,8 +43,8 @@ class DriverOptions:
 class Faults:
     """One driver's faults through one day. Each fault has its own stream, so adding one changes no other."""
 
-    def __init__(self, driver_options: DriverOptions, seed: str, begins: int) -> None:
-        self._streams = {fault: Random(f"{seed}/{fault}") for fault in driver_options.faults}
+    def __init__(self, options: DriverOptions, seed: str, begins: int) -> None:
+        self._streams = {fault: Random(f"{seed}/{fault}") for fault in options.faults}
         self._outage = (begins, begins)
         slow = self._streams.get("slow-drivers")
         self.pace = slow.uniform(1, SLOWEST_PACE) if slow else 1.0
@@ -88,7 +88,7 @@ DriverMessage = Fix | Arrival | Departure
 
 
 class Driver:
-    """Give it `obey` whenever its instruction may have changed, and `act` at the time that `wakes_at` names."""
+    """Give it `obey` whenever its instruction may have changed, and `act` at the time in `wakes_at`."""
 
     def __init__(
         self,
@@ -97,7 +97,7 @@ class Driver:
         stops: Sequence[Stop],
         traffic: Traffic,
         ready: Mapping[str, int],
-        driver_options: DriverOptions,
+        options: DriverOptions,
         faults: Faults,
     ) -> None:
         self.vehicle = vehicle
@@ -109,12 +109,12 @@ class Driver:
         self._traffic = traffic
         self._ready = ready
         self._faults = faults
-        self._reports_stops = driver_options.reports != "gps"
-        self._reports_gps = driver_options.reports != "stops"
+        self._reports_stops = options.reports != "gps"
+        self._reports_gps = options.reports != "stops"
         self._instruction: Instruction | None = None
         self._undelivered: Instruction | None = None
         self._line: Polyline | None = None
-        self._departure_delay = faults.departure_delay()
+        self._delay = faults.departure_delay()
         self._soonest_arrival = self._serves_at = NEVER
         self._moves_at = self._fixes_at = self._resends_at = self._reconnects_at = NEVER
 
@@ -215,9 +215,7 @@ class Driver:
             return
         due = max(depart_at, free)
         # A driver who is already about to go is not delayed anew.
-        self._moves_at = (
-            due + self._departure_delay if due > now else min(self._moves_at, now + self._departure_delay)
-        )
+        self._moves_at = due + self._delay if due > now else min(self._moves_at, now + self._delay)
         if self._reports_gps and self.index == 0:
             self._fixes_at = min(self._fixes_at, max(now, self._moves_at - ON_DUTY_BEFORE))
 
@@ -251,7 +249,7 @@ class Driver:
         visit = self.visits[self.index]
         visit.arrived = now
         self._serves_at = self._moves_at = NEVER
-        self._departure_delay = self._faults.departure_delay()
+        self._delay = self._faults.departure_delay()
         self._resends_at = now + (RESEND_AFTER if self._reports_stops else PATIENCE_WITH_GPS)
         self._plan_stop(now)
         is_news = visit.stop.leg is not None or not self.acknowledged

@@ -13,7 +13,7 @@ from agent.service import Service
 from agent.settings import Settings
 from messages.errors import InputError
 from messages.plan import Plan
-from ridebound import demo, web_demo
+from ridebound import demo
 from ridebound.printing.commentary import Commentary, print_ending, print_opening, print_routes
 from simulator.report.model import SimulationReport
 
@@ -54,17 +54,17 @@ async def _dispatch(plan: Plan, commentary: Commentary) -> SimulationReport:
 
 
 async def _show(plan: Plan) -> None:
-    async with Service([plan], web_demo.demo_settings()) as service:
+    async with Service([plan], demo.web_settings()) as service:
         assert service.site is not None
         if sys.platform != "win32":
             for stop_signal in (signal.SIGTERM, signal.SIGINT):
                 asyncio.get_running_loop().add_signal_handler(stop_signal, service.stop)
         link = service.site.board_link
         print(f"\nThe board: {link}")
-        print(f"The morning repeats at {web_demo.SPEED} times real time. Ctrl-C ends it.", flush=True)
+        print(f"The morning repeats at {demo.WEB_SPEED} times real time. Ctrl-C ends it.", flush=True)
         # In a thread, because some browsers do not return until they are closed.
         threading.Thread(target=webbrowser.open, args=[link], daemon=True).start()
         async with asyncio.TaskGroup() as tasks:
-            driving = tasks.create_task(web_demo.repeat_morning(plan, service))
+            driving = tasks.create_task(demo.repeat_morning(plan, service))
             await service.wait()
             driving.cancel()

@@ -107,9 +107,14 @@ def _validated(fields: dict[str, Any], subject: str) -> Command:
     try:
         return COMMAND.validate_python(fields)
     except ValidationError as error:
-        problems = [problem.removeprefix(fields["type"]).lstrip(".: ") for problem in problems_of(error)]
-    flags = ("at:", "id:", "lat:", "lon:")
-    lines = (f"--{each}" if each.startswith(flags) else f"{subject}: {each}" for each in problems)
+        found = zip(error.errors(include_input=False), problems_of(error), strict=True)
+    lines = []
+    for details, problem in found:
+        # A location begins with the command's type, which the user did not write as a field.
+        is_flag = details["loc"][1:] in (("at",), ("id",), ("lat",), ("lon",))
+        lines.append(
+            ("--" if is_flag else f"{subject}: ") + problem.removeprefix(fields["type"]).lstrip(".: ")
+        )
     raise InputError("\n".join(lines))
 
 

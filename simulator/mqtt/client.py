@@ -83,6 +83,9 @@ Publication = tuple[str, bytes, int]
 
 
 class AgentClient(ABC):
+    steps_clock = True
+    """Otherwise the agent's clock is set once, and runs by itself."""
+
     def __init__(self, plan: Plan, broker: Broker, speed: float, patience_s: float) -> None:
         self.scenario = scenario = plan.scenario
         self.broker = broker
@@ -155,7 +158,8 @@ class AgentClient(ABC):
         return topic, StopReport(at=at, stop=report.stop).payload(), 1
 
     def clock(self, *, qos: int) -> Publication:
-        clock = RehearsalClock(at=to_instant(self.now, self.scenario.zone), speed=self.speed, run=self.run)
+        run = self.run if self.steps_clock else None
+        clock = RehearsalClock(at=to_instant(self.now, self.scenario.zone), speed=self.speed, run=run)
         return self.topics.clock, clock.payload(), qos
 
     async def hold(self, answered: Callable[[], bool], publication: Publication | None = None) -> None:
