@@ -14,7 +14,7 @@ import polyline
 
 from messages.base import MAX_SECONDS
 from messages.errors import InputError
-from messages.geometry import metres_between
+from messages.geometry import decode_path, metres_between
 from messages.plan import UNCALIBRATED, Leg, Route
 from messages.scenario import Scenario
 from messages.times import DAY, SECOND
@@ -126,7 +126,7 @@ class LiveTravel:
         paths = [path for hop in hops if (path := self._path(hop))]
         if len(paths) < len(hops):
             return leg
-        line = polyline.encode([point for path in paths for point in polyline.decode(path)])
+        line = polyline.encode([point for path in paths for point in decode_path(path)])
         return leg.model_copy(update={"path": line})
 
     def focus(self, place: str) -> None:

@@ -6,9 +6,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import polyline
-
 from messages.files import write_whole
+from messages.geometry import decode_path
 from messages.plan import Plan, Route
 from messages.scenario import Scenario
 
@@ -26,7 +25,7 @@ def _features(scenario: Scenario, route: Route) -> Iterator[dict[str, Any]]:
     positions = [scenario.places[stop.place].position for stop in route.stops]
     spots: list[tuple[float, float]] = []
     for stop, position in zip(route.stops, positions, strict=True):
-        spots += polyline.decode(stop.leg.path) if stop.leg and stop.leg.path else []
+        spots += decode_path(stop.leg.path) if stop.leg and stop.leg.path else []
         spots += [position] if position else []
     line = [[lon, lat] for (lat, lon), _ in groupby(spots)]
     drawable = len(line) > 1 and None not in positions
