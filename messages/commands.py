@@ -1,10 +1,13 @@
 """What the desk asks of the agent. A command sent twice with one `id` is carried out once."""
 
+import datetime as dt
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, TypeAdapter, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from messages.base import Latitude, Longitude, Message, Name
+from messages.events import StopId
 from messages.plan import Plan
 from messages.scenario import GivenLeg, Place, Trip
 from messages.times import Instant
@@ -23,6 +26,10 @@ class Refused(Exception):
 class BaseCommand(Message):
     id: Name
     at: Instant
+    ignored: SkipJsonSchema[tuple[str, ...]] = ()
+    """The keys that it came with and does not have. The agent fills this in, for the reply."""
+    repeated: SkipJsonSchema[bool] = False
+    """The agent sends it again after a rehearsal, so nobody is waiting for its reply."""
 
 
 class Ready(BaseCommand):
@@ -47,6 +54,28 @@ class NoShow(BaseCommand):
     type: Literal["no_show"]
     trip: Name
     keep_return: bool = False
+    driver: Name | None = None
+    """The vehicle whose driver says so. It is then refused until the wait is over, and keeps the return."""
+
+
+class Undo(BaseCommand):
+    """Take back the report of a stop, and all that was assumed from it."""
+
+    type: Literal["undo"]
+    vehicle: Name
+    stop: StopId
+    only: Literal["departed"] | None = None
+    """Take back the departure, and keep the arrival."""
+
+
+class Confirm(BaseCommand):
+    """The desk says where a patient is. It settles the trip's open alert."""
+
+    type: Literal["confirm"]
+    trip: Name
+    state: Literal["waiting", "aboard", "done"]
+    date: dt.date | None = None
+    """Of an alert that an earlier day left open."""
 
 
 class Book(BaseCommand):
@@ -103,7 +132,8 @@ class Load(BaseCommand):
 
 
 Command = Annotated[
-    Ready | Cancel | NoShow | Book | Breakdown | Accept | Recall | Load, Field(discriminator="type")
+    Ready | Cancel | NoShow | Undo | Confirm | Book | Breakdown | Accept | Recall | Load,
+    Field(discriminator="type"),
 ]
 
 COMMAND: TypeAdapter[Command] = TypeAdapter(Command)

@@ -22,6 +22,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"; did you mean {spellings[nearest[0]]!r}?" if nearest else ""
 
 
+def listed(names: Iterable[str], most: int = MAX_PROBLEMS_SHOWN) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
 def field_path(location: Location) -> str:
     """`("trips", 0, "pickup")` as `trips[0].pickup`."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")

@@ -9,6 +9,8 @@ from messages.times import Instant
 
 MAX_EVENT_BYTES = 16_000
 
+StopId = Annotated[str, Field(max_length=MAX_NAME_LENGTH + 20)]
+
 
 class Position(Message):
     at: Instant
@@ -23,7 +25,9 @@ class StopReport(Message):
     """The payload of `arrived` and `departed`. Sending one twice does no harm."""
 
     at: Instant
-    stop: Annotated[str, Field(max_length=MAX_NAME_LENGTH + 20)]
+    stop: StopId
+    revision: Annotated[int, Field(ge=0, le=2**53)] | None = None
+    """Of the schedule that the driver had seen."""
 
 
 class RehearsalClock(Message):

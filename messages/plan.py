@@ -1,5 +1,6 @@
 """The plan: a scenario, its routes, and the network that was proved for each. It needs nothing else."""
 
+import hashlib
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -45,7 +46,10 @@ class Leg(Document):
     districts: tuple[Name | None, Name | None] = (None, None)
     path: Annotated[Polyline, AfterValidator(_whole_polyline)] | None = None
     through: tuple[Name, ...] | None = None
-    """After a live change with no direct road known: the places passed, whose legs this one adds up."""
+    """After a live change with no direct road known: the places passed, whose legs this one adds up.
+
+    It is empty for a drive that a driver made off the route, whose bounds are only assumed.
+    """
 
 
 class Stop(Document):
@@ -110,6 +114,20 @@ class Unserved(Document):
     """With these changes alone, the trip was found to fit beside all that are served."""
     state: Literal["unserved", "cancelled", "no_show"] | None = None
     """Set by a live change, whose `reason` names no other trip."""
+    delivered: bool | None = None
+    """The desk says that the patient has got there, so the trip is `done` though no route has it."""
+    follows: Name | None = None
+    """The trip with which this one left the day, and with which it comes back."""
+    kept_returns: tuple[Name, ...] | None = None
+    """The returns that went on without it."""
+
+    @property
+    def is_called_off(self) -> bool:
+        return self.state in ("cancelled", "no_show")
+
+    @property
+    def trip_state(self) -> Literal["unserved", "cancelled", "no_show", "done"]:
+        return "done" if self.delivered else self.state or "unserved"
 
 
 class District(Document):
@@ -158,3 +176,7 @@ def plan_json(plan: Plan, *, indent: int | None = None) -> str:
 
 def write_plan(plan: Plan, path: Path) -> None:
     write_whole(path, plan_json(plan, indent=1) + "\n")
+
+
+def digest_of(plan: Plan) -> str:
+    return hashlib.sha256(plan_json(plan).encode()).hexdigest()

@@ -182,6 +182,8 @@ class Scenario(Document):
     uncertain: Literal["all", "between_districts"] = "all"
     objective: Goal | dict[Goal, Amount] = "distance"
     """What to minimise once the most trips are served: one goal, or a weight for each."""
+    no_show_wait_s: Seconds | None = None
+    """How long a driver waits before reporting a no-show. Left out, it is five minutes."""
     manifest: ManifestSettings | None = None
     """How `plan --trips` reads a manifest."""
 

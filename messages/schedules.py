@@ -1,5 +1,6 @@
 """What the agent publishes."""
 
+import datetime as dt
 from datetime import datetime
 from typing import Literal
 
@@ -53,7 +54,7 @@ class ScheduledStop(Message):
     departed_at: datetime | None = None
     """The departure, once the driver or GPS has confirmed it."""
     waiting_for: str | None = None
-    """The trip whose patient is not yet ready, while the decision is to wait."""
+    """The trip whose patient is not yet ready or not yet there, while the decision is to wait."""
 
 
 class Schedule(Message):
@@ -68,6 +69,10 @@ class Schedule(Message):
     """The stop where the vehicle stands or that it last left, then the stops ahead."""
     out_of_touch_since: datetime | None = None
     """Of a vehicle that dispatches itself: the rest is as it was then, and not live."""
+    also_here: tuple[ScheduledStop, ...] = ()
+    """The pick-ups and drop-offs before the first stop, at the place where the vehicle stands."""
+    unconfirmed: tuple[ScheduledStop, ...] = ()
+    """The pick-ups and drop-offs that the vehicle has passed with no evidence. They can still be reported."""
 
 
 class TripUpdate(Message):
@@ -85,6 +90,12 @@ class TripUpdate(Message):
     dropoff: Range | None = None
     reason: str | None = None
     """Why the trip left its vehicle during the day."""
+    confirmed: bool | None = None
+    """For `aboard` and `done`: whether the driver, GPS or the desk gave evidence of it."""
+    open_alert: bool = False
+    """The desk has an alert about this trip that nobody has settled."""
+    rehearsal: bool = False
+    """This is not the real day. Do not pass it on to the patient."""
 
 
 class Move(Message):
@@ -126,6 +137,8 @@ class Reply(Message):
     """The trips on the changed routes whose limits are not guaranteed."""
     deferred: bool = False
     """Accepted, and not yet carried out: it waits for a vehicle that is out of touch."""
+    rehearsal: bool = False
+    """It was carried out in a rehearsal, and not on the real day."""
 
 
 class Alert(Message):
@@ -141,7 +154,11 @@ class Alert(Message):
     """By how much."""
     offer: Offer | None = None
     cause: str | None = None
-    """Of a message that was refused, in one word, such as `malformed`, `size` or `clock`."""
+    """In one word: why a message was refused, or what an open alert asks."""
+    open: bool = False
+    """It stays on the board until evidence or the desk settles it."""
+    date: dt.date | None = None
+    """Of an open alert's trip, once a later day has begun."""
 
 
 class Presence(Message):

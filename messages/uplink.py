@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from messages.base import Message, Name
-from messages.commands import Cancel, NoShow, Ready
+from messages.commands import Cancel, Confirm, NoShow, Ready, Undo
 from messages.events import Position, StopReport
 from messages.plan import MAX_STOPS, Plan, Stop, Unserved
 from messages.schedules import Alert, Reply, Schedule
@@ -20,7 +20,8 @@ MAX_COMMANDS = 100
 
 Sequence = Annotated[int, Field(ge=0, le=2**52)]
 Interval = Annotated[float, Field(ge=0.05, le=300)]
-VehicleCommand = Annotated[Ready | Cancel | NoShow, Field(discriminator="type")]
+ForVehicle = Ready | Cancel | NoShow | Undo | Confirm
+VehicleCommand = Annotated[ForVehicle, Field(discriminator="type")]
 
 
 class Record(Message):
@@ -45,6 +46,7 @@ class RouteState(Message):
     stops: Annotated[tuple[Stop, ...], Field(max_length=MAX_STOPS)] | None = None
     """The whole route, once the vehicle has changed it. Empty if nothing is left."""
     called_off: tuple[Unserved, ...] = ()
+    open_alerts: tuple[Alert, ...] = ()
 
 
 class Report(Message):

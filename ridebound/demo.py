@@ -73,7 +73,7 @@ class OneJam(Typical):
 
 def web_settings() -> Settings:
     # Built without the environment, whose broker, state and secret belong to a real fleet.
-    return Settings.model_construct(embedded_port=0, http="127.0.0.1:0", map=Path("helsinki"))
+    return Settings.model_construct(embedded_port=0, clock="events", http="127.0.0.1:0", map=Path("helsinki"))
 
 
 async def repeat_morning(plan: Plan, service: Service, speed: float = WEB_SPEED) -> None:

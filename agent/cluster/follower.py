@@ -120,7 +120,7 @@ class Follower:
             heard = step.input and step.input.event
             return (type(heard) is type(event) and heard == event) or None
 
-        report = StopReport(at=at, stop=event.stop)
+        report = StopReport(at=at, stop=event.stop, revision=event.revision)
         await self._ask(self._topics.event(event.vehicle, kind), report.payload(), is_journalled)
 
     async def command(self, command: Command) -> Reply:

@@ -9,8 +9,8 @@ from agent.journal.postgres import Claim, PostgresJournal
 from agent.journal.postgres_access import Pool
 from agent.mqtt.access import Broker
 from agent.runtime.runner import FleetRunner
-from agent.runtime.start_day import DayStart, digest_of
-from messages.plan import Plan, plan_json
+from agent.runtime.start_day import DayStart
+from messages.plan import Plan, digest_of, plan_json
 from planner.rides.verify import require_sound
 
 _LOOK_UP = """

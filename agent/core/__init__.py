@@ -5,8 +5,10 @@ the shells' questions. Other packages import only the names below. Start reading
 
 - `inputs`, `searches`: what goes in, and what the core asks a search
 - `state`, `mirror`: what a snapshot holds
-- `dispatch`: the day's vehicles and timers, fed by `stop_reports` and `gps`, and told by `publisher`
-- `commands`, `rerouting`, `service_day`: the desk's commands, new routes, and new days
+- `dispatch`: the day's vehicles and timers, and through `publisher` what is said of them
+- `stop_reports`, `gps`: what vehicles send. `corrections` and `stale_reports` mend what was wrong in it
+- `commands`, `patient_commands`, `rerouting`, `service_day`: the desk's commands, new routes, and new days
+- `open_alerts`, `returns`: after each input, who must be asked about, and which returns must wait
 - `onboard`: vehicles that dispatch themselves
 - `view`, `troubles`: what the shells read
 """
@@ -38,6 +40,7 @@ from agent.core.searches import (
     SearchRequest,
     SearchResult,
     amended,
+    change_between,
     changed_plan,
 )
 from agent.core.service_day import OVERRUN, ServiceDay

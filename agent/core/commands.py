@@ -1,22 +1,39 @@
 """Takes the desk's commands, each once.
 
-`ready` and `load` are carried out at once. The others change routes, so they wait in `state.pending` until a
-search outside the core gives their `SearchResult`. Both are inputs, so replay and recovery need no search.
+Those that change routes wait in `state.pending` until a search outside the core gives their `SearchResult`.
+Both are inputs, so replay and recovery need no search. The others are carried out at once.
 """
 
 from collections.abc import Iterable
+from itertools import takewhile
+from typing import Any
 
-from agent.core import rerouting
+from agent.core import open_alerts, patient_commands, rerouting
 from agent.core.dispatch import FleetDispatch
+from agent.core.inputs import Begin
 from agent.core.onboard import relay
 from agent.core.onboard.relay import Consequence
+from agent.core.patient_commands import Done
 from agent.core.searches import Change, SearchRequest, SearchResult
-from agent.core.service_day import trips_in_the_way
-from messages.commands import Accept, BaseCommand, Book, Cancel, Command, Load, NoShow, Ready, Recall, Refused
-from messages.errors import suggestion
-from messages.plan import Plan
+from agent.core.service_day import trips_in_the_way, trips_lost
+from messages.commands import (
+    Accept,
+    BaseCommand,
+    Book,
+    Cancel,
+    Command,
+    Confirm,
+    Load,
+    NoShow,
+    Ready,
+    Recall,
+    Refused,
+    Undo,
+)
+from messages.errors import listed, suggestion
 from messages.schedules import Alert, Decision, Move, Offer, Reply
 from messages.times import to_instant, to_ms
+from messages.uplink import ForVehicle
 
 MAX_PENDING = 500
 OFFERS_REMEMBERED = 50
@@ -32,27 +49,43 @@ def carry_out(fleet: FleetDispatch, command: Command, now: int, backlog: bool) -
         # The sender's clock is on another day, as the wall clock is during a rehearsal.
         command = command.model_copy(update={"at": to_instant(now)})
     try:
-        if isinstance(command, Load):
-            reason, decisions = _load(fleet, command, now, backlog)
-        elif isinstance(command, Recall):
-            reason, decisions = _recall(fleet, command, now)
-        elif isinstance(command, Ready | Cancel | NoShow) and (
-            van := relay.mirrored_carrier(fleet, command.trip)
-        ):
-            return relay.pass_on(fleet, van, command, now)
-        elif isinstance(command, Ready) and not _is_being_booked(fleet, command.trip):
-            reason, decisions = _ready(fleet, command, now, backlog)
-        else:
-            return _queue(fleet, command)
+        if (vehicle := relay.mirrored_addressee(fleet, command)) and isinstance(command, ForVehicle):
+            return relay.pass_on(fleet, vehicle, command, now)
+        if (done := _carry_out_now(fleet, command, now, backlog)) is None:
+            return _queue(fleet, command, now)
     except Refused as refusal:
-        return [fleet.state.remember(Reply(id=command.id, accepted=False, reason=str(refusal)))]
-    return [*decisions, fleet.state.remember(Reply(id=command.id, accepted=True, reason=reason))]
+        return [_reply(fleet, command, str(refusal), accepted=False)]
+    return [*done[1], _reply(fleet, command, done[0], accepted=True)]
+
+
+def _carry_out_now(fleet: FleetDispatch, command: Command, now: int, backlog: bool) -> Done | None:
+    """None for a command that needs a search, or that must wait its turn behind one about the same trip."""
+    match command:
+        case Load():
+            return _load(fleet, command, now, backlog)
+        case Recall():
+            return _recall(fleet, command, now)
+        case Undo():
+            return patient_commands.undo(fleet, command, now, backlog)
+        case Ready() if not _is_being_changed(fleet, command.trip):
+            return patient_commands.ready(fleet, command, now, backlog)
+        case Confirm() if not _is_being_changed(fleet, command.trip):
+            return patient_commands.confirm(fleet, command, now, backlog)
+    return None
+
+
+def _reply(fleet: FleetDispatch, command: Command, reason: str, **details: Any) -> Reply:
+    for key in command.ignored:
+        hint = suggestion(key, type(command).model_fields.keys() - {"ignored", "repeated"}) or "."
+        reason += f" The key {key!r} is not known, and was ignored{hint}"
+    details |= {"rehearsal": True} if fleet.state.rehearsal else {}
+    return fleet.state.remember(Reply(id=command.id, reason=reason, **details))
 
 
 def conclude(fleet: FleetDispatch, result: SearchResult, now: int) -> list[Decision]:
     """A stale result answers nothing, so its request stays open and is searched again."""
     state, plan, change = fleet.state, fleet.plan, result.change
-    answered = result.command is not None and result.command not in state.pending
+    answered = result.command not in (None, *state.pending) or result.missed not in (None, *state.missed)
     if plan is None or answered or result.edition != state.edition:
         return []
     decisions: list[Decision] = []
@@ -60,19 +93,31 @@ def conclude(fleet: FleetDispatch, result: SearchResult, now: int) -> list[Decis
     if change is not None:
         for vehicle in filter(fleet.vehicles.__contains__, change.routes):
             decisions += fleet.update(vehicle, now, backlog=False)
+        unheard = {
+            name: open_alerts.may_be_aboard_unheard(fleet, name, now)
+            for name in change.routes
+            if name in fleet.vehicles
+        }
         try:
             news, moves = rerouting.apply(fleet, plan, change, now)
         except rerouting.Stale:
             return decisions
         decisions += news + _about_the_dropped(fleet, change, now)
+        decisions += _about_the_unheard(fleet, result, moves, unheard, now)
         if change.broken_down is not None and fleet.is_mirrored(change.broken_down):
             decisions += follow_through(fleet, relay.take_back(fleet, change.broken_down, now), now)
         gone = filter(None, change.moved.values())
         decisions += follow_through(fleet, relay.follow_up(fleet, gone, now), now)
     if result.command is not None:
         return decisions + _answer(fleet, state.pending.pop(result.command), result, moves, now)
-    if result.missed in state.missed:
-        state.missed.remove(result.missed)
+    if result.missed is not None:
+        state.missed = [trip for trip in state.missed if trip != result.missed]
+        if change is not None:
+            previous = next((move.previous for move in moves if move.trip == result.missed), None)
+            decisions += open_alerts.open_alert(
+                fleet, result.missed, previous, ("placed_again", result.reason), now
+            )
+        return decisions
     if result.offered and result.vehicle is not None:
         decisions.append(_offer(fleet, result.vehicle, result, now))
     elif change is not None:
@@ -82,10 +127,18 @@ def conclude(fleet: FleetDispatch, result: SearchResult, now: int) -> list[Decis
     return decisions
 
 
-def begin_day(fleet: FleetDispatch, plan: Plan, now: int, backlog: bool) -> list[Decision]:
-    """The last day's unanswered commands are refused."""
+def begin_day(fleet: FleetDispatch, begin: Begin, now: int, backlog: bool) -> list[Decision]:
+    """The last day's unanswered commands are refused, and its unfinished trips are named."""
+    scenario, before, was_real = begin.plan.scenario, fleet.plan, not fleet.state.rehearsal
+    lost = trips_lost(fleet, scenario.date, scenario.trip_by_id) if was_real and not begin.rehearsal else []
     relayed = relay.begin_day(fleet, now)
-    decisions = fleet.begin(plan, now, backlog)
+    if before is not None and before.scenario.date != scenario.date:
+        open_alerts.carry_over(fleet)
+    fleet.state.rehearsal = begin.rehearsal
+    decisions = fleet.begin(begin.plan, now, backlog)
+    if before is not None and lost and fleet.announce:
+        message = f"Another plan has begun, which drops these trips of {before.scenario.date}: {listed(lost)}"
+        decisions.append(fleet.alert(now, "unserved", message))
     pending, fleet.state.pending = fleet.state.pending, {}
     reason = "Another day began before this was carried out; send it again with a new id if it still applies."
     decisions += (fleet.state.remember(Reply(id=name, accepted=False, reason=reason)) for name in pending)
@@ -101,7 +154,7 @@ def follow_through(fleet: FleetDispatch, consequences: Iterable[Consequence], no
     return decisions
 
 
-def _recall(fleet: FleetDispatch, command: Recall, now: int) -> tuple[str, list[Decision]]:
+def _recall(fleet: FleetDispatch, command: Recall, now: int) -> Done:
     vehicle = command.vehicle
     if not fleet.is_mirrored(vehicle):
         cure = suggestion(vehicle, fleet.mirrored) or "."
@@ -113,11 +166,16 @@ def _recall(fleet: FleetDispatch, command: Recall, now: int) -> tuple[str, list[
     return f"The backend dispatches {vehicle} for the rest of the day; give the driver its link.", decisions
 
 
-def _queue(fleet: FleetDispatch, command: Command) -> list[Decision]:
+def _queue(fleet: FleetDispatch, command: Command, now: int) -> list[Decision]:
     if fleet.plan is None:
         raise Refused("No day has begun; load a plan first.")
     if len(fleet.state.pending) >= MAX_PENDING:
         raise Refused(f"{MAX_PENDING} commands are waiting already; send this again later, with a new id.")
+    if isinstance(command, NoShow):
+        if command.driver is not None:
+            patient_commands.check_no_show(fleet, command, now)
+        if patient_commands.needs_second_word(fleet, command):
+            command = command.model_copy(update={"keep_return": True, "driver": fleet.carrier(command.trip)})
     fleet.state.pending[command.id] = command
     fleet.searches.append(SearchRequest(command))
     return []
@@ -132,20 +190,40 @@ def _answer(
         state.replaced_offers = [offer for offer in state.replaced_offers if offer.id != command.offer]
     rerouted = result.change.routes if result.change else {}
     executions = [fleet.vehicles[name].execution for name in rerouted if name in fleet.vehicles]
-    reply = Reply(
-        id=command.id,
-        accepted=result.accepted,
-        reason=result.reason,
-        moves=moves,
-        displaced=result.displaced,
-        at_risk=tuple(dict.fromkeys(it.trip for each in executions for it in each.violations if it.trip)),
-    )
-    decisions: list[Decision] = [fleet.state.remember(reply)]
-    for waiting in list(state.pending.values()):
-        if isinstance(waiting, Ready) and not _is_being_booked(fleet, waiting.trip):
-            del state.pending[waiting.id]
+    at_risk = tuple(dict.fromkeys(it.trip for each in executions for it in each.violations if it.trip))
+    decisions = _after_command(fleet, command, moves, now) if result.accepted else []
+    details = {"moves": moves, "displaced": result.displaced, "at_risk": at_risk}
+    decisions.append(_reply(fleet, command, result.reason, accepted=result.accepted, **details))
+    if command.repeated and not result.accepted:
+        decisions.append(
+            fleet.alert(now, "unserved", f"After the rehearsal, this was refused: {result.reason}")
+        )
+    for waiting in [it for it in state.pending.values() if isinstance(it, Ready | Confirm)]:
+        if not _is_being_changed(fleet, waiting.trip, before=waiting.id):
+            # It waited only for its turn, unless it now turns out to need a search of its own.
+            later = {
+                name: state.pending.pop(name)
+                for name in list(state.pending)[list(state.pending).index(waiting.id) :]
+            }
+            del later[waiting.id]
             decisions += carry_out(fleet, waiting, now, backlog=False)
+            state.pending |= later
     return decisions
+
+
+def _after_command(
+    fleet: FleetDispatch, command: Command, moves: tuple[Move, ...], now: int
+) -> list[Decision]:
+    """What the desk has decided about a patient settles their alert. A driver's word opens one."""
+    if isinstance(command, NoShow) and command.driver is not None:
+        return patient_commands.tell_of_no_show(fleet, command.trip, command.driver, now)
+    if isinstance(command, Cancel | NoShow | Book | Confirm):
+        named = command.trip.id if isinstance(command, Book) else command.trip
+        if isinstance(command, Book):
+            fleet.state.booked_from.pop(named, None)
+        for trip in (named, *(move.trip for move in moves if move.state in ("cancelled", "no_show"))):
+            open_alerts.settle(fleet, trip)
+    return patient_commands.note_confirmed(fleet, command, now, False) if isinstance(command, Confirm) else []
 
 
 def _about_the_dropped(fleet: FleetDispatch, change: Change, now: int) -> list[Decision]:
@@ -154,6 +232,23 @@ def _about_the_dropped(fleet: FleetDispatch, change: Change, now: int) -> list[D
         for entry in change.moved.values()
         if entry and entry.state == "unserved"
     ]
+
+
+def _about_the_unheard(
+    fleet: FleetDispatch,
+    result: SearchResult,
+    moves: tuple[Move, ...],
+    unheard: dict[str, list[str]],
+    now: int,
+) -> list[Decision]:
+    """A trip that is taken from a vehicle which may have collected it is the desk's to watch."""
+    command, decisions = fleet.state.pending.get(result.command or ""), []
+    known = {result.missed, command.trip if isinstance(command, Confirm) else None}
+    for trip, state, previous in ((it.trip, it.state, it.previous) for it in moves):
+        if trip not in known and state in ("waiting", "unserved") and trip in unheard.get(previous or "", ()):
+            message = f"{trip} is taken off {previous}, which may have collected them; call its driver"
+            decisions += open_alerts.open_alert(fleet, trip, previous, ("moved_unheard", message), now)
+    return decisions
 
 
 def _offer(fleet: FleetDispatch, vehicle: str, result: SearchResult, now: int) -> Alert:
@@ -170,33 +265,25 @@ def _offer(fleet: FleetDispatch, vehicle: str, result: SearchResult, now: int) -
     return fleet.alert(now, "offer", result.reason, vehicle=vehicle, offer=state.offers[vehicle])
 
 
-def _is_being_booked(fleet: FleetDispatch, trip: str) -> bool:
-    bookings = (command for command in fleet.state.pending.values() if isinstance(command, Book))
-    return any(booked.id == trip for command in bookings for booked in (command.trip, *command.linked))
+def _is_being_changed(fleet: FleetDispatch, trip: str, before: str | None = None) -> bool:
+    """Whether a command that waits for its search, ahead of the one named, may put this trip on a route."""
+    for command in takewhile(lambda it: it.id != before, fleet.state.pending.values()):
+        if isinstance(command, Book) and any(it.id == trip for it in (command.trip, *command.linked)):
+            return True
+        if isinstance(command, Confirm | Cancel | NoShow) and command.trip == trip:
+            return True
+    return False
 
 
-def _ready(fleet: FleetDispatch, command: Ready, now: int, backlog: bool) -> tuple[str, list[Decision]]:
-    trip = command.trip
-    vehicle = fleet.carrier(trip)
-    if vehicle is None:
-        raise Refused(f"No route has a trip {trip!r}.")
-    execution = fleet.vehicles[vehicle].execution
-    if trip not in execution.points.ready:
-        raise Refused(f"{trip} has no ready window, so its pick-up does not wait for this.")
-    if trip in execution.timeline.ready:
-        return f"{trip} was already known to be ready.", []
-    execution.note_ready(trip, min(to_ms(command.at), now))
-    fleet.state.has_activity = True
-    return f"{vehicle} collects {trip}.", fleet.update(vehicle, now, backlog)
-
-
-def _load(fleet: FleetDispatch, command: Load, now: int, backlog: bool) -> tuple[str, list[Decision]]:
+def _load(fleet: FleetDispatch, command: Load, now: int, backlog: bool) -> Done:
     scenario = command.plan.scenario
     if scenario.fleet != fleet.state.name:
         raise Refused(f"The plan is for the fleet {scenario.fleet!r}, and this is {fleet.state.name!r}.")
-    if not command.afresh and (unfinished := trips_in_the_way(fleet, scenario.date, now)):
+    if not command.afresh and (trips := trips_in_the_way(fleet, scenario.date, scenario.trip_by_id, now)):
         raise Refused(
-            f"The day is under way, with {len(unfinished)} trips to finish, such as {unfinished[0]}; "
+            f"The day is under way, with {len(trips)} trips to finish: {listed(trips)}; "
             "load the plan later, or with `afresh` to abandon them."
         )
-    return f"The plan for {scenario.date} is running.", begin_day(fleet, command.plan, now, backlog)
+    lost = trips_lost(fleet, scenario.date, scenario.trip_by_id)
+    reason = f"The plan for {scenario.date} is running." + f" It drops {listed(lost)}." * bool(lost)
+    return reason, begin_day(fleet, Begin(command.plan, fleet.state.rehearsal), now, backlog)

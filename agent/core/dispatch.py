@@ -6,16 +6,17 @@ from typing import Any
 
 from agent.core.alerts import Notice
 from agent.core.gps.monitor import GpsMonitor
-from agent.core.inputs import Arrival, Departure, Fix
 from agent.core.publisher import Published, Publisher
 from agent.core.searches import SearchRequest
-from agent.core.state import FleetState, VehicleState
-from agent.core.stop_reports import missed_trips, note_fix, note_report
+from agent.core.state import FleetState, FormerRoute, VehicleState
+from agent.route.evidence import Evidence
 from agent.route.execution import Progress, RouteExecution
 from agent.route.points import RoutePoints
-from messages.plan import Plan, Unserved
+from messages.plan import Plan, Stop, Unserved
 from messages.schedules import Alert, AlertKind, Decision, Reply, Schedule, TripUpdate
 from messages.times import clock_time, to_instant
+
+FORMER_ROUTES_KEPT = 8
 
 
 class VehicleDispatch:
@@ -28,6 +29,18 @@ class VehicleDispatch:
         self.publisher = Publisher(execution, state.published, fleet.next_trip_revision)
 
 
+class _TripIndex:
+    def __init__(self, plan: Plan | None) -> None:
+        self.plan = plan
+        routes, trips, unserved = (plan.routes, plan.scenario.trips, plan.unserved) if plan else ((), (), ())
+        self.carriers = {stop.trip: route.vehicle for route in routes for stop in route.stops if stop.trip}
+        self.absences = {entry.trip: entry for entry in unserved}
+        self.returns: dict[str, list[str]] = {}
+        for trip in trips:
+            if trip.return_of is not None:
+                self.returns.setdefault(trip.return_of, []).append(trip.id)
+
+
 class FleetDispatch:
     def __init__(self, state: FleetState, plan: Plan | None = None, *, announce: bool = True) -> None:
         self.state = state
@@ -35,7 +48,12 @@ class FleetDispatch:
         self.vehicles: dict[str, VehicleDispatch] = {}
         self.searches: list[SearchRequest] = []
         """Those that the present input has asked for."""
-        self._announce = announce
+        self.changed: dict[str, None] = {}
+        """The vehicles that the present input has brought up to date."""
+        self.alerts_changed: dict[str, None] = {}
+        """The trips whose alert it has opened or settled."""
+        self._index = _TripIndex(None)
+        self.announce = announce
         self._timers: list[tuple[int, str]] = []
         for points in _points_of_routes(plan) if plan else ():
             name = points.vehicle.id
@@ -48,12 +66,31 @@ class FleetDispatch:
     def mirrored(self) -> list[str]:
         return list(filter(self.is_mirrored, self.state.mirrors))
 
+    @property
+    def is_changed(self) -> bool:
+        """Whether any route differs from the plan with which the day began."""
+        return self.state.edition != f"day-{self.state.days_begun}"
+
     def is_mirrored(self, vehicle: str) -> bool:
         return vehicle in self.state.mirrors and self.state.mirrors[vehicle].stage != "stood_down"
 
     def carrier(self, trip: str) -> str | None:
         """The vehicle whose route has this trip."""
-        return next((name for name, it in self.vehicles.items() if trip in it.execution.points.pickups), None)
+        return self._indexed().carriers.get(trip)
+
+    def returns_of(self, trip: str) -> list[str]:
+        return self._indexed().returns.get(trip, [])
+
+    def absence(self, trip: str) -> Unserved | None:
+        return self._indexed().absences.get(trip)
+
+    def evidence(self, vehicle: str) -> Evidence:
+        return Evidence(self.vehicles[vehicle].execution)
+
+    def _indexed(self) -> "_TripIndex":
+        if self._index.plan is not self.plan:
+            self._index = _TripIndex(self.plan)
+        return self._index
 
     def schedule(self, vehicle: str) -> Schedule | None:
         if vehicle in self.vehicles and self.is_mirrored(vehicle):
@@ -91,6 +128,7 @@ class FleetDispatch:
         self.plan, self.vehicles, self._timers = plan, {}, []
         state.has_activity, state.undecided, state.replaced_offers = False, {}, []
         state.days_begun += 1
+        state.open_alerts, state.confirmed_at, state.booked_from, self.changed = {}, {}, {}, {}
         state.edition, state.missed, state.offers, state.broken_down = f"day-{state.days_begun}", [], {}, []
         for execution in executions:
             vehicle_state = state.vehicles[execution.points.vehicle.id]
@@ -102,38 +140,72 @@ class FleetDispatch:
     def reroute(self, vehicle: str, execution: RouteExecution | None, now: int) -> list[Decision]:
         """Give a vehicle its new execution, which is up to date, or none."""
         state, before = self.state.vehicles[vehicle], self.vehicles.get(vehicle)
+        if before is not None:
+            self._remember_route(before, execution, now)
         if execution is None:
             self.vehicles.pop(vehicle, None)
             self.state.undecided.pop(vehicle, None)
-            self.state.vehicles[vehicle] = VehicleState(published=Published(state.published.revision))
+            published = Published(state.published.revision)
+            self.state.vehicles[vehicle] = VehicleState(
+                published=published, former_routes=state.former_routes
+            )
             return self._stand_down(vehicle, now)
         if before is None or _next_place(before.execution) != _next_place(execution):
             state.gps.leg.key = None  # GPS must watch for another leg
-        known = before.execution.points.pickups if before else {}
-        state.added = [trip for trip in execution.points.pickups if trip in state.added or trip not in known]
         state.published.trips = {
             trip: told for trip, told in state.published.trips.items() if trip in execution.points.pickups
         }
-        state.progress = execution.progress
+        state.progress, self.changed[vehicle] = execution.progress, None
         dispatch = self.vehicles[vehicle] = VehicleDispatch(self, execution, state)
-        news = dispatch.publisher.news(now, rerouted=True) if self._announce else []
+        news = dispatch.publisher.news(now, rerouted=True) if self.announce else []
         self.set_timer(vehicle)
         return news
 
-    def about_the_unserved(self, entries: Iterable[Unserved], now: int) -> list[Decision]:
-        if self.plan is None or not self._announce:
-            return []
-        return [
-            TripUpdate(
-                trip=entry.trip,
-                revision=self.next_trip_revision(),
-                at=to_instant(now, self.plan.scenario.zone),
-                state=entry.state or "unserved",
-                status=None,
-                reason=entry.reason if entry.state else None,  # the planner's may name other patients
+    def replace_execution(self, execution: RouteExecution) -> None:
+        """It has lost no trip. The caller brings the vehicle up to date."""
+        vehicle = execution.points.vehicle.id
+        state = self.state.vehicles[vehicle]
+        if _next_place(self.vehicles[vehicle].execution) != _next_place(execution):
+            state.gps.leg.key = None
+        state.progress = execution.progress
+        if state.published.headline is not None:  # so that a schedule is published
+            state.published.headline = state.published.headline._replace(instruction=None)
+        self.vehicles[vehicle] = VehicleDispatch(self, execution, state)
+
+    def _remember_route(self, before: VehicleDispatch, after: RouteExecution | None, now: int) -> None:
+        points, state = before.execution.points, before.state
+        kept = {(stop.id, stop.trip) for stop in after.points.stops} if after else set()
+        lost = [trip for trip, index in points.pickups.items() if (points.stops[index].id, trip) not in kept]
+        if lost and not self.is_mirrored(points.vehicle.id):
+            moved = [trip for trip in lost if not ((absence := self.absence(trip)) and absence.is_called_off)]
+            former = FormerRoute(
+                tuple(map(_without_path, points.stops)), moved, now, state.published.revision + 1
             )
-            for entry in entries
-        ]
+            state.former_routes = [*state.former_routes[1 - FORMER_ROUTES_KEPT :], former]
+
+    def about_the_unserved(self, entries: Iterable[Unserved], now: int) -> list[Decision]:
+        if not self.announce:
+            return []
+        return [self._absent_trip_update(entry, self.next_trip_revision(), now) for entry in entries]
+
+    def last_trip_update(self, trip: str, revision: int, now: int) -> TripUpdate | None:
+        if (vehicle := self.carrier(trip)) is not None and trip in self.state.vehicles[
+            vehicle
+        ].published.trips:
+            return self.vehicles[vehicle].publisher.trip_update(trip, revision, now)
+        return self._absent_trip_update(absence, revision, now) if (absence := self.absence(trip)) else None
+
+    def _absent_trip_update(self, entry: Unserved, revision: int, now: int) -> TripUpdate:
+        assert self.plan is not None
+        update = TripUpdate(
+            trip=entry.trip,
+            revision=revision,
+            at=to_instant(now, self.plan.scenario.zone),
+            state=entry.trip_state,
+            status=None,
+            reason=entry.reason if entry.state else None,  # the planner's may name other patients
+        )
+        return update.model_copy(update={"status": "done", "confirmed": True}) if entry.delivered else update
 
     def alert(self, now: int, kind: AlertKind, message: str, **details: Any) -> Alert:
         at = to_instant(now, self.plan.scenario.zone) if self.plan else to_instant(now)
@@ -148,42 +220,20 @@ class FleetDispatch:
         dispatch = self.vehicles[vehicle]
         if self.is_mirrored(vehicle) and dispatch.execution.progress.instruction is not None:
             return self._update_mirrored(vehicle, now, everything=everything)
-        dispatch.execution.advance(now)
-        news = dispatch.publisher.news(now, everything=everything) if self._announce else []
+        execution, published = dispatch.execution, dispatch.state.published
+        execution.advance(now)
+        self.changed[vehicle] = None
+        if self.announce:
+            if published.headline is None:  # the day began after its first stops were due
+                passed = execution.points.stops[1 : execution.timeline.stop]
+                unproved = (
+                    () if execution.timeline.last_observed >= 0 else (stop.id for stop in passed if stop.trip)
+                )
+                execution.progress.unseen |= dict.fromkeys(unproved, published.revision + 1)
+            Evidence(execution).presume(now)
+        news = dispatch.publisher.news(now, everything=everything) if self.announce else []
         self.set_timer(vehicle)
         return news
-
-    def on_vehicle_event(self, now: int, event: Fix | Arrival | Departure, backlog: bool) -> list[Decision]:
-        vehicle = event.vehicle
-        if self.is_mirrored(vehicle):
-            if isinstance(event, Fix):
-                self.state.mirrors[vehicle].position = event.at, event.lat, event.lon
-            return []
-        dispatch = self.vehicles.get(vehicle)
-        if dispatch is None:
-            known = self.plan is not None and vehicle in self.plan.scenario.vehicle_by_id
-            if known and isinstance(event, Fix):
-                return []
-            cause = "has no route today" if known else "is not a vehicle of the plan"
-            return self.alerts_for(now, vehicle, [Notice("refused", f"{vehicle!r} {cause}; ignored")])
-        if vehicle in self.state.broken_down:
-            return []
-        execution = dispatch.execution
-        last_stop = execution.timeline.stop if dispatch.state.added else None
-        if isinstance(event, Fix):
-            notices = note_fix(dispatch.monitor, event, now)
-            if not (execution.progress.stale or notices or backlog or dispatch.publisher.eta_has_moved()):
-                self.set_timer(vehicle)
-                return []
-        else:
-            notices = note_report(execution, event, now)
-        if last_stop is not None and execution.timeline.stop > last_stop:
-            missed = missed_trips(execution, last_stop, dispatch.state.added)
-            self.state.missed += missed
-            self.searches += (SearchRequest(missed=trip) for trip in missed)
-            dispatch.state.added = []
-        self.state.has_activity |= any(dispatch.execution.timeline.sources)
-        return self.update(vehicle, now, backlog) + self.alerts_for(now, vehicle, notices)
 
     def tick(self, now: int) -> list[Decision]:
         due = dict(self.state.undecided)
@@ -203,7 +253,11 @@ class FleetDispatch:
             timer = self._mirrored_timer(vehicle)
         else:
             timer = dispatch.execution.timer()
-            for silence in (dispatch.monitor.timer(), dispatch.publisher.timer() if self._announce else None):
+            for silence in (
+                dispatch.monitor.timer(),
+                dispatch.publisher.timer() if self.announce else None,
+                dispatch.state.review_at,
+            ):
                 if silence is not None and (timer is None or silence < timer):
                     timer = silence
         if timer != dispatch.state.timer:
@@ -230,14 +284,14 @@ class FleetDispatch:
         return decisions + self.about_the_unserved(self.plan.unserved, now)
 
     def _stand_down(self, vehicle: str, now: int) -> list[Decision]:
-        if not self._announce:
+        if not self.announce:
             return []
         published = self.state.vehicles[vehicle].published
         published.revision, published.at = published.revision + 1, now
         return [schedule] if (schedule := self.schedule(vehicle)) else []
 
     def alerts_for(self, now: int, vehicle: str, notices: Iterable[Notice]) -> list[Decision]:
-        if not self._announce:
+        if not self.announce:
             return []
         # Strangers share one key, so that a flood of made-up names is one alert.
         sender = vehicle if vehicle in self.state.vehicles else ""
@@ -317,6 +371,10 @@ class FleetDispatch:
 def _next_place(execution: RouteExecution) -> str | None:
     ahead = execution.points.next_driven(execution.timeline.stop)
     return None if ahead is None else execution.points.stops[ahead].place
+
+
+def _without_path(stop: Stop) -> Stop:
+    return stop.model_copy(update={"leg": stop.leg.model_copy(update={"path": None})}) if stop.leg else stop
 
 
 def _points_of_routes(plan: Plan) -> list[RoutePoints]:

@@ -2,7 +2,7 @@
 
 from pydantic import TypeAdapter
 
-from agent.core import commands
+from agent.core import commands, open_alerts, returns, stop_reports
 from agent.core.dispatch import FleetDispatch
 from agent.core.inputs import Arrival, Begin, Departure, Desk, Fix, Input, Republish, Tick
 from agent.core.mirror import CarriedOver, Mirrored
@@ -11,7 +11,7 @@ from agent.core.searches import SearchRequest, SearchResult
 from agent.core.state import FleetState
 from agent.core.view import FleetView
 from messages.plan import Plan
-from messages.schedules import Alert, Decision, Schedule
+from messages.schedules import Alert, Decision, Reply, Schedule, TripUpdate
 
 Output = Decision | SearchRequest
 """A message to publish, or a search to run. The search's `SearchResult` comes back as an input."""
@@ -36,6 +36,8 @@ class Fleet(FleetView):
     def handle(self, given: Input) -> list[Output]:
         """The messages to publish, in order, and then the searches to run."""
         decisions = self._decide(given)
+        if decisions or self._dispatch.changed:
+            decisions = _reviewed(self._dispatch, decisions, given.now)
         searches, self._dispatch.searches = self._dispatch.searches, []
         for decision in decisions:
             if type(decision) is Alert and decision.kind in ("at_risk", "late") and decision.vehicle:
@@ -44,8 +46,10 @@ class Fleet(FleetView):
 
     def _decide(self, given: Input) -> list[Decision]:
         fleet, (now, event, backlog) = self._dispatch, given
-        if isinstance(event, Fix | Arrival | Departure):
-            return fleet.on_vehicle_event(now, event, backlog)
+        if isinstance(event, Fix):
+            return stop_reports.on_fix(fleet, event, now, backlog)
+        if isinstance(event, Arrival | Departure):
+            return stop_reports.on_report(fleet, event, now, backlog)
         match event:
             case Tick():
                 decisions = fleet.tick(now)
@@ -57,11 +61,29 @@ class Fleet(FleetView):
                 decisions = commands.follow_through(fleet, sync.on_report(fleet, event, now), now)
             case CarriedOver():
                 decisions = sync.carry_over(fleet, event)
-            case Begin(plan):
-                decisions = commands.begin_day(fleet, plan, now, backlog)
+            case Begin():
+                decisions = commands.begin_day(fleet, event, now, backlog)
             case Republish(above):
                 decisions = fleet.republish(now, above)
         return sorted(decisions, key=lambda decision: not isinstance(decision, Schedule))
+
+
+def _reviewed(fleet: FleetDispatch, decisions: list[Decision], now: int) -> list[Decision]:
+    """With what follows for the patients of the vehicles that have changed, and of their partners."""
+    changed = [name for name in fleet.changed if name in fleet.vehicles]
+    linked = dict.fromkeys(
+        [*changed, *(other for name in changed for other in returns.partners(fleet, name))]
+    )
+    for vehicle in linked:
+        if not fleet.is_mirrored(vehicle) and vehicle not in fleet.state.undecided:
+            decisions += returns.hold_returns(fleet, vehicle, now)
+            decisions += open_alerts.review(fleet, vehicle, now) if fleet.announce else []
+    updated = {decision.trip for decision in decisions if type(decision) is TripUpdate}
+    for trip in (it for it in fleet.alerts_changed if it not in updated and fleet.announce):
+        decisions += filter(None, [fleet.last_trip_update(trip, fleet.next_trip_revision(), now)])
+    fleet.changed, fleet.alerts_changed = {}, {}
+    decisions.sort(key=lambda decision: isinstance(decision, Reply))  # whoever has it then has its effects
+    return [open_alerts.with_flags(fleet, it) if type(it) is TripUpdate else it for it in decisions]
 
 
 def to_publish(outputs: list[Output]) -> list[Decision]:

@@ -23,12 +23,16 @@ class Arrival(NamedTuple):
     vehicle: str
     at: int
     stop: str
+    revision: int | None = None
+    """Of the schedule that the driver had seen."""
 
 
 class Departure(NamedTuple):
     vehicle: str
     at: int
     stop: str
+    revision: int | None = None
+    """Of the schedule that the driver had seen."""
 
 
 class Desk(NamedTuple):
@@ -39,6 +43,7 @@ class Begin(NamedTuple):
     """Start this plan's day afresh. The caller has verified the plan."""
 
     plan: Plan
+    rehearsal: bool = False
 
 
 class Tick(NamedTuple):
@@ -85,14 +90,18 @@ def encode(event: Event) -> tuple[str, str]:
     if isinstance(event, SearchResult | Mirrored | CarriedOver):
         return kind, event.payload().decode()
     if isinstance(event, Begin):
-        return kind, f'{{"plan":{plan_json(event.plan)}}}'
-    return kind, to_json(event._asdict()).decode()
+        rehearsal = ',"rehearsal":true' if event.rehearsal else ""
+        return kind, f'{{"plan":{plan_json(event.plan)}{rehearsal}}}'
+    fields = event._asdict()
+    if fields.get("revision", 0) is None:
+        del fields["revision"]
+    return kind, to_json(fields).decode()
 
 
 def decode(kind: str, body: dict[str, Any]) -> Event:
     if kind == "command":
         return Desk(COMMAND.validate_python(body["command"]))
     if kind == "begin":
-        return Begin(Plan.model_validate(body["plan"]))
+        return Begin(Plan.model_validate(body["plan"]), body.get("rehearsal", False))
     event: Event = _TYPES[kind](**body)
     return event

@@ -11,10 +11,10 @@ from agent.route.estimates import (
     expected_times,
     to_range,
     trip_estimates,
-    trip_state,
 )
+from agent.route.evidence import Evidence
 from agent.route.execution import PATIENCE, Instruction, RouteExecution, Span
-from agent.route.points import arrival, departure
+from agent.route.points import arrival, departure, serving
 from agent.route.proof import Violation, sentence
 from messages.schedules import IN_TROUBLE, Alert, AlertKind, Decision, Schedule, Status, TripUpdate
 from messages.times import MINUTE, clock_time, duration, to_instant
@@ -33,6 +33,9 @@ class Headline(NamedTuple):
     arrived: int | None
     departed: int | None
     ready: int
+    first: int | None = None
+    """The schedule's first stop, if it is before the instruction's."""
+    unconfirmed: tuple[int, ...] = ()
 
 
 @dataclass(slots=True)
@@ -90,16 +93,27 @@ class Publisher:
 
     def _headline(self) -> Headline:
         execution, timeline = self.execution, self.execution.timeline
-        violation = self._worst_violation()
+        violation, evidence = self._worst_violation(), Evidence(execution)
         left = departure(timeline.stop)
         return Headline(
             execution.progress.instruction,
             execution.status,
             f"{violation.limit} {violation.trip} {violation.by // USEFUL_CHANGE}" if violation else None,
             timeline.time(arrival(timeline.stop)),
-            timeline.time(left) if timeline.confirmed(left) else None,
+            timeline.time(left) if timeline.observed(left) else None,
             len(timeline.ready) + sum(execution.progress.ready_by.values()),
+            next((stop for stop in self._earlier_here() if self._is_unseen(stop)), None),
+            tuple(it for it in evidence.unproved_stops() if evidence.first_point_beyond(it) is not None),
         )
+
+    def _earlier_here(self) -> list[int]:
+        """The patients' stops that the timeline has moved past at a place that is not known to be left."""
+        points, here = self.execution.points, self.execution.timeline.stop
+        earlier = [stop for stop in range(points.stands[here].start, here) if points.stops[stop].trip]
+        return [] if not earlier or Evidence(self.execution).first_point_beyond(here) is not None else earlier
+
+    def _is_unseen(self, stop: int) -> bool:
+        return self.execution.points.stops[stop].id in self.execution.progress.unseen
 
     def _worst_violation(self) -> Violation | None:
         return None if self.execution.done else next(iter(self.execution.violations), None)
@@ -120,6 +134,16 @@ class Publisher:
             stop["eta"] = to_range(times[arrival(index)], self._zone)
         if instruction.arrive_at is not None:
             stops[1]["arrive_at"] = instant(instruction.arrive_at)
+        # The schedule does not move past a stop before its driver can have seen it.
+        first = instruction.stop if headline.first is None else headline.first
+        stops[:0] = (self._as_passed(stop) for stop in range(first, instruction.stop))
+        passed = {
+            "also_here": [it for it in self._earlier_here() if it < first],
+            "unconfirmed": headline.unconfirmed,
+        }
+        extras: dict[str, Any] = {
+            name: list(map(self._as_passed, found)) for name, found in passed.items() if found
+        }
         worst = self._worst_violation()
         return Schedule(
             vehicle=self._vehicle,
@@ -128,7 +152,14 @@ class Publisher:
             status=headline.status,
             reason=sentence(worst, self._vehicle) if worst else None,
             stops=stops,
+            **extras,
         )
+
+    def _as_passed(self, stop: int) -> dict[str, Any]:
+        points = {"arrived_at": arrival(stop), "serve_at": serving(stop), "depart_at": departure(stop)}
+        return self._about(stop) | {
+            name: self._instant(self.execution.timeline.time(it)) for name, it in points.items()
+        }
 
     def _about(self, index: int) -> dict[str, Any]:
         stop = self.execution.points.stops[index]
@@ -141,9 +172,11 @@ class Publisher:
         return about
 
     def _trip_moved_on(self) -> bool:
-        trip = self.execution.points.stops[self.execution.timeline.stop].trip or ""
-        told = self.published.trips.get(trip)
-        return told is not None and told.state != trip_state(self.execution, trip)
+        evidence = Evidence(self.execution)
+        return any(
+            (state := evidence.state(trip)) != told.state or evidence.confirms(trip, state) != told.confirmed
+            for trip, told in self.published.trips.items()
+        )
 
     def _trip_updates(self, now: int, times: list[Span], everything: bool) -> Iterator[TripUpdate]:
         for trip, estimate in trip_estimates(self.execution, times).items():
@@ -164,6 +197,7 @@ class Publisher:
             vehicle=self._vehicle,
             pickup=to_range(estimate.pickup, self._zone),
             dropoff=to_range(estimate.dropoff, self._zone),
+            confirmed=estimate.confirmed,
         )
 
     def _alerts(self, now: int, status: Status) -> Iterator[Alert]:
@@ -221,7 +255,7 @@ def _apart(one: Span, other: Span) -> int:
 
 def _worth_telling(before: TripEstimate, estimate: TripEstimate, now: int) -> bool:
     """A range that was left is corrected at once. A narrower one is told if that matters at its distance."""
-    if before[:2] != estimate[:2]:
+    if (before[:2], before.confirmed) != (estimate[:2], estimate.confirmed):
         return True
     for old, new in ((before.pickup, estimate.pickup), (before.dropoff, estimate.dropoff)):
         outside = max(old[0] - new[0], new[1] - old[1])

@@ -20,18 +20,30 @@ def apply(
     """Changes nothing if it raises `Stale`. The routes in question must have been brought up to `now`."""
     if any(fleet.is_mirrored(vehicle) and vehicle != change.broken_down for vehicle in change.routes):
         raise Stale
-    plan = changed_plan(plan, change)
+    booked, plan = plan.scenario.trip_by_id, changed_plan(plan, change)
     scenario = plan.scenario
     before = {name: fleet.vehicles[name].execution for name in change.routes if name in fleet.vehicles}
-    ready = {trip: time for execution in before.values() for trip, time in execution.timeline.ready.items()}
+    ready = {
+        trip: time for execution in before.values() for trip, time in execution.timeline.known_ready.items()
+    }
     executions = {
         vehicle: _execution_of(scenario, vehicle, rerouting, before.get(vehicle), change, ready, now)
         for vehicle, rerouting in change.routes.items()
     }
+    for vehicle, execution in executions.items():
+        if execution is not None:
+            known = before[vehicle].points.index if vehicle in before else {}
+            new = (stop.id for stop in execution.points.stops if stop.id not in known)
+            execution.progress.unseen |= dict.fromkeys(
+                new, fleet.state.vehicles[vehicle].published.revision + 1
+            )
     fleet.plan = plan
     fleet.state.edition, fleet.state.has_activity = change.edition, True
     if change.broken_down is not None:
         fleet.state.broken_down.append(change.broken_down)
+        fleet.state.booked_from = {
+            it.id: booked[it.id].origin for it in change.trips
+        } | fleet.state.booked_from
     decisions = [decision for name, it in executions.items() for decision in fleet.reroute(name, it, now)]
     decisions += fleet.about_the_unserved(filter(None, change.moved.values()), now)
     previous = {trip: vehicle for vehicle, execution in before.items() for trip in execution.points.pickups}
@@ -68,7 +80,7 @@ def _execution_of(
 
 def _move(fleet: FleetDispatch, scenario: Scenario, change: Change, trip: str, previous: str | None) -> Move:
     if unserved := change.moved[trip]:
-        return Move(trip=trip, state=unserved.state or "unserved", vehicle=None, previous=previous)
+        return Move(trip=trip, state=unserved.trip_state, vehicle=None, previous=previous)
     vehicle = fleet.carrier(trip)
     assert vehicle is not None
     told = fleet.state.vehicles[vehicle].published.trips.get(trip)

@@ -48,6 +48,8 @@ class SearchJob:
     broken_down: list[str] = field(default_factory=list)
     mirrored: list[str] = field(default_factory=list)
     """The vehicles that dispatch themselves. Only a breakdown changes their routes."""
+    unheard: list[str] | None = None
+    """If the vehicle at risk is silent: the trips that it may have collected all the same."""
     offer: Offer | None = None
     position: tuple[float, float] | None = None
     """Of the vehicle that has broken down."""
@@ -139,6 +141,30 @@ def changed_plan(plan: Plan, change: Change) -> Plan:
         routes=tuple(routes.values()),
         unserved=(*unserved, *filter(None, change.moved.values())),
         backdrop=plan.backdrop,
+    )
+
+
+def change_between(before: Plan, after: Plan, edition: str) -> Change:
+    """All of a day's live changes as one, for routes that have not begun."""
+    old, new = before.scenario, after.scenario
+    stops_before, stops = ({it.vehicle: it.stops for it in plan.routes} for plan in (before, after))
+    absences_before, absences = ({it.trip: it for it in plan.unserved} for plan in (before, after))
+    return Change(
+        edition=edition,
+        places={name: place for name, place in new.places.items() if name not in old.places},
+        legs=new.legs[len(old.legs) :],
+        trips=tuple(trip for trip in new.trips if trip != old.trip_by_id.get(trip.id)),
+        vehicles=tuple(vehicle for vehicle in new.vehicles if vehicle != old.vehicle_by_id.get(vehicle.id)),
+        routes={
+            name: Rerouting(stops=stops.get(name, ()), proved=False)
+            for name in new.vehicle_by_id
+            if stops.get(name) != stops_before.get(name)
+        },
+        moved={
+            trip: absences.get(trip)
+            for trip in new.trip_by_id
+            if trip not in old.trip_by_id or absences.get(trip) != absences_before.get(trip)
+        },
     )
 
 

@@ -1,26 +1,31 @@
 """When a plan's day opens and closes, and when another may begin in its place."""
 
 import datetime as dt
+from collections.abc import Container
 from typing import NamedTuple
 
 from agent.core.dispatch import FleetDispatch
-from agent.route.estimates import trip_state
-from messages.scenario import Scenario
+from messages.scenario import OPEN, Scenario
 from messages.times import DAY, HOUR
 
 OVERRUN = 6 * HOUR
+DUE_WITHIN = 2 * HOUR
+"""A patient may be getting ready this long before their pick-up."""
 
 
 class ServiceDay(NamedTuple):
-    """From midnight to midnight, or from the first shift to the last where they reach further."""
+    """From midnight to midnight, or further if a shift or a trip's window reaches further."""
 
     opens: int
     closes: int
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ServiceDay":
-        ends = (scenario.span(vehicle.shift)[1] or 0 for vehicle in scenario.vehicles)
-        return cls(scenario.day_start, max(scenario.instant("24:00"), *ends))
+        windows = {vehicle.shift for vehicle in scenario.vehicles}
+        for trip in scenario.trips:
+            windows |= {trip.pickup, trip.dropoff, trip.ready or OPEN, (None, trip.appointment)}
+        times = (time for window in windows for time in scenario.span(window) if time)
+        return cls(scenario.day_start, max([scenario.instant("24:00"), *times]))
 
     def holds(self, moment: int) -> bool:
         return self.opens <= moment <= self.closes + OVERRUN
@@ -29,20 +34,41 @@ class ServiceDay(NamedTuple):
         return not self.opens - DAY <= moment <= self.closes + DAY
 
 
-def trips_in_the_way(fleet: FleetDispatch, date: dt.date, now: int) -> list[str]:
-    """The unfinished trips that keep a day of this date from beginning.
+def trips_lost(fleet: FleetDispatch, date: dt.date, trips: Container[str]) -> list[str]:
+    """The unfinished trips that a day of this date, with these trips, does not have."""
+    same_day = fleet.plan is not None and fleet.plan.scenario.date == date
+    return [trip for trip in _unfinished(fleet) if not (same_day and trip in trips)]
 
-    A driver who forgot the last report must not hold up a later day. So a trip stops counting when its
-    own day has closed, and its vehicle has reported no stop for `OVERRUN`.
-    """
-    if fleet.plan is None or not fleet.state.has_activity:
+
+def trips_in_the_way(fleet: FleetDispatch, date: dt.date, trips: Container[str], now: int) -> list[str]:
+    """The unfinished trips that keep a day of this date, with these trips, from beginning."""
+    if fleet.plan is None:
         return []
-    scenario = fleet.plan.scenario
-    is_over = date > scenario.date and now > ServiceDay.of(scenario).closes
+    scenario, day = fleet.plan.scenario, ServiceDay.of(fleet.plan.scenario)
+    if now > day.closes and (date > scenario.date or not fleet.state.has_activity):
+        # A driver who forgot the last report must not hold up a later day for ever.
+        recent = {
+            name
+            for name, it in fleet.vehicles.items()
+            if now <= it.execution.timeline.last_reported + OVERRUN
+        }
+        return [trip for trip in _unfinished(fleet) if fleet.carrier(trip) in recent]
+    if fleet.state.has_activity:
+        return _unfinished(fleet)
+    lost = trips_lost(fleet, date, trips)
+    if date != scenario.date:
+        return [] if day.is_far_from(now) else lost
+    # A day that nobody has begun may be planned again, but not without a patient who is about to go.
+    told = {
+        trip: it for vehicle in fleet.state.vehicles.values() for trip, it in vehicle.published.trips.items()
+    }
+    return lost if any(trip in told and told[trip].pickup[0] <= now + DUE_WITHIN for trip in lost) else []
+
+
+def _unfinished(fleet: FleetDispatch) -> list[str]:
     return [
         trip
-        for execution in (dispatch.execution for dispatch in fleet.vehicles.values())
-        if not is_over or now <= execution.timeline.last_reported + OVERRUN
-        for trip in execution.points.dropoffs
-        if trip_state(execution, trip) != "done"
+        for vehicle, dispatch in fleet.vehicles.items()
+        for trip in dispatch.execution.points.pickups
+        if fleet.evidence(vehicle).state(trip) != "done"
     ]

@@ -10,10 +10,35 @@ from agent.core.publisher import Published
 from agent.route.execution import Progress
 from messages.base import stored_as
 from messages.commands import Command
-from messages.schedules import Offer, Reply
+from messages.plan import Stop
+from messages.schedules import Alert, Offer, Reply
 from messages.times import MINUTE
 
 REPLIES_REMEMBERED = 5_000
+
+
+@dataclass(slots=True)
+class StopReports:
+    """What a driver has reported of one stop, with its own times."""
+
+    assumed: list[int]
+    """The timeline after its last observed point, as it was before the first of these reports."""
+    skipped: bool
+    """That report passed over other patients' stops."""
+    arrived: int | None = None
+    departed: int | None = None
+
+
+@dataclass(slots=True)
+class FormerRoute:
+    """A route that has since lost trips. A driver who did not get the change is still driving it."""
+
+    stops: tuple[Stop, ...]
+    moved: list[str]
+    """The trips that left it, and were not called off."""
+    changed_at: int
+    revision: int
+    """Of the first schedule without them."""
 
 
 @dataclass(slots=True)
@@ -22,8 +47,13 @@ class VehicleState:
     gps: Annotated[GpsState, stored_as("track")] = field(default_factory=GpsState)
     published: Annotated[Published, stored_as("said")] = field(default_factory=Published)
     timer: int | None = None
-    added: list[str] = field(default_factory=list)
-    """The trips given to it since it last reported an arrival. Its driver may not know of them."""
+    review_at: int | None = None
+    """When a stop with no word of it next becomes the desk's business."""
+    reports: dict[str, StopReports] = field(default_factory=dict)
+    """By stop id, in the order in which they came."""
+    undone: list[tuple[str, int]] = field(default_factory=list)
+    """The stop and time of each report that was taken back, since an app may send it again."""
+    former_routes: list[FormerRoute] = field(default_factory=list)
 
 
 @dataclass(slots=True)
@@ -45,7 +75,7 @@ class FleetState:
     pending: dict[str, Command] = field(default_factory=dict)
     """The commands that wait for a search, in order."""
     missed: list[str] = field(default_factory=list)
-    """The added trips that a driver went past. Each waits for a search too."""
+    """The trips whose driver went past without knowing of them. Each waits for a search too."""
     offers: dict[str, Offer] = field(default_factory=dict)
     """By the vehicle at risk."""
     replaced_offers: list[Offer] = field(default_factory=list)
@@ -55,6 +85,15 @@ class FleetState:
     mirrors: dict[str, Mirror] = field(default_factory=dict)
     """Of the vehicles that have an agent of their own."""
     recalled: list[str] = field(default_factory=list)
+    open_alerts: dict[str, Alert] = field(default_factory=dict)
+    """By trip."""
+    earlier_alerts: list[Alert] = field(default_factory=list)
+    """Those that earlier days left open."""
+    confirmed_at: dict[str, int] = field(default_factory=dict)
+    """When the desk last said where each of these trips' patients was."""
+    booked_from: dict[str, str] = field(default_factory=dict)
+    """Where each of these trips began, before a breakdown made it a trip from the roadside."""
+    rehearsal: bool = False
 
     def remember(self, reply: Reply) -> Reply:
         """So that a command that comes again gets its first reply."""

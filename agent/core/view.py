@@ -1,10 +1,10 @@
 """All that the shells may ask of a fleet. Nothing here changes it."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from agent.core import troubles
+from agent.core import open_alerts, troubles
 from agent.core.dispatch import FleetDispatch
 from agent.core.inputs import Event
 from agent.core.mirror import CarriedOver, Mirrored
@@ -17,7 +17,7 @@ from agent.route.timeline import Source
 from messages.commands import Accept, Breakdown
 from messages.plan import Plan, Stop
 from messages.schedules import IN_TROUBLE, Alert, AlertKind, Offer, Reply, Schedule, Status, TripUpdate
-from messages.times import MINUTE, to_instant
+from messages.times import MINUTE
 from messages.uplink import Briefing, RouteState
 
 FRESH_POSITION = 5 * MINUTE
@@ -83,6 +83,10 @@ class FleetView:
         return self._state.has_activity
 
     @property
+    def is_rehearsal(self) -> bool:
+        return self._state.rehearsal
+
+    @property
     def has_undecided(self) -> bool:
         """A backlog has left news that the next `Tick` acts on."""
         return bool(self._state.undecided)
@@ -95,12 +99,17 @@ class FleetView:
     def broken_down(self) -> Sequence[str]:
         return self._state.broken_down
 
+    @property
+    def booked_from(self) -> Mapping[str, str]:
+        """The first origin of each trip that a breakdown has changed."""
+        return self._state.booked_from
+
     def next_timer(self) -> int | None:
         """When the core next needs a `Tick`."""
         return self._dispatch.next_timer()
 
-    def trips_in_the_way(self, date: dt.date, now: int) -> list[str]:
-        return trips_in_the_way(self._dispatch, date, now)
+    def trips_in_the_way(self, date: dt.date, trips: Container[str], now: int) -> list[str]:
+        return trips_in_the_way(self._dispatch, date, trips, now)
 
     def instruction(self, vehicle: str) -> Instruction:
         return self._dispatch.vehicles[vehicle].execution.instruction
@@ -110,6 +119,10 @@ class FleetView:
 
     def troubles(self) -> list[troubles.TroubleView]:
         return troubles.troubles(self._dispatch)
+
+    def open_alerts(self) -> list[Alert]:
+        """Today's, and then those of earlier days."""
+        return [*self._state.open_alerts.values(), *self._state.earlier_alerts]
 
     def open_offers(self) -> list[Offer]:
         return troubles.open_offers(self._dispatch)
@@ -137,15 +150,9 @@ class FleetView:
 
     def trip_updates(self, now: int) -> Iterator[TripUpdate]:
         """The last of each trip, under the latest revision."""
-        revision = self._state.revision
-        for vehicle in self._dispatch.vehicles.values():
-            yield from (
-                vehicle.publisher.trip_update(trip, revision, now) for trip in vehicle.state.published.trips
-            )
-        if self.plan is not None:
-            at = to_instant(now, self.plan.scenario.zone)
-            for entry in self.plan.unserved:
-                yield TripUpdate(trip=entry.trip, revision=revision, at=at, state=entry.state or "unserved")
+        for trip in self.plan.scenario.trip_by_id if self.plan else ():
+            if update := self._dispatch.last_trip_update(trip, self._state.revision, now):
+                yield open_alerts.with_flags(self._dispatch, update)
 
     def reply_to(self, command: str) -> Reply | None:
         return self._state.replies.get(command)
@@ -176,6 +183,10 @@ class FleetView:
         job.mirrored = self.mirrored
         for name, vehicle in self._dispatch.vehicles.items():
             job.progress[name], job.told[name] = vehicle.state.progress, vehicle.state.published.trips
+        if (at_risk := request.at_risk or "") in self._dispatch.vehicles and open_alerts.is_unheard(
+            self._dispatch, at_risk, now
+        ):
+            job.unheard = open_alerts.may_be_aboard_unheard(self._dispatch, at_risk, now)
         if isinstance(command, Accept):
             job.offer = troubles.offer_to_accept(self._dispatch, command.offer)
         elif isinstance(command, Breakdown) and command.vehicle in self._dispatch.vehicles:

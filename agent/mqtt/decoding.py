@@ -2,10 +2,11 @@
 
 import asyncio
 import codecs
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from pydantic import ValidationError
+from pydantic_core import from_json
 
 from agent.core import Arrival, Departure, Desk, Fix, Mirrored
 from agent.mqtt.trackers import Reader
@@ -21,6 +22,8 @@ from planner.rides.verify import require_sound
 
 MAX_COMMAND_BYTES = 60 * MEGABYTE
 MAX_REASON_LENGTH = 400
+MAX_KEYS_NAMED = 5
+MAX_KEY_SHOWN = 40
 
 
 class RefusedMessage(NamedTuple):
@@ -83,7 +86,9 @@ class Decoder:
                 return Fix(vehicle, to_ms(fix.at), fix.lat, fix.lon, fix.accuracy_m, fix.speed_mps)
             if vehicle is not None and kind in ("arrived", "departed"):
                 report = StopReport.model_validate_json(payload)
-                return (Arrival if kind == "arrived" else Departure)(vehicle, to_ms(report.at), report.stop)
+                return (Arrival if kind == "arrived" else Departure)(
+                    vehicle, to_ms(report.at), report.stop, report.revision
+                )
             if vehicle is not None and kind == "report":
                 return Mirrored(vehicle=vehicle, report=Report.model_validate_json(payload))
             if topic == self._topics.command:
@@ -121,7 +126,7 @@ async def objection_to(command: Command, fleet: str) -> str | None:
 def _read_command(payload: bytes) -> Desk | RefusedMessage:
     try:
         text = decode(payload, "its payload")
-        return Desk(COMMAND.validate_json(text))
+        return Desk(with_ignored_keys(COMMAND.validate_json(text), from_json(text)))
     except InputError as error:
         return RefusedMessage("command", f"A command was refused: {error}.")
     except ValidationError as error:
@@ -130,6 +135,12 @@ def _read_command(payload: bytes) -> Desk | RefusedMessage:
         return RefusedMessage("command", reason, command=_Addressed.model_validate_json(text).id)
     except ValidationError:
         return RefusedMessage("command", reason)
+
+
+def with_ignored_keys(command: Command, keys: Iterable[str]) -> Command:
+    """A misspelt option would otherwise pass for one that was obeyed."""
+    unknown = [key[:MAX_KEY_SHOWN] for key in keys if key not in type(command).model_fields]
+    return command.model_copy(update={"ignored": tuple(unknown[:MAX_KEYS_NAMED])}) if unknown else command
 
 
 def _refused(topic: str, cause: str, why: str, vehicle: str | None) -> RefusedMessage:

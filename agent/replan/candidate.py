@@ -4,15 +4,16 @@ from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 from uuid import uuid4
 
 from agent.core import Change, Rerouting, SearchJob, amended
 from agent.replan.travel import LiveTravel
 from agent.route.estimates import TripEstimate
-from agent.route.execution import Progress
-from agent.route.points import arrival, serving
-from agent.route.splice import settled_stops
+from agent.route.evidence import Evidence
+from agent.route.execution import Progress, RouteExecution
+from agent.route.points import RoutePoints, arrival, serving
+from agent.route.splice import as_via, settled_stops
 from messages.plan import Leg, Plan, Stop, StopKind, Unserved, stop_id
 from messages.scenario import Scenario, Trip, Vehicle
 from messages.schedules import Move
@@ -108,21 +109,6 @@ class CandidateRoute:
         return {stop.trip: index for index, stop in enumerate(self.stops) if stop.trip and stop.kind == kind}
 
 
-def as_via(stop: Stop, service_s: float | None = None) -> Stop:
-    return Stop(id=stop.id, kind="via", place=stop.place, leg=stop.leg, service_s=service_s)
-
-
-def voided(scenario: Scenario, stops: Iterable[Stop], trips: Iterable[str]) -> list[Stop]:
-    """With these trips' stops as vias. That only takes limits away, so a proved route stays proved."""
-    gone = {trip: scenario.trip_by_id[trip] for trip in trips}
-    return [
-        as_via(stop, trip.boarding_s if stop.kind == "pickup" else trip.alighting_s)
-        if (trip := gone.get(stop.trip or ""))
-        else stop
-        for stop in stops
-    ]
-
-
 def _has_rested(
     scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], progress: Progress, now: int
 ) -> bool:
@@ -164,7 +150,9 @@ class CandidatePlan:
             name: CandidateRoute.of(scenario, van, planned.get(name, ()), job)
             for name, van in scenario.vehicle_by_id.items()
         }
-        ready = {trip: time for each in job.progress.values() for trip, time in each.timeline.ready.items()}
+        ready = {
+            trip: time for each in job.progress.values() for trip, time in each.timeline.known_ready.items()
+        }
         told = {trip: estimate for trips in job.told.values() for trip, estimate in trips.items()}
         pickups = (stop for stops in planned.values() for stop in stops if stop.kind == "pickup")
         direct_s = {stop.trip: stop.direct_s for stop in pickups if stop.trip}
@@ -191,10 +179,18 @@ class CandidatePlan:
     def limits(self, route: CandidateRoute, excused: Container[str | None] = ()) -> RouteLimits:
         return RouteLimits(self.scenario, route.vehicle, self.job.now, self.ready, excused)
 
-    def is_called_off(self, trip: str) -> bool:
-        return any(
-            each.trip == trip and each.state in ("cancelled", "no_show") for each in self.plan.unserved
+    def absence(self, trip: str) -> Unserved | None:
+        """Why the trip had no route when the search began."""
+        return next((entry for entry in self.plan.unserved if entry.trip == trip), None)
+
+    def evidence(self, trip: str) -> Evidence:
+        route = self.carriers[trip]
+        return Evidence(
+            RouteExecution(RoutePoints(self.scenario, route.vehicle, route.stops), route.progress)
         )
+
+    def is_called_off(self, trip: str) -> bool:
+        return (absence := self.absence(trip)) is not None and absence.is_called_off
 
     def is_out_of_reach(self, trip: str) -> bool:
         """Its vehicle dispatches itself."""
@@ -247,9 +243,11 @@ class CandidatePlan:
     def with_trips(self, *trips: Trip) -> Self:
         return replace(self, scenario=amended(self.scenario, trips=trips))
 
-    def with_absence(self, trip: str, state: Absence, reason: str) -> Self:
+    def with_absence(self, trip: str, state: Absence, reason: str, **details: Any) -> Self:
         """For a trip that is on no route. The reason reaches its patient, so it names no other trip."""
-        return replace(self, moved={**self.moved, trip: Unserved(trip=trip, reason=reason, state=state)})
+        return replace(
+            self, moved={**self.moved, trip: Unserved(trip=trip, reason=reason, state=state, **details)}
+        )
 
     def change(self) -> Change:
         before, after = self.plan.scenario, self.scenario

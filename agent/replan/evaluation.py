@@ -6,7 +6,7 @@ from typing import NamedTuple
 from agent.replan.candidate import CandidatePlan, CandidateRoute
 from agent.route.estimates import USEFUL_CHANGE, TripEstimate, expected_times, trip_estimates
 from agent.route.points import RoutePoints
-from agent.route.proof import Violation, remainder
+from agent.route.proof import Violation, remainder, sentence
 from agent.route.splice import spliced
 from messages.plan import Stop
 from planner.temporal import Network, check
@@ -54,3 +54,15 @@ def _evaluate(candidate: CandidatePlan, route: CandidateRoute, points: RoutePoin
     shift = sum(move for move in moves if move >= USEFUL_CHANGE)
     route = route.with_stops(points.stops, proved=not execution.proof.relaxed)
     return Evaluation(route, execution.violations, estimates, shift)
+
+
+def describe_lateness(candidate: CandidatePlan) -> str:
+    """A sentence for each limit that gives way, of the trips that were placed or of their vehicles."""
+    routes = {route.vehicle.id: route for route in map(candidate.carriers.get, candidate.moved) if route}
+    return "".join(
+        f" With {name}, {sentence(violation, name)}."
+        for name, route in routes.items()
+        if not route.proved
+        for violation in evaluate(candidate, route).violations
+        if violation.trip is None or violation.trip in candidate.moved
+    )

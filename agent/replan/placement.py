@@ -190,3 +190,14 @@ def _evaluated(found: Sequence[Insertion]) -> Iterator[Evaluation]:
 
 def _placed(candidate: CandidatePlan, trip: str, evaluation: Evaluation) -> Placement:
     return Placement(candidate.with_route(evaluation.route, gains=[trip]), evaluation)
+
+
+def place_late(
+    candidate: CandidatePlan, party: list[str], vehicles: list[str] | None = None
+) -> CandidatePlan | None:
+    """With no harm to any other patient."""
+    for trip in party:
+        if (placed := least_late(candidate, trip, party, vehicles=vehicles)) is None:
+            return None
+        candidate = placed.candidate
+    return candidate

@@ -85,7 +85,7 @@ class LiveTravel:
         known = len(self._own)
         for route in routes:
             for before, stop in pairwise(route.stops):
-                if stop.leg and not self._is_direct(before.place, stop.place):
+                if stop.leg and stop.leg.through != () and not self._is_direct(before.place, stop.place):
                     self._own.setdefault((before.place, stop.place), stop.leg)
         if len(self._own) > known:
             self._trees.clear()

@@ -18,10 +18,11 @@ from agent.logs import traceback_summary
 from agent.replan.candidate import Answer, CandidatePlan
 from agent.replan.commands.book import book
 from agent.replan.commands.breakdown import break_down
-from agent.replan.commands.cancel import call_off, recover_missed
+from agent.replan.commands.cancel import call_off
+from agent.replan.commands.confirm import confirm, recover_missed
 from agent.replan.commands.reassign import accept, relieve
 from agent.replan.travel import LiveTravel
-from messages.commands import Accept, Book, Breakdown, Cancel, NoShow, Refused
+from messages.commands import Accept, Book, Breakdown, Cancel, Confirm, NoShow, Refused
 from messages.errors import InputError
 from messages.plan import Plan
 from planner.calibration.model import TravelModel, read_model
@@ -75,13 +76,21 @@ class Search:
     def _propose(self, candidate: CandidatePlan) -> Change:
         change = candidate.change()
         plan = changed_plan(candidate.plan, change)
-        for route in plan.routes:
-            if route.vehicle in change.routes and (
-                problems := route_problems(plan.scenario, route, live=True)
-            ):
-                raise UnsoundChange(problems)
+        # A driver's own order, or a patient found aboard, may break a rule that no search can mend.
+        as_found = isinstance(command := candidate.job.request.command, Confirm) and command.state == "aboard"
+        if (
+            (problems := _problems(plan, change))
+            and not as_found
+            and problems - _problems(candidate.plan, change)
+        ):
+            raise UnsoundChange(problems)
         self._editions[change.edition] = plan, candidate.travel
         return change
+
+
+def _problems(plan: Plan, change: Change) -> set[str]:
+    routes = (route for route in plan.routes if route.vehicle in change.routes)
+    return {problem for route in routes for problem in route_problems(plan.scenario, route, live=True)}
 
 
 def _spare_the_mirrored(candidate: CandidatePlan) -> None:
@@ -99,6 +108,8 @@ def _answer(candidate: CandidatePlan) -> Answer:
             return book(candidate, command)
         case Cancel() | NoShow() as command:
             return call_off(candidate, command)
+        case Confirm() as command:
+            return confirm(candidate, command)
         case Breakdown() as command:
             return break_down(candidate, command)
         case Accept(offer=offer):

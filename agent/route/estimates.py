@@ -3,10 +3,12 @@
 from datetime import tzinfo
 from typing import NamedTuple
 
+from agent.route.evidence import Evidence
 from agent.route.execution import RouteExecution, Span, status_of
-from agent.route.points import serving
+from agent.route.points import departure, serving, stop_of
 from messages.schedules import Move, Range, Status, TripState
 from messages.times import MINUTE, to_instant
+from planner.rides.rules import RouteLimits
 
 USEFUL_CHANGE = MINUTE
 """An expected time that moves by less is not worth telling."""
@@ -19,6 +21,7 @@ class TripEstimate(NamedTuple):
     status: Status
     pickup: Span
     dropoff: Span
+    confirmed: bool | None = None
 
     def as_move(self, trip: str, vehicle: str, previous: str | None, zone: tzinfo) -> Move:
         return Move(
@@ -44,6 +47,7 @@ def expected_times(execution: RouteExecution, now: int) -> list[Span]:
         return times
     instruction = execution.instruction
     ready = execution.awaited() | {trip: (time, time) for trip, time in timeline.ready.items()}
+    ready |= execution.progress.known_past.held
     if timeline.driving:
         times.append(execution.expected_arrival())
     else:
@@ -54,20 +58,33 @@ def expected_times(execution: RouteExecution, now: int) -> list[Span]:
     return times[:-1] + execution.proof.policy.expected(len(times) - 1, *times[-1], ready)
 
 
-def trip_state(execution: RouteExecution, trip: str) -> TripState:
-    """A trip on a route is waiting, then aboard, then done."""
-    points, happened = execution.points, len(execution.timeline.times)
-    if serving(points.dropoffs[trip]) < happened:
-        return "done"
-    return "aboard" if serving(points.pickups[trip]) < happened else "waiting"
-
-
 def trip_estimates(execution: RouteExecution, times: list[Span]) -> dict[str, TripEstimate]:
     """`times` are the route's `expected_times`."""
-    points, violations, estimates = execution.points, execution.violations, {}
+    points, violations, evidence, estimates = execution.points, execution.violations, Evidence(execution), {}
     for trip, pickup in points.pickups.items():
-        state = trip_state(execution, trip)
+        state = evidence.state(trip)
         status = "done" if state == "done" else status_of([it for it in violations if it.trip == trip])
+        if (state, status) == ("waiting", "guaranteed") and evidence.first_point_beyond(pickup) is not None:
+            status = "at_risk"  # the vehicle may have left without them
         spans = times[serving(pickup)], times[serving(points.dropoffs[trip])]
-        estimates[trip] = TripEstimate(state, status, *spans)
+        estimates[trip] = TripEstimate(state, status, *spans, evidence.confirms(trip, state))
     return estimates
+
+
+def unaided_times(execution: RouteExecution, *, slowest: bool) -> dict[int, int]:
+    """When each stop would be served by a driver who went on from the last known point without a word."""
+    points, timeline, instruction = execution.points, execution.timeline, execution.instruction
+    durations = points.slowest if slowest else points.fastest
+    ordered = {
+        serving(instruction.stop): instruction.serve_at,
+        departure(instruction.stop): instruction.depart_at,
+    }
+    limits = RouteLimits(points.scenario, points.vehicle, 0, timeline.ready)
+    times = timeline.times.copy()
+    for point in range(len(times), len(points.names)):
+        time = max(ordered.get(point) or 0, times[-1] + durations[point] if times else points.origin)
+        if point == serving(stop := stop_of(point)):
+            window = limits.window(points.stops[stop], points.stops[stop].direct_s)
+            time = max(time, window.opens if slowest else window.soonest)
+        times.append(time)
+    return {stop: times[serving(stop)] for stop in range(1, len(points.stops) - 1)}

@@ -10,7 +10,7 @@ from agent.route.proof import KnownPast, Proof, Violation
 from agent.route.timeline import Source, Timeline
 from messages.base import stored_as
 from messages.schedules import Status
-from messages.times import SECOND
+from messages.times import MINUTE, SECOND
 from planner.rides.rules import NEVER
 from planner.temporal import Executor
 
@@ -35,6 +35,9 @@ def instruction_at_stop(proof: Proof, timeline: Timeline, executor: Executor, no
     points, stop = proof.points, timeline.stop
     if (trip := points.awaited_at(stop)) and trip not in timeline.ready:
         return Instruction(stop, waiting_for=trip)
+    is_held = points.stops[stop].trip in proof.known_past.held
+    if len(timeline.times) == serving(stop) and points.stops[stop].kind == "pickup" and is_held:
+        return Instruction(stop, waiting_for=points.stops[stop].trip)
     executor = executor.copy()
     serve_at = timeline.time(serving(stop))
     if len(timeline.times) == serving(stop):
@@ -100,6 +103,14 @@ class Progress:
     seen_at: int = 0
     halted_until: int = 0
     """GPS suggests that the vehicle has arrived, so the leg is not overdue before this."""
+    evidence: dict[str, bool] = field(default_factory=dict)
+    """By stop id, what the timeline cannot show: the desk's word, a long halt, or a report taken back."""
+    unseen: dict[str, int] = field(default_factory=dict)
+    """The ids of the stops that the driver may not know of, each with the revision that brought it."""
+    presumed: list[str] = field(default_factory=list)
+    """The ids of the stops that are taken as served, though nothing has shown that the vehicle went on."""
+    held: dict[str, Span] = field(default_factory=dict)
+    """The returns whose patient is late in another vehicle, each with when that ride should be over."""
 
 
 PROGRESS = TypeAdapter(Progress)
@@ -132,7 +143,18 @@ class RouteExecution:
 
     @property
     def violations(self) -> list[Violation]:
-        return [it for it in self.proof.violations if it.until >= len(self.timeline.times)]
+        """Those of patients who have alighted never hide another, nor outlast the alighting."""
+        happened, dropoffs = len(self.timeline.times), self.points.dropoffs
+        recent = [it for it in self.proof.violations if it.until >= happened]
+        current = [it for it in recent if it.trip is None or serving(dropoffs[it.trip]) >= happened]
+        return current if current or self._is_idle() else recent
+
+    def _is_idle(self) -> bool:
+        """It has served its stop, and is to stand there for longer than that takes."""
+        stop, instruction = self.timeline.stop, self.instruction
+        if self.timeline.driving or self.done or (served := self.timeline.time(serving(stop))) is None:
+            return False
+        return (instruction.depart_at or NEVER) > served + self.points.fastest[departure(stop)] + MINUTE
 
     @property
     def status(self) -> Status:
@@ -150,8 +172,10 @@ class RouteExecution:
         before = timeline.times.copy()
         timeline.record(self.points, point, time, source, now)
         for trip in self.points.ready:
-            if (boarded := timeline.time(serving(self.points.pickups[trip]))) is not None:
-                timeline.ready.setdefault(trip, boarded)
+            boarded = timeline.time(serving(self.points.pickups[trip]))
+            if boarded is not None and trip not in timeline.ready:
+                timeline.ready[trip] = boarded
+                timeline.ready_assumed.append(trip)
         if timeline.times == before:
             return
         progress.stale = True
@@ -163,8 +187,15 @@ class RouteExecution:
             progress.instruction = None
 
     def note_ready(self, trip: str, time: int) -> None:
-        self.timeline.ready[trip] = time
+        if trip in self.timeline.ready_assumed:
+            self.timeline.ready_assumed.remove(trip)  # its time stays, since the route's past rests on it
+        else:
+            self.timeline.ready[trip] = time
         self.progress.stale = True
+
+    def hold(self, held: dict[str, Span], now: int) -> None:
+        self.progress.held, self.progress.stale = held, True
+        self.progress.known_past, self._proof = self.known_past_at(now), None
 
     def note_standing(self, time: int) -> None:
         """GPS shows that a departure which was taken for granted has not happened yet."""
@@ -297,7 +328,9 @@ class RouteExecution:
         if instruction is None:
             instruction = self._instruction(self._check_again(now), now)
         if instruction is None:
-            instruction = Instruction(timeline.stop, waiting_for=next(iter(self.awaited()), None))
+            instruction = Instruction(
+                timeline.stop, waiting_for=next(iter(self.awaited() | progress.held), None)
+            )
         progress.instruction = instruction
 
     def _bounds_unchanged(self) -> bool:
@@ -320,9 +353,13 @@ class RouteExecution:
                 trip: (min(max(earliest, now), latest), latest)
                 for trip, (earliest, latest) in self.awaited().items()
             },
+            held={trip: span for trip, span in progress.held.items() if self._is_to_board(trip)},
             arrival=progress.arrival if timeline.driving else None,
             not_before=None if timeline.driving or self.done else now,
         )
+
+    def _is_to_board(self, trip: str) -> bool:
+        return trip in self.points.pickups and serving(self.points.pickups[trip]) >= len(self.timeline.times)
 
     def _check_again(self, now: int) -> Executor:
         self.progress.known_past = self.known_past_at(now)

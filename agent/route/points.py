@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from sys import intern
 
 from messages.plan import Stop
@@ -84,6 +85,18 @@ class RoutePoints:
     def ready_trips(self) -> dict[str, str]:
         """The trip of each `ready` point, by the point's name."""
         return {ready_point(trip): trip for trip in self.ready}
+
+    @cached_property
+    def stands(self) -> list[range]:
+        """For each stop, the stops of its stand: those at its place, with no drive between them."""
+        firsts = [0, *filter(self.is_driven, range(len(self.stops))), len(self.stops)]
+        return [range(first, end) for first, end in pairwise(firsts) for _ in range(first, end)]
+
+    @cached_property
+    def opens(self) -> dict[str, int]:
+        """When each trip's pick-up window opens, or 0."""
+        trips = self.scenario.trip_by_id
+        return {trip: self.scenario.span(trips[trip].pickup)[0] or 0 for trip in self.pickups}
 
     def is_driven(self, stop: int) -> bool:
         """False if the stop is at the same place as the one before."""

@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from agent.route.departure_policy import DeparturePolicy
-from agent.route.points import RoutePoints, arrival, departure, is_arrival, stop_of
+from agent.route.points import RoutePoints, arrival, departure, is_arrival, serving, stop_of
 from agent.route.relaxation import Relaxation, importance, least_relaxation, relaxed
 from agent.route.timeline import Timeline
 from messages.times import duration
@@ -31,6 +31,8 @@ class KnownPast:
     """The next departure cannot be ordered for a time that has passed."""
     next_from: int | None = None
     """After a live change, nor can the serving or the arrival that comes next."""
+    held: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """Each of these returns boards only after its outward trip, which ends at some time in this span."""
 
 
 class Remainder(NamedTuple):
@@ -71,6 +73,12 @@ def remainder(points: RoutePoints, known_past: KnownPast) -> Remainder:
     if known_past.arrival and revised:
         earliest, latest = map(since_origin, known_past.arrival)
         rest.links.append(Link(Z, revised, earliest, latest, "travel"))
+    for trip, span in known_past.held.items():
+        earliest, latest = map(since_origin, span)
+        rest.links.append(Link(Z, f"{trip}.outward", earliest, latest, "ready"))
+        rest.constraints.append(
+            Constraint(f"{trip}.outward", points.names[serving(points.pickups[trip])], 0, None, "order")
+        )
     if known_past.not_before is not None:
         leaving = points.names[len(known_past.times) + -len(known_past.times) % 3]
         rest.constraints.append(Constraint(Z, leaving, since_origin(known_past.not_before), None, "now"))
@@ -241,9 +249,12 @@ def _violations(points: RoutePoints, rest: Remainder, at_worst: Relaxation) -> t
 
 
 def _history_after(points: RoutePoints, stop: int) -> int:
-    """A stop that takes no time is left as it is reached, so a violation shows for the next leg instead."""
-    onward = points.next_driven(stop)
-    return departure(stop) if onward is None or points.fastest[departure(stop)] else arrival(onward)
+    """A stop that takes no time is left as it is reached, so a violation shows until the next one."""
+    return (
+        departure(stop)
+        if stop + 1 == len(points.stops) or points.fastest[departure(stop)]
+        else arrival(stop + 1)
+    )
 
 
 def _last_chance(points: RoutePoints, rest: Remainder, upcoming: int) -> int | None:

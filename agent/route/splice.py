@@ -1,12 +1,13 @@
 """Joins what has happened on a route to a new rest of it. The search and the core both judge by this."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from agent.route.execution import Progress, RouteExecution
 from agent.route.points import RoutePoints, serving
 from agent.route.timeline import Source, Timeline
 from messages.plan import Stop
+from messages.scenario import Scenario
 
 
 def settled_stops(timeline: Timeline) -> int:
@@ -21,8 +22,20 @@ def rewound(progress: Progress, kept: int) -> Progress | None:
         return None
     if len(timeline.times) == kept:
         return progress
-    earlier = Timeline(timeline.times[:kept], timeline.sources[:kept], timeline.ready)
-    return Progress(earlier, ready_by=progress.ready_by)
+    return with_timeline(progress, timeline.until(kept))
+
+
+def with_timeline(progress: Progress, timeline: Timeline) -> Progress:
+    """With another past. What was known of the leg being driven, and the instruction, no longer apply."""
+    return replace(
+        progress,
+        timeline=timeline,
+        instruction=None,
+        arrival=None,
+        share_left=None,
+        seen_at=0,
+        halted_until=0,
+    )
 
 
 def follows(timeline: Timeline, before: Sequence[Stop], after: Sequence[Stop], *, may_void: bool) -> bool:
@@ -39,14 +52,30 @@ def follows(timeline: Timeline, before: Sequence[Stop], after: Sequence[Stop], *
 
 def spliced(progress: Progress, points: RoutePoints, now: int, ready: Mapping[str, int]) -> RouteExecution:
     """An execution of `points` with this past, not yet advanced. `ready` is for other routes' patients."""
-    old = progress.timeline
-    known = {trip: time for trip, time in {**ready, **old.ready}.items() if trip in points.ready}
-    timeline = Timeline(old.times.copy(), old.sources.copy(), known)
+    timeline = progress.timeline.until(len(points.names))
+    passed = {stop.id for index, stop in enumerate(points.stops) if serving(index) < len(timeline.times)}
+    # A patient whose pick-up lies ahead again is not ready just because a vehicle once went past.
+    assumed = [
+        trip
+        for trip in timeline.ready_assumed
+        if trip in points.ready and points.stops[points.pickups[trip]].id in passed
+    ]
+    known = {**ready, **timeline.known_ready} | {trip: timeline.ready[trip] for trip in assumed}
+    timeline.ready = {trip: time for trip, time in known.items() if trip in points.ready}
+    timeline.ready_assumed = assumed
     instruction = progress.instruction if timeline.driving else None
-    overdue = {trip: time for trip, time in progress.ready_by.items() if trip in points.ready}
-    execution = RouteExecution(
-        points, replace(progress, timeline=timeline, instruction=instruction, stale=True, ready_by=overdue)
+    progress = replace(
+        progress,
+        timeline=timeline,
+        instruction=instruction,
+        stale=True,
+        ready_by={trip: time for trip, time in progress.ready_by.items() if trip in points.ready},
+        evidence={name: word for name, word in progress.evidence.items() if name in points.index},
+        unseen={name: revision for name, revision in progress.unseen.items() if name in points.index},
+        presumed=[name for name in progress.presumed if name in passed],
+        held={trip: span for trip, span in progress.held.items() if trip in points.pickups},
     )
+    execution = RouteExecution(points, progress)
     next_from = None
     if instruction is not None and progress.arrival is None:
         next_from = instruction.arrive_at
@@ -58,8 +87,22 @@ def spliced(progress: Progress, points: RoutePoints, now: int, ready: Mapping[st
 
 def halted(progress: Progress, points: RoutePoints, now: int) -> RouteExecution:
     """For a vehicle that has broken down. All that is left of `points` is where it stands."""
-    timeline = Timeline(progress.timeline.times.copy(), progress.timeline.sources.copy())
-    timeline.ready = {trip: time for trip, time in progress.timeline.ready.items() if trip in points.ready}
+    timeline = progress.timeline.until(len(points.names))
     while len(timeline.times) < len(points.names):
         timeline.assume(now)
-    return spliced(Progress(timeline), points, now, {})
+    return spliced(with_timeline(progress, timeline), points, now, {})
+
+
+def as_via(stop: Stop, service_s: float | None = None) -> Stop:
+    return Stop(id=stop.id, kind="via", place=stop.place, leg=stop.leg, service_s=service_s)
+
+
+def voided(scenario: Scenario, stops: Iterable[Stop], trips: Iterable[str]) -> list[Stop]:
+    """With these trips' stops as vias. That only takes limits away, so a proved route stays proved."""
+    gone = {trip: scenario.trip_by_id[trip] for trip in trips}
+    return [
+        as_via(stop, trip.boarding_s if stop.kind == "pickup" else trip.alighting_s)
+        if (trip := gone.get(stop.trip or ""))
+        else stop
+        for stop in stops
+    ]

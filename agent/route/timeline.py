@@ -11,6 +11,7 @@ class Source(IntEnum):
 
     ASSUMED = 0
     GPS = 1
+    DESK = 1  # it knows that a stop was served, but not when, so the driver's times correct it
     DRIVER = 2
 
 
@@ -20,6 +21,22 @@ class Timeline:
     """One for each point of the route that has happened. They never go down."""
     sources: list[Source] = field(default_factory=list)
     ready: dict[str, int] = field(default_factory=dict)
+    ready_assumed: list[str] = field(default_factory=list)
+    """The trips in `ready` only because the vehicle went on from their pick-up."""
+
+    @property
+    def known_ready(self) -> dict[str, int]:
+        return {trip: time for trip, time in self.ready.items() if trip not in self.ready_assumed}
+
+    @property
+    def last_observed(self) -> int:
+        """The last point that was not only assumed, or -1."""
+        point = self._nearest(range(len(self.times) - 1, -1, -1), Source.GPS)
+        return -1 if point is None else point
+
+    def until(self, count: int) -> "Timeline":
+        """A copy, with the first `count` points."""
+        return Timeline(self.times[:count], self.sources[:count], dict(self.ready), self.ready_assumed.copy())
 
     @property
     def stop(self) -> int:
@@ -33,17 +50,18 @@ class Timeline:
     @property
     def last_reported(self) -> int:
         """The time of the last point that was not only assumed, or 0."""
-        return max((time for time, source in zip(self.times, self.sources, strict=True) if source), default=0)
+        point = self.last_observed
+        return self.times[point] if point >= 0 else 0
 
     def time(self, point: int) -> int | None:
         return self.times[point] if 0 <= point < len(self.times) else None
 
-    def confirmed(self, point: int) -> bool:
-        return point < len(self.sources) and self.sources[point] > Source.ASSUMED
+    def observed(self, point: int) -> bool:
+        return 0 <= point < len(self.sources) and self.sources[point] > Source.ASSUMED
 
     def knows(self, point: int, source: Source) -> bool:
         """Whether a report of this point from this source would be no news."""
-        return point < len(self.sources) and self.sources[point] >= source
+        return 0 <= point < len(self.sources) and self.sources[point] >= source
 
     def not_before(self, point: int, source: Source) -> int | None:
         """The last time before this point that the source cannot overrule."""

@@ -31,7 +31,7 @@ from agent.mqtt.retained import RetainedMessages
 from agent.mqtt.session import Session
 from agent.mqtt.trackers import Tracker, readers_by_topic
 from agent.runtime.timekeeper import Timekeeper
-from messages.commands import Command
+from messages.commands import Command, NoShow
 from messages.schedules import Decision, Reply
 from messages.times import MINUTE, SECOND
 
@@ -77,6 +77,8 @@ class FleetRunner:
         self.retention: Retention | None = None
         self.objection: Callable[[Command], str | None] = lambda _: None
         """Why this agent does not take a command."""
+        self.driver: str | None = None
+        """On a vehicle's own agent, the vehicle. A no-show from its broker is then its driver's."""
         self._retained = RetainedMessages(self.name)
         self._log = structlog.get_logger().bind(fleet=self.name)
         self._after_commit: list[Callable[[], None]] = []
@@ -173,7 +175,7 @@ class FleetRunner:
         if self.retention is not None:
             self.retention.tend()
         if not self.session.catching_up:
-            self.timekeeper.end_abandoned_rehearsal()
+            self.timekeeper.end_rehearsal_if_due()
         for _ in range(MAX_INPUTS_A_TURN):
             item = self.inbox.take()
             if item is None:
@@ -200,6 +202,8 @@ class FleetRunner:
                 self.timekeeper.rehearse(content.clock, backlog=backlog, again=content.again)
             else:
                 read = await read_command(content) if isinstance(content, UnreadCommand) else content
+                if self.driver and isinstance(read, Desk) and isinstance(read.command, NoShow):
+                    read = Desk(read.command.model_copy(update={"driver": self.driver}))
                 if isinstance(read, RefusedMessage):
                     self._refuse(read)
                 else:
@@ -213,7 +217,8 @@ class FleetRunner:
 
     async def _decide(self, event: Event, backlog: bool) -> list[Decision]:
         if isinstance(event, Desk):
-            if objection := self.objection(event.command) or await objection_to(event.command, self.name):
+            objection = self.objection(event.command) or self.timekeeper.objection(event.command)
+            if objection := objection or await objection_to(event.command, self.name):
                 return [self._reject(event.command.id, objection)]
         elif isinstance(event, Mirrored):
             now = self.timekeeper.clock.now()

@@ -1,11 +1,9 @@
 """What a plan on the command line means for a fleet whose journal already has a day."""
 
-import hashlib
-
 from agent.clock import wall_ms
 from agent.runtime.runner import FleetRunner
-from messages.errors import InputError
-from messages.plan import Plan, plan_json
+from messages.errors import InputError, listed
+from messages.plan import Plan, digest_of
 from planner.rides.verify import require_sound
 
 GIVEN_PLAN = "given_plan"
@@ -21,11 +19,11 @@ class DayStart:
         """None if the journal's day goes on."""
         if self.new_plan is not None:
             require_sound(self.new_plan, source)
-            if not afresh and self._is_under_way(self.new_plan):
+            if not afresh and (trips := self._trips_in_the_way(self.new_plan)):
                 raise InputError(
                     f"{source}: differs from the plan of {runner.timekeeper.plan.scenario.date} that "
-                    f"the fleet {runner.name!r} is still driving; leave the plan out to go on with "
-                    "that day, or add --afresh to abandon it"
+                    f"the fleet {runner.name!r} is still driving, with {listed(trips)} to finish; "
+                    "leave the plan out to go on with that day, or add --afresh to abandon it"
                 )
 
     def carry_out(self) -> None:
@@ -43,12 +41,8 @@ class DayStart:
             return True
         return recorder.day_plan is not None and self._digest == digest_of(recorder.day_plan)
 
-    def _is_under_way(self, plan: Plan) -> bool:
-        runner = self._runner
-        return runner.timekeeper.clock.on_wall and bool(
-            runner.fleet.trips_in_the_way(plan.scenario.date, wall_ms())
-        )
-
-
-def digest_of(plan: Plan) -> str:
-    return hashlib.sha256(plan_json(plan).encode()).hexdigest()
+    def _trips_in_the_way(self, plan: Plan) -> list[str]:
+        runner, scenario = self._runner, plan.scenario
+        if not runner.timekeeper.clock.on_wall:
+            return runner.timekeeper.real_day.changed_trips
+        return runner.fleet.trips_in_the_way(scenario.date, scenario.trip_by_id, wall_ms())

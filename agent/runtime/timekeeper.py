@@ -6,21 +6,23 @@ import time
 from agent.clock import Anchor, ClockPolicy, FleetClock, wall_ms
 from agent.core import Arrival, Begin, Departure, Desk, Event, Fix, Input, ServiceDay, Throttle, Tick
 from agent.journal.recorder import Recorder
+from agent.runtime.real_day import RealDay
+from messages.commands import Book, Cancel, Command, Load
+from messages.errors import listed
 from messages.events import RehearsalClock
 from messages.plan import Plan
 from messages.schedules import AlertKind
 from messages.times import MINUTE, to_ms
 
 ALERT_INTERVAL = MINUTE
-ABANDONED_REHEARSAL_S = 60
-LONGEST_SILENCE_S = 3_600
-FRESH_REPORT = 2 * MINUTE
+ABANDONED_REHEARSAL_S = 3_600
 
 
 class Timekeeper:
     def __init__(self, recorder: Recorder, policy: ClockPolicy) -> None:
         self._recorder, self._policy = recorder, policy
         self.clock = FleetClock(Anchor(**json.loads(recorder.facts.get("clock", "{}"))), recorder.last_now)
+        self.real_day = RealDay(recorder)
         self._refusals = Throttle(ALERT_INTERVAL)
         self._undecided = False
         self._rehearsed_at = time.monotonic()
@@ -45,9 +47,10 @@ class Timekeeper:
         self._begin(plan, Anchor("events", plan.scenario.day_start) if by_events else Anchor())
 
     def resume(self) -> None:
-        """Go on with the journal's day. Only `--clock wall` throws a rehearsal away."""
+        """Go on with the journal's day. A rehearsal ends if its real day has come, or with `--clock wall`."""
+        self.end_rehearsal_if_due()
         if self._policy == "wall" and not self.clock.on_wall:
-            self.begin(self.plan)
+            self._end_rehearsal()
         elif self._policy == "events" and self.clock.on_wall:
             if self._recorder.fleet.has_activity:
                 self._set_clock(Anchor("events", self._recorder.last_now))
@@ -58,6 +61,12 @@ class Timekeeper:
         """The event with its time. Off the wall clock, it may move the clock on."""
         if self._policy != "wall" and (at := _time_of(event)) is not None:
             self._steer(at, backlog)
+        if (
+            isinstance(event, Desk)
+            and isinstance(event.command, Book | Cancel)
+            and self._recorder.fleet.is_rehearsal
+        ):
+            self._note_for_the_real_day(event.command)
         self._undecided = self._undecided or backlog
         return Input(self.clock.now(), event, backlog)
 
@@ -76,7 +85,13 @@ class Timekeeper:
         at, anchor = to_ms(asked.at), self.clock.anchor
         if self._policy == "wall":
             self._refuse_rehearsal("this agent runs with --clock wall.")
-        elif self.clock.on_wall and self._recorder.fleet.has_activity:
+        elif self._policy == "auto" and self.day.holds(wall_ms()):
+            self._refuse_rehearsal(
+                "the plan is for today; rehearse it on another agent, with --clock events."
+            )
+        elif self.clock.on_wall and (
+            self._recorder.fleet.has_activity or self._recorder.fleet.open_searches()
+        ):
             self._refuse_rehearsal("real vehicles or the desk have reported.")
         elif self._recorder.fleet.mirrored:
             self._refuse_rehearsal("real vehicles dispatch themselves here.")
@@ -92,17 +107,25 @@ class Timekeeper:
                 "rehearsal", "A rehearsal has begun: the day starts afresh, and its times are not real."
             )
 
-    def end_abandoned_rehearsal(self) -> None:
-        """On the plan's real day, drivers must not be left with the schedules of a rehearsal."""
-        if self.clock.on_wall or self._policy != "auto" or not self.day.holds(wall_ms()):
+    def end_rehearsal_if_due(self) -> None:
+        """Nobody is shown a rehearsal on the plan's real day, nor for long before it."""
+        if self.clock.on_wall or self._policy != "auto":
             return
-        patience_s: float = ABANDONED_REHEARSAL_S
-        if not self.clock.stands and not self._recorder.fleet.done:
-            # A running clock has no heartbeat, and its drivers may be silent for a long leg.
-            patience_s += LONGEST_SILENCE_S / max(1, self.clock.anchor.speed)
-        if time.monotonic() - self._rehearsed_at > patience_s:
-            self.begin(self.plan)
-            self.alert("rehearsal_over", "The rehearsal is over: the day starts afresh on the wall clock.")
+        is_abandoned = time.monotonic() - self._rehearsed_at > ABANDONED_REHEARSAL_S
+        if self.day.holds(wall := wall_ms()) or (is_abandoned and wall < self.day.opens):
+            self._end_rehearsal()
+
+    def objection(self, command: Command) -> str | None:
+        """A rehearsal hides the real day from the core, which would otherwise refuse this itself."""
+        if (
+            isinstance(command, Load)
+            and not (command.afresh or self.clock.on_wall)
+            and (trips := self.real_day.changed_trips)
+        ):
+            return (
+                f"The desk has changed the real day for {listed(trips)}; load with `afresh` to abandon that."
+            )
+        return None
 
     def alert(self, kind: AlertKind, message: str) -> None:
         now = self.clock.now()
@@ -120,35 +143,54 @@ class Timekeeper:
         self.refuse("clock", f"A rehearsal was refused, because {because}")
 
     def _begin(self, plan: Plan, anchor: Anchor) -> None:
+        is_rehearsal = anchor.kind != "wall" and self._policy == "auto"
+        if is_rehearsal and self.clock.on_wall:
+            self.real_day.set_aside()
         self._set_clock(anchor)
         self._rehearsed_at = time.monotonic()
-        self._recorder.apply(Input(self.clock.now() if self.clock.on_wall else anchor.at, Begin(plan)))
+        self._recorder.apply(
+            Input(self.clock.now() if self.clock.on_wall else anchor.at, Begin(plan, is_rehearsal))
+        )
+
+    def _end_rehearsal(self) -> None:
+        self._set_clock(Anchor())
+        # The desk's changes were made before any vehicle was due out, so that is when they fit.
+        now = self.clock.now()
+        begins = min(now, self.day.opens) if self.real_day.has_changes else now
+        self._recorder.apply(Input(begins, Begin(self.plan)))
+        self.real_day.apply_changes(begins)
+        commands = self.real_day.repeat_commands(now)
+        self.alert(
+            "rehearsal_over", f"The rehearsal is over: the real day is back, on the wall clock.{commands}"
+        )
 
     def _set_clock(self, anchor: Anchor) -> None:
         self.clock = FleetClock(anchor)
         self._recorder.remember("clock", json.dumps(anchor._asdict()))
 
     def _steer(self, at: int, backlog: bool) -> None:
-        day, wall = self.day, wall_ms()
+        self.end_rehearsal_if_due()
+        day, wall, fleet = self.day, wall_ms(), self._recorder.fleet
+        if not day.holds(at):
+            return
         if self.clock.on_wall:
-            really_driven = wall > day.closes and self._recorder.fleet.has_activity
-            if not day.is_far_from(wall) or not day.holds(at) or really_driven:
+            really_driven = wall > day.closes and fleet.has_activity
+            if not day.is_far_from(wall) or really_driven or fleet.open_searches() or fleet.mirrored:
                 return
-            if self._recorder.fleet.has_activity:  # the desk has changed the coming day, and that must stay
-                self._set_clock(Anchor("events", day.opens))
-            else:
-                self._begin(self.plan, Anchor("events", day.opens))
+            self._begin(self.plan, Anchor("events", day.opens))
+            self.real_day.apply_changes(day.opens)
             self.alert("rehearsal", "The plan is not for today, so the clock now follows the reports' times.")
-        elif day.holds(at) and not self._is_real(at, wall):
-            self._rehearsed_at = time.monotonic()
-        self.end_abandoned_rehearsal()
-        if self.clock.stands and day.holds(at):
+        self._rehearsed_at = time.monotonic()
+        if self.clock.stands:
             self._step_to(at, backlog)
 
-    def _is_real(self, at: int, wall: int) -> bool:
-        """A report of this very moment is a real vehicle's, unless the rehearsal too is in the present."""
-        in_the_present = self.clock.anchor.kind == "running" and abs(self.clock.now() - wall) <= FRESH_REPORT
-        return abs(at - wall) <= FRESH_REPORT and not in_the_present
+    def _note_for_the_real_day(self, command: Book | Cancel) -> None:
+        """The desk may not know of a rehearsal that a stray report began. Of any other, it should.
+
+        A booking by the wall clock is kept even then, since a vehicle for nobody is the smaller harm.
+        """
+        by_the_wall_clock = isinstance(command, Book) and not self.day.holds(to_ms(command.at))
+        self.real_day.note(command, is_real=self.clock.anchor.kind == "events" or by_the_wall_clock)
 
     def _step_to(self, moment: int, backlog: bool) -> None:
         last = None

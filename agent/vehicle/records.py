@@ -12,10 +12,9 @@ from agent.core import KINDS, Arrival, Departure, Desk, Event, Fix
 from agent.journal import reader
 from agent.journal.folder import open_for_reading
 from agent.journal.sqlite import entries_after
-from messages.commands import Cancel, NoShow, Ready
 from messages.schedules import Alert, Schedule
 from messages.times import MINUTE, SECOND, to_instant
-from messages.uplink import MAX_RECORDS, Record
+from messages.uplink import MAX_RECORDS, ForVehicle, Record
 
 OLD_POSITION = MINUTE
 OLD_POSITIONS_APART = 30 * SECOND
@@ -63,6 +62,6 @@ def records_of(entry: reader.Record, vehicle: str) -> Iterator[Record]:
 def _about(event: Event, vehicle: str) -> dict[str, Any]:
     if isinstance(event, Fix | Arrival | Departure) and event.vehicle == vehicle:
         return {KINDS[type(event)]: event._asdict() | {"at": to_instant(event.at)}}
-    if isinstance(event, Desk) and isinstance(event.command, Ready | Cancel | NoShow):
+    if isinstance(event, Desk) and isinstance(event.command, ForVehicle):
         return {"command": event.command}
     return {}

@@ -11,9 +11,10 @@ from agent.runtime.start_day import DayStart
 from agent.service import Service, cancel
 from agent.settings import Settings
 from agent.vehicle.uplink import Uplink
-from messages.commands import Cancel, Command, NoShow, Ready
+from messages.commands import Command
 from messages.errors import InputError, suggestion
 from messages.plan import Plan
+from messages.uplink import ForVehicle
 from planner.rides.verify import UnsoundPlan, plan_problems
 
 
@@ -49,7 +50,7 @@ class Onboard(Service):
                     f"{self.settings.state}: is the state of another agent than {self._vehicle}'s; "
                     "give another --state"
                 )
-            runner.objection = _not_for_a_vehicle
+            runner.objection, runner.driver = _not_for_a_vehicle, self._vehicle
         return day_starts
 
     async def _start(self, stack: AsyncExitStack) -> None:
@@ -82,6 +83,6 @@ def _backend(url: str, settings: Settings) -> Broker:
 
 
 def _not_for_a_vehicle(command: Command) -> str | None:
-    if isinstance(command, Ready | Cancel | NoShow):
+    if isinstance(command, ForVehicle):
         return None
-    return f"A vehicle's own agent takes ready, cancel and no_show; send {command.type} to the backend."
+    return f"A vehicle's own agent only takes commands about its trips; send {command.type} to the backend."

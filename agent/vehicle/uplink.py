@@ -196,7 +196,7 @@ def open_from(fleet: FleetView, now: int) -> dt.date | None:
     if not fleet.has_activity:
         return scenario.date
     tomorrow = scenario.date + dt.timedelta(days=1)
-    return None if fleet.trips_in_the_way(tomorrow, now) else tomorrow
+    return None if fleet.trips_in_the_way(tomorrow, (), now) else tomorrow
 
 
 def heading(fleet: FleetView, day_plan: Plan, vehicle: str, now: int) -> dict[str, Any]:

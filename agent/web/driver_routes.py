@@ -38,13 +38,13 @@ async def read_vehicle(allowed: AsDriver) -> VehicleView:
 @router.post("/arrived", status_code=204)
 async def report_arrival(allowed: AsDriver, report: StopReport) -> None:
     """Answered once it is in the journal. 409 if the route does not have the stop."""
-    await _report(allowed, Arrival(allowed.subject, to_ms(report.at), report.stop))
+    await _report(allowed, Arrival(allowed.subject, to_ms(report.at), report.stop, report.revision))
 
 
 @router.post("/departed", status_code=204)
 async def report_departure(allowed: AsDriver, report: StopReport) -> None:
     """Answered once it is in the journal. 409 if the route does not have the stop."""
-    await _report(allowed, Departure(allowed.subject, to_ms(report.at), report.stop))
+    await _report(allowed, Departure(allowed.subject, to_ms(report.at), report.stop, report.revision))
 
 
 @router.post("/gps", status_code=204)

@@ -99,7 +99,8 @@ def _stop_problems(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], 
         for_a_trip = stop.kind in ("pickup", "dropoff")
         name = stop.id.rstrip("0123456789").removesuffix("-") if live else stop.id
         named = stop.kind == "via" or name == stop_id(stop.kind, stop.trip)
-        if not live and (stop.kind == "via" or stop.service_s is not None or (stop.leg and stop.leg.through)):
+        chained = stop.leg is not None and stop.leg.through is not None
+        if not live and (stop.kind == "via" or stop.service_s is not None or chained):
             yield f"{stop.id} is as only a live change can make it"
         elif not named or for_a_trip != (stop.trip is not None):
             yield f"{stop.id!r} is not the id of a stop of that kind and trip"
@@ -175,7 +176,7 @@ def _bounds_fault(scenario: Scenario, leg: Leg, given: GivenLeg | None) -> str |
     low, high = leg_bounds(leg)
     if leg.seconds[0] > leg.seconds[1]:
         return "has reversed bounds"
-    if leg.through:
+    if leg.through is not None:
         return None  # it adds up other legs, and is not the scenario's leg between its ends
     if given and abs(given.metres - leg.metres) > _METRES_OF_ROUNDING:
         return f"is {leg.metres:g} m long, and the scenario says {given.metres:g}"

@@ -47,7 +47,7 @@ def command(
 
 async def _dispatch(plan: Plan, commentary: Commentary) -> SimulationReport:
     # Built without the environment, whose broker and state belong to a real fleet.
-    settings = Settings.model_construct(embedded_port=0)
+    settings = Settings.model_construct(embedded_port=0, clock="events")
     async with Service([plan], settings) as service:
         commentary.begin(service.broker.url, demo.SPEED)
         return await demo.drive_morning(plan, service, commentary.hear, demo.SPEED)

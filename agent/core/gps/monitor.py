@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from agent.core.gps.arrivals import (
+    NEAR_M,
     GpsEvent,
     GpsState,
     Halting,
@@ -16,10 +17,12 @@ from agent.core.gps.arrivals import (
     silence_due,
 )
 from agent.core.inputs import Fix
+from agent.route.evidence import Evidence
 from agent.route.execution import RouteExecution
 from agent.route.points import arrival, departure
 from agent.route.timeline import Source
-from messages.geometry import Spot, decode_path
+from messages.geometry import Spot, decode_path, metres_to_nearest
+from messages.plan import Stop
 from messages.times import MINUTE, SECOND
 
 HALT_PATIENCE = 30 * SECOND
@@ -42,6 +45,7 @@ class GpsMonitor:
         instruction = self.execution.progress.instruction
         sets_out = self.execution.timeline.time(0) or (instruction and instruction.depart_at) or 0
         if fix.at >= sets_out - EARLIEST_START and not self.execution.done:
+            self._notice_return(fix)
             self._apply(detect(self.gps, fix, self.context()), now)
             if (due := self.timer()) is not None:
                 self.execution.progress.halted_until = max(due, self.execution.progress.halted_until)
@@ -67,14 +71,27 @@ class GpsMonitor:
             )
         return self._context
 
+    def _notice_return(self, fix: Fix) -> None:
+        """A vehicle whose leaving did not count, and that is back at the door, is watched there again."""
+        context = self.context()
+        is_away = self.gps.leg.left_at is not None and not context.left
+        if is_away and metres_to_nearest((fix.lat, fix.lon), context.here) <= NEAR_M:
+            self.gps.leg.key = None
+
+    def _last_departure_here(self) -> int:
+        return min(departure(self._group()[1] - 1), len(self.execution.points.names) - 1)
+
+    def _unproved_pickups(self) -> list[Stop]:
+        points, evidence = self.execution.points, Evidence(self.execution)
+        stand = points.stands[self.execution.timeline.stop]
+        return [
+            points.stops[it] for it in stand if points.stops[it].kind == "pickup" and not evidence.shows(it)
+        ]
+
     def _group(self) -> tuple[int, int]:
         """The first stop at this place, and the first at the next. Stops at one place look alike to GPS."""
-        points = self.execution.points
-        first = self.execution.timeline.stop
-        ahead = points.next_driven(first) or len(points.stops)
-        while first and not points.is_driven(first):
-            first -= 1
-        return first, ahead
+        stand = self.execution.points.stands[self.execution.timeline.stop]
+        return stand.start, stand.stop
 
     def _beyond(self, ahead: int) -> list[int]:
         points = self.execution.points
@@ -92,7 +109,7 @@ class GpsMonitor:
             key=first,
             since=timeline.time(arrival(first)) or 0,
             here=self._spots(first) + _ends(path)[:1],
-            left=timeline.confirmed(departure(ahead - 1)),
+            left=timeline.observed(departure(ahead - 1)),
             ahead=self._spots(ahead) + _ends(path)[1:] if leg else (),
             beyond=tuple(self._spots(stop)[0] for stop in self._beyond(ahead)),
             path=path,
@@ -110,17 +127,26 @@ class GpsMonitor:
         return () if position is None else (position,)
 
     def _apply(self, events: tuple[GpsEvent, ...], now: int) -> None:
-        execution = self.execution
+        execution, evidence = self.execution, Evidence(self.execution)
         for event in events:
             match event:
                 case Underway(at, share_left):
                     execution.note_underway(at, share_left)
                 case Standing(at):
                     execution.note_standing(at)
+                    for pickup in self._unproved_pickups():
+                        if pickup.id not in execution.progress.unseen and evidence.could_board(
+                            pickup.trip or "", at
+                        ):
+                            execution.progress.evidence.setdefault(pickup.id, True)
                 case Halting():
                     execution.progress.halted_until = now + HALT_PATIENCE
+                case Left(at) if not all(
+                    evidence.could_board(it.trip or "", at) for it in self._unproved_pickups()
+                ):
+                    pass  # it has gone to park or to fill up, and is still to collect somebody here
                 case Left(at):
-                    last_here = min(departure(self._group()[1] - 1), len(execution.points.names) - 1)
+                    last_here = self._last_departure_here()
                     assumed = execution.timeline.time(last_here)
                     if assumed is not None and abs(at - assumed) <= DEPARTURE_ERROR:
                         at = assumed

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 from agent.core.dispatch import FleetDispatch
 from agent.core.mirror import Mirror
-from messages.commands import Cancel, Ready, Refused
+from messages.commands import Cancel, Command, Confirm, NoShow, Refused, Undo
 from messages.plan import Unserved
 from messages.schedules import Decision, Reply
 from messages.times import to_instant
-from messages.uplink import MAX_COMMANDS, VehicleCommand
+from messages.uplink import MAX_COMMANDS, ForVehicle, VehicleCommand
 
 Consequence = Decision | VehicleCommand
 """A decision, or a command that the caller is still to carry out."""
@@ -20,6 +20,20 @@ _ANOTHER_ROUTE = "{} is on another route than the backend's; call the driver, or
 def mirrored_carrier(fleet: FleetDispatch, trip: str) -> str | None:
     vehicle = fleet.carrier(trip) if fleet.state.mirrors else None
     return vehicle if vehicle is not None and fleet.is_mirrored(vehicle) else None
+
+
+def mirrored_addressee(fleet: FleetDispatch, command: Command) -> str | None:
+    """The vehicle whose own agent is to carry out this command."""
+    if isinstance(command, Undo):
+        return (
+            command.vehicle
+            if command.vehicle in fleet.vehicles and fleet.is_mirrored(command.vehicle)
+            else None
+        )
+    is_of_today = not isinstance(command, Confirm) or (
+        fleet.plan and command.date in (None, fleet.plan.scenario.date)
+    )
+    return mirrored_carrier(fleet, command.trip) if isinstance(command, ForVehicle) and is_of_today else None
 
 
 def pass_on(fleet: FleetDispatch, vehicle: str, command: VehicleCommand, now: int) -> list[Decision]:
@@ -52,17 +66,18 @@ def refuse_waiting(fleet: FleetDispatch, vehicle: str, now: int, reason: str | N
 
 def note(mirror: Mirror, command: VehicleCommand) -> None:
     """The vehicle's plan lacks other vehicles' trips, so `keep_return` is the backend's to honour."""
-    if not isinstance(command, Ready):
+    if isinstance(command, Cancel | NoShow):
+        keeps = command.keep_return or (isinstance(command, NoShow) and command.driver is not None)
         others = [trip for trip in mirror.keep_returns if trip != command.trip]
-        mirror.keep_returns = others[-MAX_COMMANDS:] + [command.trip] * command.keep_return
+        mirror.keep_returns = others[-MAX_COMMANDS:] + [command.trip] * keeps
 
 
 def follow_up(fleet: FleetDispatch, gone: Iterable[Unserved], now: int) -> list[Consequence]:
     """For the returns of trips that have left the day, which whoever dropped the trip could not reach."""
-    plan, fates = fleet.plan, {entry.trip: entry.state for entry in gone}
+    plan, fates = fleet.plan, {entry.trip: entry.state for entry in gone if not entry.delivered}
     if plan is None or not fates or not fleet.state.mirrors:
         return []
-    called_off = {entry.trip for entry in plan.unserved if entry.state in ("cancelled", "no_show")}
+    called_off = {entry.trip for entry in plan.unserved if entry.is_called_off}
     decisions: list[Consequence] = []
     for trip in plan.scenario.trips:
         if trip.return_of is None or trip.return_of not in fates or trip.id in called_off:
@@ -117,5 +132,7 @@ def _conclude(
         return [reply]
     if reply.accepted:
         return []
-    message = f"The {command.type} of {command.trip} was not carried out by {vehicle}: {reply.reason}"
-    return [fleet.alert(now, "refused", message, vehicle=vehicle, trip=command.trip)]
+    trip = None if isinstance(command, Undo) else command.trip
+    about = command.stop if isinstance(command, Undo) else trip
+    message = f"The {command.type} of {about} was not carried out by {vehicle}: {reply.reason}"
+    return [fleet.alert(now, "refused", message, vehicle=vehicle, trip=trip)]

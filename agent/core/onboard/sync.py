@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 
+from agent.core import open_alerts
 from agent.core.alerts import Notice
 from agent.core.dispatch import FleetDispatch
 from agent.core.gps.arrivals import GpsState
@@ -13,6 +14,7 @@ from agent.route.estimates import expected_times, to_range
 from agent.route.execution import PROGRESS, RouteExecution
 from agent.route.points import RoutePoints
 from agent.route.timeline import Source, Timeline
+from messages.commands import Cancel, Confirm, NoShow
 from messages.plan import Plan, Unserved
 from messages.scenario import Trip
 from messages.schedules import Alert, Decision, Schedule
@@ -151,7 +153,13 @@ def _adopt(fleet: FleetDispatch, vehicle: str, state: RouteState, now: int) -> l
         if not isinstance(each, Alert)
     ]
     decisions += fleet.about_the_unserved(gone, now)
-    asked = {command.trip for command in mirror.commands.values() if command.type != "ready"}
+    for trip in dispatch.execution.points.pickups:
+        alert = next((it for it in state.open_alerts if it.trip == trip), None)
+        if alert is None:
+            open_alerts.settle(fleet, trip)
+        elif (alert := alert.model_copy(update={"vehicle": vehicle})) != fleet.state.open_alerts.get(trip):
+            fleet.state.open_alerts[trip], fleet.alerts_changed[trip] = alert, None
+    asked = {it.trip for it in mirror.commands.values() if isinstance(it, Cancel | NoShow | Confirm)}
     decisions += [
         fleet.alert(now, "moved", f"On {vehicle}: {entry.reason}", vehicle=vehicle, trip=entry.trip)
         for entry in gone
@@ -178,7 +186,9 @@ def _judge(
             and instruction.stop == timeline.stop
             and schedule.vehicle == points.vehicle.id
             and schedule.revision <= MAX_REVISION
-            and [stop.id for stop in schedule.stops] == [stop.id for stop in points.stops[instruction.stop :]]
+            and [stop.id for stop in schedule.stops]
+            == [stop.id for stop in points.stops[-len(schedule.stops) :]]
+            and len(schedule.stops) >= len(points.stops) - instruction.stop
         ):
             raise ValueError("it contradicts itself")
         ordered = [(time, time) for time in instruction[1:-1] if isinstance(time, int)]
@@ -201,16 +211,21 @@ def _reported(timeline: Timeline) -> int:
 def _rerouted(
     fleet: FleetDispatch, points: RoutePoints, state: RouteState, gone: list[Unserved]
 ) -> tuple[Plan, RoutePoints | None]:
-    """A vehicle may take off its route the trips that were called off, and no others."""
+    """A vehicle may reorder its route, and take off it the trips that it says have left, and no others."""
     plan, vehicle = fleet.plan, points.vehicle
     assert plan is not None
-    if not gone:
+    if not gone and (state.stops is None or state.stops == tuple(points.stops)):
         return plan, points
     stops, names = state.stops or (), {entry.trip for entry in gone}
     left = {stop.trip for stop in stops if stop.trip}
-    if left != points.pickups.keys() - names or any(e.state not in ("cancelled", "no_show") for e in gone):
+    if left != points.pickups.keys() - names or not all(entry.state for entry in gone):
         raise ValueError("its trips are not the route's")
     kept = names.intersection(fleet.state.mirrors[vehicle.id].keep_returns)
+    kept |= {entry.trip for entry in gone if entry.delivered}
+    gone = [
+        it.model_copy(update={"kept_returns": tuple(fleet.returns_of(it.trip))}) if it.trip in kept else it
+        for it in gone
+    ]
     freed = [_freed(trip, names, left, kept) for trip in plan.scenario.trips]
     change = Change(
         edition="",

@@ -61,12 +61,13 @@ def briefing_for(fleet: FleetDispatch, vehicle: str) -> Briefing:
 def route_state(fleet: FleetDispatch, vehicle: str, published: Schedule | None) -> RouteState:
     plan, state, schedule = fleet.plan, fleet.state.vehicles[vehicle], published or fleet.schedule(vehicle)
     assert plan is not None and schedule is not None
-    called_off = tuple(entry for entry in plan.unserved if entry.state in ("cancelled", "no_show"))
+    called_off = tuple(entry for entry in plan.unserved if entry.state)
     return RouteState(
         schedule=schedule,
         progress=PROGRESS.dump_python(state.progress, mode="json", by_alias=True),
-        stops=tuple(stop for route in plan.routes for stop in route.stops) if called_off else None,
+        stops=tuple(stop for route in plan.routes for stop in route.stops) if fleet.is_changed else None,
         called_off=called_off,
+        open_alerts=tuple(fleet.state.open_alerts.values()),
     )
 
 
@@ -84,9 +85,13 @@ def unpacked(fleet: FleetDispatch, mirrored: Mirrored) -> list[Event]:
         if (fix := record.gps) is not None:
             events.append(Fix(vehicle, to_ms(fix.at), fix.lat, fix.lon, fix.accuracy_m, fix.speed_mps))
         elif record.arrived is not None:
-            events.append(Arrival(vehicle, to_ms(record.arrived.at), record.arrived.stop))
+            events.append(
+                Arrival(vehicle, to_ms(record.arrived.at), record.arrived.stop, record.arrived.revision)
+            )
         elif record.departed is not None:
-            events.append(Departure(vehicle, to_ms(record.departed.at), record.departed.stop))
+            events.append(
+                Departure(vehicle, to_ms(record.departed.at), record.departed.stop, record.departed.revision)
+            )
         else:
             others.append(record)
     return [Mirrored(vehicle=vehicle, report=report.model_copy(update={"records": tuple(others)})), *events]

@@ -9,10 +9,12 @@ from agent.core import amended
 from agent.replan.candidate import Answer, CandidatePlan, describe_moves
 from agent.replan.displacement import displace
 from agent.replan.placement import PlacementOptions, least_late, new_violations, place, placements
+from agent.replan.removal import detach, retie_returns
 from agent.replan.travel import SOURCE, Way
 from agent.route.proof import sentence
 from messages.commands import EMERGENCY_PRIORITY, Book, Refused
 from messages.errors import InputError, problems_of
+from messages.plan import Unserved
 from messages.scenario import GivenLeg, Place, Scenario, Trip
 from messages.times import DAY, MINUTE
 from planner.rides.rules import NEVER, may_share
@@ -34,7 +36,10 @@ def book(candidate: CandidatePlan, command: Book) -> Answer:
     )
     if command.emergency:
         trips = [trip.model_copy(update={"priority": trip.priority or EMERGENCY_PRIORITY}) for trip in trips]
+    earlier = {trip.id: _called_off_before(candidate, trip) for trip in trips}
     candidate = _extended(candidate, command, trips)
+    for name, absence in earlier.items():
+        candidate = retie_returns(candidate, absence, name) if absence else candidate
     order = [party[0] for party in candidate.in_turn([[trip.id] for trip in trips], by_priority=False)]
     first = candidate.scenario.trip_by_id[order[0]]
     booked = place(candidate, order, PlacementOptions(soonest=command.emergency, after_delays=True))
@@ -49,6 +54,21 @@ def book(candidate: CandidatePlan, command: Book) -> Answer:
     if booked is None:
         raise Refused(_why_not(candidate, order))
     return Answer(booked, describe_moves(booked) + reminder)
+
+
+def _called_off_before(candidate: CandidatePlan, trip: Trip) -> Unserved | None:
+    """This patient's earlier ride to the same place, if its return was kept."""
+    for absence in candidate.plan.unserved:
+        before = candidate.scenario.trip_by_id[absence.trip]
+        is_same = before.name == trip.name and (before.id == trip.id or trip.name is not None)
+        if (
+            absence.kept_returns
+            and not absence.delivered
+            and is_same
+            and before.destination == trip.destination
+        ):
+            return absence
+    return None
 
 
 def _left_behind(candidate: CandidatePlan, trips: list[Trip]) -> list[Trip]:
@@ -146,7 +166,7 @@ def _new_legs(candidate: CandidatePlan, command: Book) -> tuple[GivenLeg, ...]:
         (before.place, stop.place)
         for route in candidate.plan.routes
         for before, stop in zip(route.stops, route.stops[1:], strict=False)
-        if stop.leg and not stop.leg.through
+        if stop.leg and stop.leg.through is None
     }
     for number, leg in enumerate(command.legs):
         pair = leg.origin, leg.destination
@@ -180,6 +200,10 @@ def _why_not(candidate: CandidatePlan, order: list[str]) -> str:
         return _why_not(placed, order[1:])
     if not any(may_share(candidate.scenario, route.vehicle, trip, ()) for route in candidate.in_service):
         return f"No vehicle in service has the room that {trip.id} needs."
+    if backs := [it for it in candidate.returns.get(trip.id, ()) if it in candidate.carriers]:
+        untied = place(detach(candidate, backs, ["return_of"]), [trip.id])
+        if untied is not None:
+            return f"{trip.id} could be driven only after its return, {backs[0]}; cancel that, and book both."
     nearest = least_late(candidate, trip.id, [trip.id])
     if nearest is None or not (added := new_violations(candidate, nearest.evaluation)):
         return (

@@ -4,12 +4,13 @@ from bisect import bisect_right
 from dataclasses import replace
 
 from agent.core import amended
-from agent.replan.candidate import Answer, CandidatePlan, CandidateRoute, describe_moves, voided
+from agent.replan.candidate import Answer, CandidatePlan, CandidateRoute, describe_moves
 from agent.replan.displacement import displace
 from agent.replan.evaluation import evaluate
 from agent.replan.placement import PlacementOptions, least_late, place
 from agent.replan.removal import detach, drop, rewind
 from agent.route.proof import sentence
+from agent.route.splice import voided
 from messages.base import MAX_NAME_LENGTH
 from messages.commands import Breakdown, Refused
 from messages.errors import InputError, suggestion

@@ -1,11 +1,9 @@
-"""`cancel` and `no_show`, and the trips that a driver went past."""
+"""`cancel` and `no_show`."""
 
 from agent.replan.candidate import Absence, Answer, CandidatePlan, describe_moves
-from agent.replan.placement import place
-from agent.replan.removal import detach, drop, remove_trips, rewind
-from agent.route.points import arrival
+from agent.replan.removal import drop, rewind_to_pickup
 from messages.commands import Cancel, NoShow, Refused
-from messages.errors import suggestion
+from messages.errors import listed, suggestion
 
 
 def call_off(candidate: CandidatePlan, command: Cancel | NoShow) -> Answer:
@@ -13,37 +11,45 @@ def call_off(candidate: CandidatePlan, command: Cancel | NoShow) -> Answer:
     if trip not in trips:
         raise Refused(f"The day has no trip {trip!r}{suggestion(trip, trips) or '.'}")
     if candidate.is_called_off(trip):
-        return Answer(None, f"{trip} was already called off.")
+        return _call_off_again(candidate, command)
     if trip in candidate.carriers:
-        candidate = _before_boarding(candidate, command)
-    if command.keep_return:
-        candidate = detach(candidate, candidate.returns.get(trip, ()), ["return_of"])
+        _require_not_driven(candidate, command)
+        candidate = rewind_to_pickup(candidate, trip)
     state: Absence = "cancelled" if isinstance(command, Cancel) else "no_show"
     reason = f"{trip} is cancelled." if state == "cancelled" else f"{trip} did not board."
-    candidate = drop(candidate, trip, state, reason)
-    return Answer(candidate, describe_moves(candidate))
+    candidate = drop(candidate, trip, state, reason, keep_returns=command.keep_return)
+    kept = absence.kept_returns if (absence := candidate.moved[trip]) else None
+    is_kept_for_the_desk = kept and isinstance(command, NoShow) and command.driver
+    notice = (
+        f" {listed(kept or ())} is kept until the desk sends no_show again." if is_kept_for_the_desk else ""
+    )
+    return Answer(candidate, describe_moves(candidate) + notice)
 
 
-def recover_missed(candidate: CandidatePlan, trip: str) -> Answer:
-    """The driver never got the change that added this trip, so it is not taken as served."""
-    if (route := candidate.carriers.get(trip)) is None:
-        return Answer(None, "")
-    vehicle, party = route.vehicle.id, candidate.party(trip, candidate.carriers)
-    reduced = remove_trips(rewind(candidate, route, len(route.progress.timeline.times)), party)
-    cause = f"{vehicle} went past {trip}'s pick-up, and may not have had the change that added it"
-    candidate = place(reduced, party) or drop(reduced, trip, "unserved", f"{cause}; book it again.")
-    return Answer(candidate, f"{cause}; call the driver. {describe_moves(candidate)}")
+def _call_off_again(candidate: CandidatePlan, command: Cancel | NoShow) -> Answer:
+    """The desk agrees with a driver's no-show, or no longer wants the returns that were kept."""
+    trip, absence = command.trip, candidate.absence(command.trip)
+    if absence is not None and absence.delivered:
+        raise Refused(f"{trip} has been delivered; if not, confirm that it is waiting first.")
+    for back in absence.kept_returns or () if absence and not command.keep_return else ():
+        is_waiting = not (
+            candidate.has_boarded(back) or candidate.is_called_off(back) or back in candidate.moved
+        )
+        if is_waiting and candidate.scenario.trip_by_id[back].return_of is None:
+            reason = f"{back} is cancelled, because its outward trip was called off."
+            candidate = drop(candidate, back, "cancelled", reason, follows=trip)
+    reason = f"{trip} was already called off. {describe_moves(candidate)}".strip()
+    return Answer(candidate if candidate.moved else None, reason)
 
 
-def _before_boarding(candidate: CandidatePlan, command: Cancel | NoShow) -> CandidatePlan:
-    """Undo a boarding that was only taken for granted."""
-    trip, route = command.trip, candidate.carriers[command.trip]
+def _require_not_driven(candidate: CandidatePlan, command: Cancel | NoShow) -> None:
+    """A boarding that was only taken for granted stands in nobody's way."""
+    trip, route, evidence = command.trip, candidate.carriers[command.trip], candidate.evidence(command.trip)
     timeline, pickup = route.progress.timeline, route.pickups[trip]
-    if candidate.has_alighted(trip) and any(stop.leg for stop in route.stops[pickup + 1 : timeline.stop + 1]):
-        raise Refused(f"{trip} has already been driven by {route.vehicle.id}.")
-    if not route.has_reached(pickup):
-        return candidate
+    if not evidence.shows(pickup) or not evidence.is_passed(pickup):
+        return
+    gone_on = any(stop.leg for stop in route.stops[pickup + 1 : timeline.stop + 1])
+    if gone_on and evidence.confirms(trip, "done") and candidate.has_alighted(trip):
+        raise Refused(f"{trip} has already been driven by {route.vehicle.id}; if not, send undo or confirm.")
     if isinstance(command, Cancel) and (timeline.driving or timeline.stop > pickup):
         raise Refused(f"{trip} is aboard {route.vehicle.id}; if they never boarded, send no_show.")
-    gone_on = any(stop.leg for stop in route.stops[pickup + 1 : timeline.stop + 1])
-    return rewind(candidate, route, len(timeline.times) if gone_on else arrival(pickup) + 1)

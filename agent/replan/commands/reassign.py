@@ -1,10 +1,9 @@
 """Relieves a route at risk by moving its waiting trips to vehicles that serve them better."""
 
 from agent.replan.candidate import Answer, CandidatePlan, describe_moves
-from agent.replan.evaluation import evaluate
-from agent.replan.placement import PlacementOptions, least_late, place
+from agent.replan.evaluation import describe_lateness, evaluate
+from agent.replan.placement import PlacementOptions, place, place_late
 from agent.replan.removal import remove_trips
-from agent.route.proof import sentence
 from messages.commands import Refused
 from messages.schedules import Move
 from messages.times import MINUTE, SECOND, duration
@@ -28,7 +27,11 @@ def relieve(candidate: CandidatePlan, vehicle: str, *, apply: bool) -> Answer:
         return Answer(None, "")
     less = duration(first_excess - excess)
     gain = f"breaks its limits by {less} less" if excess else "is guaranteed again"
-    gain += "." + _still_late(candidate)
+    gain += "." + describe_lateness(candidate)
+    if (unheard := candidate.job.unheard) is not None:
+        maybe = [trip for trip in candidate.moved if trip in unheard]
+        gain += f" {vehicle} is silent" + f", and may have collected {', '.join(maybe)} already" * bool(maybe)
+        gain, apply = gain + "; call its driver.", apply and not maybe
     if apply:
         return Answer(candidate, f"{describe_moves(candidate)} The rest of {vehicle}'s route {gain}")
     moves = tuple(_move(candidate, trip, vehicle) for trip in candidate.moved)
@@ -48,11 +51,11 @@ def accept(candidate: CandidatePlan, name: str) -> Answer:
     for party in candidate.parties(takers):
         moved = place(candidate, party, PlacementOptions(vehicles=[takers[party[0]]]))
         if moved is None and late.intersection(party):
-            moved = _place_late(candidate, party, [takers[party[0]]])
+            moved = place_late(candidate, party, [takers[party[0]]])
         if moved is None:
             raise Refused(f"{takers[party[0]]} can no longer take {party[0]} and keep every limit.")
         candidate = moved
-    return Answer(candidate, describe_moves(candidate) + _still_late(candidate))
+    return Answer(candidate, describe_moves(candidate) + describe_lateness(candidate))
 
 
 def _excess(candidate: CandidatePlan, vehicle: str) -> int:
@@ -92,31 +95,11 @@ def _less_late(candidate: CandidatePlan, vehicle: str, excess: int) -> tuple[Can
         return None
     party = candidate.party(host, route.pickups)
     reduced = remove_trips(candidate, party)
-    if (moved := _place_late(reduced, party, [name for name in candidate.routes if name != vehicle])) is None:
+    if (moved := place_late(reduced, party, [name for name in candidate.routes if name != vehicle])) is None:
         return None
     taker, left = moved.carriers[host].vehicle.id, _excess(reduced, vehicle)
     added = _excess(moved, taker) - _excess(candidate, taker)
     return (moved, left) if left + added <= excess - WORTH_BEING_LATE else None
-
-
-def _place_late(candidate: CandidatePlan, party: list[str], vehicles: list[str]) -> CandidatePlan | None:
-    """With no harm to any other patient."""
-    for trip in party:
-        if (placed := least_late(candidate, trip, party, vehicles=vehicles)) is None:
-            return None
-        candidate = placed.candidate
-    return candidate
-
-
-def _still_late(candidate: CandidatePlan) -> str:
-    takers = {candidate.carriers[trip].vehicle.id: candidate.carriers[trip] for trip in candidate.moved}
-    return "".join(
-        f" With {name}, {sentence(violation, name)}."
-        for name, route in takers.items()
-        if not route.proved
-        for violation in evaluate(candidate, route).violations
-        if violation.trip is None or violation.trip in candidate.moved
-    )
 
 
 def _move(candidate: CandidatePlan, trip: str, previous: str) -> Move:

@@ -25,7 +25,7 @@ class LiveMorning(Morning):
     def __init__(self, plan, begins="06:00", road_map=None, model=None):
         super().__init__(plan, begins)
         self._search = Search(plan, self.fleet.edition, road_map, model)
-        self._sent = 0
+        self._sent, self._roads = 0, (road_map, model)
 
     def send(self, time, kind, **fields):
         """The command is noted, and not yet searched."""
@@ -34,13 +34,15 @@ class LiveMorning(Morning):
         return self.tell(time, journalled(Desk(COMMAND.validate_python(envelope | fields))))
 
     def search(self, time, request=None):
+        if not self._search.knows(self.until(time).fleet.edition):
+            self._search = Search(self.fleet.plan, self.fleet.edition, *self._roads)
         job = self.until(time).fleet.search_job(request or self.fleet.open_searches()[0], self.ms(time))
         return journalled(self._search.answer(JOB.validate_json(job.as_json())))
 
     def command(self, time, kind, **fields):
         decisions = self.send(time, kind, **fields)
-        if any(request.command for request in self.fleet.open_searches()):
-            decisions = self.tell(time, self.search(time))
+        while self.fleet.open_searches():
+            decisions = decisions + self.tell(time, self.search(time))
         finished = [trip.id for trip in self.fleet.plan.scenario.trips if self.trip(trip.id).state == "done"]
         assert live_problems(self.fleet.plan, finished) == []
         (reply,) = (each for each in decisions if isinstance(each, Reply))
@@ -74,7 +76,8 @@ class CoreAgent:
 
     def _answer(self, now):
         while requests := self.fleet.open_searches():
-            self._search = self._search or Search(self.fleet.plan, self.fleet.edition)
+            if self._search is None or not self._search.knows(self.fleet.edition):
+                self._search = Search(self.fleet.plan, self.fleet.edition)
             outcome: SearchResult = journalled(self._search.answer(self.fleet.search_job(requests[0], now)))
             self.said += to_publish(self.fleet.handle(Input(now, outcome)))
             assert not self.fleet.still_needs(requests[0]), "nothing has happened, so it cannot be stale"

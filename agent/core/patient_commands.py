@@ -1,0 +1,153 @@
+"""The commands that say where a patient is: `ready`, `undo`, `confirm`, and a driver's `no_show`."""
+
+from agent.core import open_alerts
+from agent.core.corrections import take_back
+from agent.core.dispatch import FleetDispatch
+from agent.route.estimates import unaided_times
+from agent.route.points import serving, stop_of
+from agent.route.reorder import stops_made
+from agent.route.timeline import Source
+from messages.commands import Confirm, NoShow, Ready, Refused, Undo
+from messages.errors import listed, suggestion
+from messages.schedules import Decision
+from messages.times import MINUTE, clock_time, duration, ms_up, to_ms
+
+NO_SHOW_WAIT = 5 * MINUTE
+
+Done = tuple[str, list[Decision]]
+"""The reason in the reply, and the other decisions."""
+
+_MAY_BE_ELSEWHERE = ("moved_unheard", "stale_report", "placed_again")
+_IN_WORDS = {"waiting": "is waiting", "aboard": "is aboard", "done": "has been delivered"}
+
+
+def ready(fleet: FleetDispatch, command: Ready, now: int, backlog: bool) -> Done:
+    trip = command.trip
+    if (vehicle := fleet.carrier(trip)) is None:
+        raise Refused(f"No route has a trip {trip!r}.")
+    execution = fleet.vehicles[vehicle].execution
+    if trip not in execution.points.ready:
+        raise Refused(f"{trip} has no ready window, so its pick-up does not wait for this.")
+    if trip in execution.timeline.known_ready:
+        return f"{trip} was already known to be ready.", []
+    if trip in execution.timeline.ready and fleet.evidence(vehicle).state(trip) == "waiting":
+        raise Refused(f"{vehicle} has gone on without {trip}; confirm that it is waiting, then send this.")
+    execution.note_ready(trip, min(to_ms(command.at), now))
+    fleet.state.has_activity = True
+    return f"{vehicle} collects {trip}.", fleet.update(vehicle, now, backlog)
+
+
+def undo(fleet: FleetDispatch, command: Undo, now: int, backlog: bool) -> Done:
+    vehicle, name = command.vehicle, command.stop
+    if vehicle not in fleet.vehicles:
+        raise Refused(f"No vehicle {vehicle!r} has a route{suggestion(vehicle, fleet.vehicles) or '.'}")
+    if vehicle in fleet.state.broken_down:
+        raise Refused(f"{vehicle} is out of service; confirm where each of its patients is instead.")
+    points = fleet.vehicles[vehicle].execution.points
+    if name not in points.index:
+        raise Refused(f"{vehicle}'s route has no stop {name!r}{suggestion(name, points.index) or '.'}")
+    before = {trip: fleet.evidence(vehicle).state(trip) for trip in points.pickups}
+    what = f"departure from {name}" if command.only else f"report of {name}"
+    if not take_back(fleet, vehicle, points.index[name], now, only_departure=command.only is not None):
+        raise Refused(f"{vehicle} has made no {what}, so there is nothing to take back.")
+    decisions, evidence = fleet.update(vehicle, now, backlog), fleet.evidence(vehicle)
+    fleet.state.missed = [
+        it for it in fleet.state.missed if it not in before or evidence.is_passed(points.pickups[it])
+    ]
+    changes = (
+        f" {trip} {_IN_WORDS[state]} again."
+        for trip in before
+        if (state := evidence.state(trip)) != before[trip]
+    )
+    return f"{vehicle}'s {what} is taken back.{''.join(changes)}", decisions
+
+
+def confirm(fleet: FleetDispatch, command: Confirm, now: int, backlog: bool) -> Done | None:
+    """None if routes must change for it, which takes a search."""
+    trip, state, plan = command.trip, command.state, fleet.plan
+    if plan is not None and command.date not in (None, plan.scenario.date):
+        return _settle_earlier(fleet, command), []
+    if (vehicle := fleet.carrier(trip)) is None:
+        return None
+    execution, evidence = fleet.vehicles[vehicle].execution, fleet.evidence(vehicle)
+    points, timeline = execution.points, execution.timeline
+    pickup, dropoff = points.pickups[trip], points.dropoffs[trip]
+    at = min(to_ms(command.at), now)
+    if state == "waiting":
+        if evidence.is_passed(pickup):
+            return None
+    elif state == "aboard" and evidence.is_passed(dropoff):
+        # Only this patient's own drop-off, and nothing since, has put the vehicle there.
+        is_last = stop_of(timeline.last_observed) == dropoff and vehicle not in fleet.state.broken_down
+        if not (is_last and points.is_driven(dropoff) and take_back(fleet, vehicle, dropoff, now)):
+            return None
+    elif not evidence.is_passed(stop := pickup if state == "aboard" else dropoff):
+        is_near = points.stands[stop].start <= points.stands[timeline.stop].stop
+        if state == "done" and not (is_near and evidence.is_passed(pickup)):
+            return None
+        execution.record(serving(stop), at, Source.DESK, now)
+    fleet.state.has_activity = True
+    return f"{trip} {_IN_WORDS[state]}.", note_confirmed(fleet, command, now, backlog)
+
+
+def note_confirmed(fleet: FleetDispatch, command: Confirm, now: int, backlog: bool) -> list[Decision]:
+    """The routes agree with the command by now."""
+    trip, vehicle = command.trip, fleet.carrier(command.trip)
+    open_alerts.settle(fleet, trip)
+    fleet.state.confirmed_at[trip] = now
+    fleet.state.missed = [each for each in fleet.state.missed if each != trip]
+    if vehicle is None:
+        return []
+    execution = fleet.vehicles[vehicle].execution
+    points = execution.points
+    served = {"waiting": (), "aboard": (points.pickups,), "done": (points.pickups, points.dropoffs)}[
+        command.state
+    ]
+    execution.progress.evidence |= {points.stops[stops[trip]].id: True for stops in served}
+    return fleet.update(vehicle, now, backlog)
+
+
+def check_no_show(fleet: FleetDispatch, command: NoShow, now: int) -> None:
+    """A driver must have waited. The refusal is shown to the driver, so it names nobody else."""
+    trip, vehicle = command.trip, command.driver or ""
+    if fleet.carrier(trip) != vehicle:
+        raise Refused(f"{trip} is not on {vehicle}'s route.")
+    execution, evidence = fleet.vehicles[vehicle].execution, fleet.evidence(vehicle)
+    points, pickup = execution.points, execution.points.pickups[trip]
+    if points.stands[pickup].start > max(stops_made(execution), points.stands[execution.timeline.stop].stop):
+        raise Refused(f"{trip}'s pick-up is further on; report a no-show from the door, or call the desk.")
+    there = next(iter(evidence.times_here(pickup)), None) or unaided_times(execution, slowest=False)[pickup]
+    due = evidence.boards_from(trip) if evidence.is_ready(trip) else points.ready[trip][1]
+    wait = NO_SHOW_WAIT if points.scenario.no_show_wait_s is None else ms_up(points.scenario.no_show_wait_s)
+    if now < (allowed := max(due, there) + wait):
+        until = clock_time(-(-allowed // MINUTE) * MINUTE, points.scenario.zone)
+        raise Refused(
+            f"Wait until {until}: a no-show needs {duration(wait)} at the door from the pick-up time."
+        )
+
+
+def needs_second_word(fleet: FleetDispatch, command: NoShow) -> bool:
+    """Whether the desk is yet to agree, before the patient's return is cancelled too."""
+    alert = fleet.state.open_alerts.get(command.trip)
+    elsewhere = alert is not None and alert.cause in _MAY_BE_ELSEWHERE
+    return command.driver is not None or (elsewhere and fleet.carrier(command.trip) is not None)
+
+
+def tell_of_no_show(fleet: FleetDispatch, trip: str, vehicle: str | None, now: int) -> list[Decision]:
+    absence, earlier = fleet.absence(trip), fleet.state.open_alerts.get(trip)
+    message = f"{trip} did not board {vehicle}; call the patient"
+    if earlier is not None and earlier.cause in _MAY_BE_ELSEWHERE:
+        message = (
+            f"{trip} did not board {vehicle}, and may have gone with {earlier.vehicle}; call the patient"
+        )
+    if absence is not None and absence.kept_returns:
+        message += f". The ride home, {listed(absence.kept_returns)}, is kept until you agree"
+    return open_alerts.open_alert(fleet, trip, vehicle, ("no_show", message), now)
+
+
+def _settle_earlier(fleet: FleetDispatch, command: Confirm) -> str:
+    alerts = fleet.state.earlier_alerts
+    fleet.state.earlier_alerts = [it for it in alerts if (it.trip, it.date) != (command.trip, command.date)]
+    if len(fleet.state.earlier_alerts) == len(alerts):
+        raise Refused(f"{command.date} has no open alert about {command.trip!r}.")
+    return f"The alert of {command.date} about {command.trip} is settled."

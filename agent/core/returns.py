@@ -1,0 +1,56 @@
+"""Keeps a return behind its outward trip, when another vehicle is late with that.
+
+A plan orders the two by their windows alone. Once the outward trip runs past those, the return's vehicle
+waits for it, and its route is proved for the time at which that ride may end.
+"""
+
+from agent.core.dispatch import FleetDispatch
+from agent.route.estimates import USEFUL_CHANGE, expected_times
+from agent.route.execution import Span
+from agent.route.points import departure, serving
+from messages.schedules import Decision
+from planner.rides.rules import boards_from
+
+
+def partners(fleet: FleetDispatch, vehicle: str) -> list[str]:
+    """The other vehicles that have an outward trip or a return of one of this vehicle's trips."""
+    points = fleet.vehicles[vehicle].execution.points
+    trips = points.scenario.trip_by_id
+    linked = (
+        each for trip in points.pickups for each in (trips[trip].return_of, *fleet.returns_of(trip)) if each
+    )
+    return [other for other in dict.fromkeys(map(fleet.carrier, linked)) if other and other != vehicle]
+
+
+def hold_returns(fleet: FleetDispatch, vehicle: str, now: int) -> list[Decision]:
+    execution, evidence = fleet.vehicles[vehicle].execution, fleet.evidence(vehicle)
+    points, before, held = execution.points, execution.progress.held, {}
+    for trip, pickup in points.pickups.items():
+        outward = points.scenario.trip_by_id[trip].return_of
+        # A will-call is waited for already, and its `ready` shows that the patient is there.
+        if outward is None or trip in points.ready or evidence.is_passed(pickup):
+            continue
+        if (other := fleet.carrier(outward)) not in (None, vehicle) and (
+            span := _end_of(fleet, other or "", outward, now)
+        ):
+            if trip in before and abs(span[1] - before[trip][1]) < USEFUL_CHANGE and now < before[trip][1]:
+                held[trip] = before[trip]
+            elif trip in before or span[1] > boards_from(
+                points.scenario, points.vehicle, points.stops[pickup]
+            ):
+                held[trip] = span
+    if held == before:
+        return []
+    execution.hold(held, now)
+    return fleet.update(vehicle, now, backlog=False)
+
+
+def _end_of(fleet: FleetDispatch, vehicle: str, trip: str, now: int) -> Span | None:
+    """When the patient will have alighted. None if the plan's order holds, or the ride is over."""
+    execution = fleet.vehicles[vehicle].execution
+    dropoff = execution.points.dropoffs[trip]
+    if fleet.evidence(vehicle).is_passed(dropoff) or not execution.proof.violations:
+        return None
+    earliest, latest = expected_times(execution, now)[serving(dropoff)]
+    alighting = execution.points.fastest[departure(dropoff)]
+    return max(now, earliest + alighting), max(now + USEFUL_CHANGE, latest + alighting)
