@@ -9,14 +9,19 @@ from agent.core import Desk, Instruction
 from messages.commands import Ready
 from messages.plan import Plan, Stop
 from messages.scenario import Scenario
-from messages.times import DAY, HOUR, to_instant
+from messages.schedules import Schedule
+from messages.times import DAY, HOUR, MINUTE, to_instant
 from planner.rides.rules import NEVER
 from simulator.day import Day
 from simulator.driver import Driver, DriverMessage, DriverOptions, Faults
+from simulator.patients import Patients
 from simulator.traffic import Traffic
 
 # A day in which nobody has had anything to do or to wait for, for this long, is left unfinished.
 LONGEST_STANDSTILL = HOUR
+# For a will-call whose patient has not come from the ride out.
+ASK_AGAIN_AFTER = 5 * MINUTE
+LONGEST_DELAY = 2 * HOUR
 
 _DESK, _DRIVER = 0, 1
 
@@ -25,11 +30,13 @@ class Turn(NamedTuple):
     now: int
     vehicle: str
     """Whose instruction these messages can change."""
-    messages: list[DriverMessage] | list[Desk]
+    messages: Sequence[DriverMessage | Desk]
 
 
 class Crew:
-    def __init__(self, plan: Plan, traffic: Traffic, options: DriverOptions, seed: str) -> None:
+    def __init__(
+        self, plan: Plan, traffic: Traffic, options: DriverOptions, seed: str, *, with_patients: bool = False
+    ) -> None:
         scenario = plan.scenario
         self.begins = scenario.day_start
         self._horizon = self.gives_up = scenario.midnight + 3 * DAY
@@ -40,6 +47,8 @@ class Crew:
         self._agenda: list[tuple[int, int, str, str]] = []
         self._awaited: set[str] = set()
         self._last_ready = 0
+        self.patients = Patients(scenario, self._ready) if with_patients or options.reads_schedules else None
+        """None where drivers do only as they are told, so that every patient is where the agent says."""
         for route in plan.routes:
             self.await_patients(route.vehicle, self.begins, scenario, route.stops, {})
         self.drivers = {route.vehicle: self._driver(route.vehicle, route.stops) for route in plan.routes}
@@ -87,6 +96,9 @@ class Crew:
         """Let that one act. Ask for `next_time` first."""
         now, actor, vehicle, trip = heapq.heappop(self._agenda)
         if actor == _DESK:
+            if self.patients and not self.patients.is_at_origin(trip):
+                self._ask_again(self.patients, now, vehicle, trip)
+                return Turn(now, vehicle, [])
             self._awaited.discard(trip)
             at = to_instant(self._ready[trip], self._scenario.zone)
             command = Desk(Ready(id=f"{self._seed}/{next(self._numbers)}", at=at, type="ready", trip=trip))
@@ -102,9 +114,33 @@ class Crew:
         driver.obey(now, instruction)
         self._review(driver, now)
 
+    def read(self, now: int, scenario: Scenario, schedule: Schedule, route: Sequence[Stop]) -> None:
+        assert self.patients is not None
+        self.patients.learn(scenario)
+        driver = self.call_in(schedule.vehicle)
+        driver.read(now, scenario, schedule, route)
+        self._review(driver, now)
+
+    def stand_down(self, vehicle: str, now: int) -> None:
+        driver = self.call_in(vehicle)
+        driver.stand_down(now)
+        self._review(driver, now)
+
+    def _ask_again(self, patients: Patients, now: int, vehicle: str, trip: str) -> None:
+        """The desk reports nobody as ready who is not there."""
+        window = patients.trips[trip].ready
+        if window and patients.is_waiting(trip) and now < self._scenario.instant(window[1]) + LONGEST_DELAY:
+            self._ready[trip] = now + ASK_AGAIN_AFTER
+            self._last_ready = max(self._last_ready, self._ready[trip])
+            heapq.heappush(self._agenda, (self._ready[trip], _DESK, vehicle, trip))
+        else:
+            self._ready.pop(trip, None)
+
     def _driver(self, vehicle: str, stops: Sequence[Stop]) -> Driver:
         faults = Faults(self._options, f"{self._seed}/{vehicle}", self.begins)
-        return Driver(self._scenario, vehicle, stops, self._traffic, self._ready, self._options, faults)
+        return Driver(
+            self._scenario, vehicle, stops, self._traffic, self._ready, self._options, faults, self.patients
+        )
 
     def _review(self, driver: Driver, now: int) -> None:
         vehicle, wakes_at = driver.vehicle, driver.wakes_at

@@ -1,8 +1,9 @@
 """What happened in one day: when each vehicle reached, served and left each stop. Times are epoch ms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
-from messages.plan import Stop
+from messages.plan import Plan, Stop
 
 
 @dataclass(slots=True)
@@ -16,6 +17,10 @@ class Visit:
     departed: int | None = None
     unnoticed: bool = False
     """GPS did not show this arrival to the agent, so the driver reported it by hand."""
+    found_nobody: bool = False
+    """The patient was not at the door, or not aboard."""
+    off_route: bool = False
+    """The driver did not come here from the stop that the plan has before it."""
 
 
 @dataclass(slots=True)
@@ -24,3 +29,16 @@ class Day:
     """Each vehicle's stops in order, with those that it never reached."""
     ready: dict[str, int]
     """When the patient of each trip with a `ready` window became ready."""
+
+    def as_planned(self, plan: Plan) -> "Day":
+        """With the plan's stops in the plan's order, whichever of them were made and in whatever order."""
+        visits = {}
+        for route in plan.routes:
+            driven = self.visits.get(route.vehicle, [])
+            legs = set(pairwise(stop.id for stop in route.stops))
+            made = {visit.stop.id: visit for visit in driven[:1]} | {
+                visit.stop.id: replace(visit, off_route=(before.stop.id, visit.stop.id) not in legs)
+                for before, visit in pairwise(driven)
+            }
+            visits[route.vehicle] = [replace(made.get(it.id) or Visit(it), stop=it) for it in route.stops]
+        return Day(visits, self.ready)

@@ -1,5 +1,6 @@
 """Many seeded days of one plan. Each run has its own seed, so the report does not depend on the processes."""
 
+import math
 import multiprocessing
 import os
 import signal
@@ -14,7 +15,7 @@ from messages.plan import Plan
 from simulator.conditions import Conditions
 from simulator.day import Day
 from simulator.report.model import SimulationReport
-from simulator.report.statistics import RunTotals, summarise
+from simulator.report.statistics import ARRIVED, RunTotals, summarise
 from simulator.verdict import Referee
 from simulator.virtual import drive
 
@@ -59,8 +60,16 @@ def report_on(plan: Plan, days: Iterable[Day], conditions: Conditions) -> Simula
     """The report on days that were driven some other way."""
     referee, totals = Referee(plan.scenario), RunTotals()
     for day in days:
-        totals.add(referee, day)
+        _add(totals, referee, day)
     return summarise(plan, totals, conditions)
+
+
+def _add(totals: RunTotals, referee: Referee, day: Day) -> None:
+    """A leg of the plan is timed only if it was driven: a careless driver may have come another way."""
+    totals.add(referee, day)
+    for row, visit in enumerate(visit for visits in day.visits.values() for visit in visits):
+        if visit.off_route:
+            totals.times[-1][row, ARRIVED] = math.nan
 
 
 class _Runner:
@@ -70,7 +79,7 @@ class _Runner:
         self._traffic = conditions.traffic_for(plan)
         self._referee = Referee(plan.scenario)
         # Begun again with the same plan, a fleet keeps its proofs.
-        self._fleet = Fleet(plan.scenario.fleet, announce=False)
+        self._fleet = Fleet(plan.scenario.fleet, announce=conditions.driver_options.reads_schedules)
 
     def drive_runs(self, runs: range) -> RunTotals:
         totals = RunTotals()
@@ -82,7 +91,7 @@ class _Runner:
                 driver_options=self._conditions.driver_options,
                 seed=seed,
             )
-            totals.add(self._referee, day)
+            _add(totals, self._referee, day)
         return totals
 
 

@@ -4,7 +4,7 @@ from random import Random
 
 import numpy as np
 
-from messages.plan import Plan, Stop
+from messages.plan import Leg, Plan, Stop
 from messages.times import SECOND
 from planner.calibration.model import TravelModel
 from simulator.traffic import Traffic, Typical, WithinBounds
@@ -27,6 +27,7 @@ class ModelledDays:
                     legs.append(visit.stop.leg)
                     departures.append(departed)
                 departed = visit.departed or departed
+        self._planned = dict(zip(self._keys, legs, strict=True))
         self._departed = np.array(departures, dtype=np.int64)
         self._metres = np.array([leg.metres for leg in legs], dtype=float)
         self._roads = {
@@ -46,16 +47,21 @@ class ModelledDays:
         day = self._model.draw_days(rng, (1,))
         seconds = self._model.draw(rng, self._metres, self._departed, self._zone, day=day, **self._roads)
         drawn = np.rint(seconds * self._scale * SECOND).astype(np.int64).tolist()
-        return _DrawnDay(dict(zip(self._keys, drawn, strict=True)), seed)
+        return _DrawnDay(dict(zip(self._keys, drawn, strict=True)), self._planned, seed)
 
 
 class _DrawnDay:
-    def __init__(self, legs: dict[tuple[str, str], int], seed: str) -> None:
+    def __init__(
+        self, legs: dict[tuple[str, str], int], planned: dict[tuple[str, str], Leg], seed: str
+    ) -> None:
+        self._planned = planned
         self._legs = legs
-        self._patients = WithinBounds(seed, "between")
+        self._within_bounds = WithinBounds(seed, "between")
 
     def leg_ms(self, vehicle: str, stop: Stop, departed: int) -> int:
+        if stop.leg is not None and self._planned.get((vehicle, stop.id)) != stop.leg:
+            return self._within_bounds.leg_ms(vehicle, stop, departed)  # a drive off the plan
         return self._legs.get((vehicle, stop.id), 0)
 
     def ready_at(self, trip: str, earliest: int, latest: int) -> int:
-        return self._patients.ready_at(trip, earliest, latest)
+        return self._within_bounds.ready_at(trip, earliest, latest)

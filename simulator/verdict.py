@@ -122,7 +122,8 @@ class Referee:
 
     def _patient_checks(self, vehicle: Vehicle, visits: list[Visit], day: Day) -> Iterator[Check]:
         aboard: dict[str, _Boarding] = {}
-        for index, visit in enumerate(visits):
+        # A driver may have taken the stops in another order.
+        for index, visit in sorted(enumerate(visits), key=lambda it: it[1].arrived or 0):
             stop, arrived, served, departed = visit.stop, visit.arrived, visit.served, visit.departed
             if arrived is None or served is None or departed is None:
                 continue

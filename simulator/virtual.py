@@ -1,11 +1,11 @@
 """A day in virtual time: simulated drivers against the same core that the live agent runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 from agent.core import Begin, Event, Fleet, Input, Instruction, Output, Tick, to_publish
 from messages.plan import Plan
-from messages.schedules import Decision
+from messages.schedules import Decision, Schedule
 from planner.rides.rules import NEVER
 from simulator.crew import Crew
 from simulator.day import Day
@@ -35,33 +35,59 @@ def drive(
     watch: Watch | None = None,
 ) -> Day:
     """Drive the plan to its end. `watch` sees each input, and what was decided from it."""
-    core = dispatcher or Fleet(plan.scenario.fleet, announce=watch is not None)
-    crew = Crew(plan, traffic, driver_options or DriverOptions(), seed)
-    now = crew.begins
+    options = driver_options or DriverOptions()
+    core = dispatcher or Fleet(plan.scenario.fleet, announce=watch is not None or options.reads_schedules)
+    day = VirtualDay(plan, Crew(plan, traffic, options, seed), core, watch)
+    day.begin()
+    while day.crew.working and day.step(day.crew.gives_up):
+        pass
+    return day.crew.day().as_planned(plan) if options.reads_schedules else day.crew.day()
 
-    def tell(event: Event) -> None:
-        given = Input(now, event)
-        outputs = core.handle(given)
-        if watch:
-            watch(given, to_publish(outputs))
 
-    tell(Begin(plan))
-    for vehicle in crew.drivers:
-        crew.obey(vehicle, now, core.instruction(vehicle))
-    while crew.working:
-        acts_at, timer = crew.next_time(), core.next_timer()
+class VirtualDay:
+    """Carries messages between a crew and a core, with no delay."""
+
+    def __init__(self, plan: Plan, crew: Crew, core: Dispatcher, watch: Watch | None = None) -> None:
+        self.plan, self.crew, self.core, self.now = plan, crew, core, crew.begins
+        self._watch = watch
+
+    def begin(self) -> None:
+        self.tell(Begin(self.plan))
+        self._instruct(self.crew.drivers)
+
+    def step(self, until: int) -> bool:
+        """Let the next one act, a driver or a timer. False if nobody does by `until`."""
+        acts_at, timer = self.crew.next_time(), self.core.next_timer()
         timer = NEVER if timer is None else timer
-        if min(acts_at, timer) > crew.gives_up:
-            break
+        if min(acts_at, timer) > until:
+            return False
         # At a tie the driver goes first: a leg that ends exactly at its bound is not overdue.
         if timer < acts_at:
-            now = max(now, timer)
-            tell(Tick())
-            for vehicle in tuple(crew.idle):
-                crew.obey(vehicle, now, core.instruction(vehicle))
-            continue
-        now, vehicle, messages = crew.step()
+            self.now = max(self.now, timer)
+            self.tell(Tick())
+            self._instruct(tuple(self.crew.idle))
+            return True
+        self.now, vehicle, messages = self.crew.step()
         for message in messages:
-            tell(message)
-        crew.obey(vehicle, now, core.instruction(vehicle))
-    return crew.day()
+            self.tell(message)
+        self._instruct((vehicle,))
+        return True
+
+    def tell(self, event: Event) -> list[Output]:
+        core, given = self.core, Input(self.now, event)
+        outputs = core.handle(given)
+        if self._watch:
+            self._watch(given, to_publish(outputs))
+        if self.crew.patients is not None:
+            plan = (core.plan if isinstance(core, Fleet) else None) or self.plan
+            for schedule in {it.vehicle: it for it in outputs if isinstance(it, Schedule)}.values():
+                route = next((it.stops for it in plan.routes if it.vehicle == schedule.vehicle), ())
+                self.crew.read(self.now, plan.scenario, schedule, route)
+        elif isinstance(core, Fleet):
+            self._instruct(core.held_or_released)
+        return outputs
+
+    def _instruct(self, vehicles: Iterable[str]) -> None:
+        if self.crew.patients is None:
+            for vehicle in vehicles:
+                self.crew.obey(vehicle, self.now, self.core.instruction(vehicle))

@@ -52,6 +52,8 @@ class FleetDispatch:
         """The vehicles that the present input has brought up to date."""
         self.alerts_changed: dict[str, None] = {}
         """The trips whose alert it has opened or settled."""
+        self.held_or_released: list[str] = []
+        """The vehicles whose returns it has held for another vehicle, or let go."""
         self._index = _TripIndex(None)
         self.announce = announce
         self._timers: list[tuple[int, str]] = []

@@ -35,6 +35,7 @@ class Fleet(FleetView):
 
     def handle(self, given: Input) -> list[Output]:
         """The messages to publish, in order, and then the searches to run."""
+        self._dispatch.held_or_released = []
         decisions = self._decide(given)
         if decisions or self._dispatch.changed:
             decisions = _reviewed(self._dispatch, decisions, given.now)

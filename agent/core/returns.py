@@ -42,6 +42,7 @@ def hold_returns(fleet: FleetDispatch, vehicle: str, now: int) -> list[Decision]
     if held == before:
         return []
     execution.hold(held, now)
+    fleet.held_or_released.append(vehicle)
     return fleet.update(vehicle, now, backlog=False)
 
 

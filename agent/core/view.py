@@ -104,6 +104,11 @@ class FleetView:
         """The first origin of each trip that a breakdown has changed."""
         return self._state.booked_from
 
+    @property
+    def held_or_released(self) -> Sequence[str]:
+        """The vehicles whose instruction the last input may have changed by way of another vehicle."""
+        return self._dispatch.held_or_released
+
     def next_timer(self) -> int | None:
         """When the core next needs a `Tick`."""
         return self._dispatch.next_timer()

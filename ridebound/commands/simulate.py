@@ -48,6 +48,9 @@ def command(
         Reporting | None,
         typer.Option(help="What drivers send.", show_default="both, or stops for many runs in virtual time"),
     ] = None,
+    revisions: Annotated[
+        bool, typer.Option("--revisions", help="Each report says which schedule its driver had seen.")
+    ] = False,
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="Drive against the agent on this broker.")
     ] = None,
@@ -80,7 +83,7 @@ def command(
     if reports == "gps":
         _require_coordinates(plan, plan_file)
     with_gps = runs == 1 or broker is not None or "gps-noise" in faults
-    driver_options = DriverOptions(reports or ("both" if with_gps else "stops"), faults)
+    driver_options = DriverOptions(reports or ("both" if with_gps else "stops"), faults, revisions)
     conditions = Conditions(seed, spread or "mixed", read_model(model) if model else None, driver_options)
 
     with _progress(runs) as advance:

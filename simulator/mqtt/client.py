@@ -155,7 +155,8 @@ class AgentClient(ABC):
             fix = Position(at=at, lat=lat, lon=lon, accuracy_m=accuracy, speed_mps=speed)
             return self.topics.event(report.vehicle, "gps"), fix.payload(), 0
         topic = self.topics.event(report.vehicle, "arrived" if isinstance(report, Arrival) else "departed")
-        return topic, StopReport(at=at, stop=report.stop).payload(), 1
+        revision = {} if report.revision is None else {"revision": report.revision}
+        return topic, StopReport(at=at, stop=report.stop, **revision).payload(), 1
 
     def clock(self, *, qos: int) -> Publication:
         run = self.run if self.steps_clock else None
@@ -216,7 +217,8 @@ class AgentClient(ABC):
             elif topic == self.topics.replies:
                 reply = Reply.model_validate_json(payload)
                 self._replied.add(reply.id)
-                self.withdrawn.update(move.trip for move in reply.moves if move.vehicle is None)
+                if not reply.id.startswith(self.run):  # a simulated driver's no-show is judged as it happened
+                    self.withdrawn.update(move.trip for move in reply.moves if move.vehicle is None)
             elif topic == self.topics.alerts:
                 alert = Alert.model_validate_json(payload)
                 if alert.cause == "clock" and self._begun:

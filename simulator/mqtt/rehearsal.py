@@ -6,7 +6,7 @@ broker that dies for a while, takes no time out of the simulated day.
 
 from collections.abc import Callable
 
-from agent.core import Departure, Desk, Fix, Instruction
+from agent.core import Arrival, Departure, Desk, Fix, Instruction
 from agent.mqtt.access import Broker
 from messages.plan import Plan
 from messages.schedules import Alert, Schedule
@@ -14,15 +14,18 @@ from messages.times import MINUTE, to_ms
 from planner.rides.rules import NEVER
 from simulator.crew import Crew
 from simulator.day import Day
-from simulator.driver import DriverMessage, DriverOptions
+from simulator.driver import Driver, DriverMessage, DriverOptions
 from simulator.mqtt.client import AgentClient
 from simulator.mqtt.route_changes import RouteChanges, has_broken_down, keep_whole_rides
+from simulator.patients import Patients
 from simulator.traffic import Traffic
 
 PATIENCE_S = 30.0
 # Nothing acknowledges a fix, so a driver who sends only GPS gives the agent this long to notice the arrival.
 GPS_ANSWER_S = 0.1
 HANDOVER_S = 0.25
+# Nor does anything acknowledge a press that is wrong or late.
+PRESS_ANSWER_S = 0.25
 
 RehearsalMessage = DriverMessage | Desk | Schedule | Alert
 
@@ -47,7 +50,10 @@ async def rehearse(
     broker = Broker(broker) if isinstance(broker, str) else broker
     client = _Rehearsal(plan, crew, changes, broker, speed, patience_s, watch or (lambda now, heard: None))
     await client.carry_out()
-    keep_whole_rides(day := crew.day(), client.withdrawn)
+    day = crew.day()
+    if crew.patients and not client.withdrawn and not changes.has_moved_a_trip(day):
+        return day.as_planned(plan)
+    keep_whole_rides(day, client.withdrawn)
     return day
 
 
@@ -90,6 +96,9 @@ class _Rehearsal(AgentClient):
         return await self.within(HANDOVER_S, lambda: bool(self.crew.working))
 
     def read_schedule(self, schedule: Schedule) -> None:
+        if self.crew.patients:
+            self._hand_over(schedule, self.crew.patients)
+            return
         vehicle = schedule.vehicle
         driver = self.crew.call_in(vehicle)
         if not schedule.stops or has_broken_down(schedule, driver.visits, driver.index):
@@ -106,6 +115,18 @@ class _Rehearsal(AgentClient):
         self.shown[vehicle] = instruction.stop
         self.crew.obey(vehicle, self.now, instruction)
 
+    def _hand_over(self, schedule: Schedule, patients: Patients) -> None:
+        """To a driver who knows better than the agent where they have been."""
+        patients.absent |= {
+            trip for trip in self.withdrawn if trip in patients.trips and patients.is_waiting(trip)
+        }
+        route, end = self.changes.stops_in(schedule), self.scenario.vehicle_by_id[schedule.vehicle].end_place
+        if schedule.status == "done" and route and route[-1].place != end:
+            self.crew.stand_down(schedule.vehicle, self.now)  # it has broken down
+        else:
+            self.crew.read(self.now, self.changes.scenario, schedule, route)
+            self.watch(self.now, schedule)
+
     def read_alert(self, alert: Alert) -> None:
         self.watch(self.now, alert)
 
@@ -114,6 +135,8 @@ class _Rehearsal(AgentClient):
         driver = self.crew.drivers[vehicle]
         if isinstance(message, Desk):
             await self.command(message)
+        elif self.crew.patients:
+            await self._send_and_listen(driver, message)
         elif isinstance(message, Fix):
             await self.connection.send(*self.publication(message))
             await self.within(GPS_ANSWER_S, lambda: self.shown[vehicle] >= driver.index)
@@ -122,3 +145,13 @@ class _Rehearsal(AgentClient):
             await self.hold(
                 lambda: departure or self.shown[vehicle] >= driver.index, self.publication(message)
             )
+
+    async def _send_and_listen(self, driver: Driver, message: DriverMessage) -> None:
+        """It is sent once, and the agent may have nothing to say to it."""
+        revision = self.revisions[driver.vehicle]
+        await self.hold(lambda: True, self.clock(qos=0))  # a stored press does not move the clock to now
+        await self.connection.send(*self.publication(message))
+        if isinstance(message, Arrival):
+            await self.within(PRESS_ANSWER_S, lambda: self.revisions[driver.vehicle] > revision)
+        elif isinstance(message, Fix) and driver.awaits_schedule:
+            await self.within(GPS_ANSWER_S, lambda: driver.acknowledged)

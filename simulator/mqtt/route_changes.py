@@ -59,6 +59,22 @@ class RouteChanges:
             route.append(stop)
         return route
 
+    def stops_in(self, schedule: Schedule) -> list[Stop]:
+        """Those that it lists, for a driver who finds their own way between them."""
+        self._learn_places(schedule)
+        stops = []
+        for listed in schedule.stops:
+            planned = self._planned.get((schedule.vehicle, listed.id))
+            is_same = planned is not None and (planned.kind, planned.place) == (listed.kind, listed.place)
+            stops.append(
+                planned.model_copy(update={"leg": None}) if planned and is_same else self._stop(listed, None)
+            )
+        return stops
+
+    def has_moved_a_trip(self, day: Day) -> bool:
+        made = ((vehicle, it.stop.id) for vehicle, visits in day.visits.items() for it in visits)
+        return any(stop not in self._planned for stop in made)
+
     def _is_planned(self, vehicle: str, stop: Stop) -> bool:
         planned = self._planned.get((vehicle, stop.id))
         return planned is not None and planned.leg is stop.leg
