@@ -9,7 +9,7 @@ from messages.schedules import Alert, Schedule
 from messages.times import MINUTE
 from simulator.mqtt.client import RESEND_S, AgentClient
 from simulator.replay.input import ReplayInput
-from simulator.replay.playback import Sent, is_from_outside
+from simulator.replay.playback import Sent, is_from_outside, without_revision
 
 # Long enough for the agent to take the silence after a track's last fix for an arrival.
 LAST_SILENCE = 5 * MINUTE
@@ -46,7 +46,7 @@ class ReplayClient(AgentClient):
                 pass
             self.now = max(self.now, given.now)
             if is_from_outside(given.event):
-                await self._send(given.event)
+                await self._send(without_revision(given.event))
         if not await self.within(RESEND_S, lambda: not self._unreached()):
             self.now += LAST_SILENCE
             await self.hold(lambda: True, self.clock(qos=1))

@@ -75,10 +75,12 @@ def from_journals(
     rerun = Rerun(plan.scenario.fleet, notes)
     day, own = _day_for(plan, rerun, sources, date)
     recorded = day.plan.scenario
-    if rerun.counts["days"] > 1 or day.rehearsal:
-        kind = "a rehearsal" if day.rehearsal else "the day"
+    if rerun.begun.total() > 1 or day.rehearsal:
+        kind, times = "a rehearsal" if day.rehearsal else "the day", rerun.begun[recorded.date]
         notes.append(
             f"{day.source}: the limits are judged on {kind} of {recorded.date}, from record {day.sequence}"
+            + f"; that date was begun {times:,} times, and this is the one that was driven"
+            * (times > 1 and _stops_made(day) > 0)
         )
     inputs, observed, alerts, by = day.inputs, day.observed, day.alerts, 0
     if not own:
@@ -100,7 +102,8 @@ def from_journals(
                 "they need a search, which an agent makes if you add --broker"
             )
     comparison = Comparison(
-        **{name: rerun.counts[name] for name in ("days", "inputs", "decisions", "differences")},
+        days=len(rerun.begun),
+        **{name: rerun.counts[name] for name in ("inputs", "decisions", "differences")},
         first_differences=rerun.differences,
     )
     traffic = RecordedTraffic(plan, day.observed, [route.vehicle for route in plan.routes], by)
@@ -152,24 +155,32 @@ def from_tracks(
 def _day_for(
     plan: Plan, rerun: Rerun, sources: Sequence[State], date: dt.date | None
 ) -> tuple[RecordedDay, bool]:
-    """The best match, and whether it has this very plan. The last one that was really driven comes first."""
-    best: tuple[tuple[bool, ...], RecordedDay] | None = None
-    dates, driven = set(), set()
+    """The best match, and whether its date was begun with this very plan. A day that was driven comes first."""
+    best: tuple[tuple[int, ...], RecordedDay] | None = None
+    dates, driven, was_loaded = set(), set(), False
     for day in (day for source in sources for day in rerun.days(source)):
-        when, has_activity = day.plan.scenario.date, day.observed.has_activity
+        when, made = day.plan.scenario.date, _stops_made(day)
         dates.add(when)
-        driven |= {when} if has_activity else set()
+        driven |= {when} if made else set()
         same_date = when == plan.scenario.date
         own = same_date and next(unlike_plans(day.plan, plan), None) is None
-        rank = (own, same_date, has_activity, not day.rehearsal)
+        was_loaded |= own
+        # Of a date's real loads, only the one that got furthest was not abandoned. Any rehearsal may be whole.
+        rank = (same_date, made > 0, not day.rehearsal, own and day.rehearsal, made, own)
         if date in (None, when) and (best is None or rank >= best[0]):
             best = rank, day
     if best is None:
         raise no_such_day(date or plan.scenario.date, dates, str(sources[0]))
-    (own, same_date, *_), day = best
+    (same_date, *_, is_own), day = best
     if date is None and not same_date and len(driven) > 1:
         raise InputError(
             f"{sources[0]}: has no day {plan.scenario.date}, which the plan is for; "
             f"choose one of {listed(driven)} with --day"
         )
-    return day, own
+    if same_date and was_loaded and not is_own:
+        rerun.notes.append(f"{day.source}: this plan was abandoned for another, by which the day is judged")
+    return day, bool(same_date) and was_loaded
+
+
+def _stops_made(day: RecordedDay) -> int:
+    return sum(visit.arrived is not None for visits in day.observed.day.visits.values() for visit in visits)

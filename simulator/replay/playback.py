@@ -38,8 +38,13 @@ def shifted(inputs: Iterable[Input], by: int) -> list[Input]:
             at = to_instant(to_ms(event.command.at) + by, event.command.at.tzinfo or dt.UTC)
             moved.append(Input(now + by, Desk(event.command.model_copy(update={"at": at}))))
         elif is_from_outside(event) and not isinstance(event, Desk):
-            moved.append(Input(now + by, event._replace(at=event.at + by)))
+            moved.append(Input(now + by, without_revision(event._replace(at=event.at + by))))
     return moved
+
+
+def without_revision(event: Sent) -> Sent:
+    """For another core, whose schedules have other numbers than those that the driver saw."""
+    return event._replace(revision=None) if isinstance(event, Arrival | Departure) else event
 
 
 def play(plan: Plan, inputs: Sequence[Input]) -> tuple[ObservedDay, list[Alert]]:

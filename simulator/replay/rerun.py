@@ -1,5 +1,6 @@
 """A journal's inputs through a new core, timers included, and where its decisions differ from the record."""
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from planner.rides.verify import require_sound
 from simulator.replay.observations import DayObserver, ObservedDay
 from simulator.replay.playback import is_from_outside
 from simulator.replay.recording import Miscounted
+from simulator.replay.releases import as_accepted, is_of_first_release, unknown_then
 from simulator.replay.sources import plan_begun, records_in, rehearsing_after
 from simulator.report.model import ReportPart
 
@@ -40,18 +42,22 @@ Mismatch = tuple[str, str, Any, Any]
 
 
 def mismatches(
-    recorded: Sequence[Decision], replayed: Sequence[Decision], *, revisions: bool
+    recorded: Sequence[Decision],
+    replayed: Sequence[Decision],
+    *,
+    revisions: bool,
+    first_release: bool = False,
 ) -> Iterator[Mismatch]:
     """What each is about, its field, and its two values."""
     if [each.payload() for each in recorded] == [each.payload() for each in replayed]:
         return
-    exclude = None if revisions else {"revision"}
     then, now = _by_subject(recorded), _by_subject(replayed)
     for subject in then | now:
         for old, new in zip_longest(then.get(subject, ()), now.get(subject, ())):
             if old is None or new is None:
                 yield subject, "", _gist(old), _gist(new)
                 continue
+            exclude = (unknown_then(old) if first_release else set()) | (set() if revisions else {"revision"})
             both = (each.model_dump(mode="json", exclude=exclude) for each in (old, new))
             for place, *values in _unequal((), *both):
                 yield subject, field_path(place), values[0], values[1]
@@ -132,14 +138,17 @@ class Rerun:
     """Which one to read, of a state folder that has several."""
     notes: list[str] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
-    """Of `days`, `inputs`, `decisions` and `differences`."""
+    """Of `inputs`, `decisions` and `differences`."""
+    begun: Counter[dt.date] = field(default_factory=Counter)
+    """How often each date was begun: loaded, loaded again, or rehearsed."""
     differences: list[Difference] = field(default_factory=list)
     """The first few."""
+    _first_release: bool = field(default=False, init=False)
 
     def days(self, source: State) -> Iterator[RecordedDay]:
         for day in self._days(self._records(source), str(source)):
             day.observed = day.observer.observed()
-            self.counts["days"] += 1
+            self.begun[day.plan.scenario.date] += 1
             yield day
 
     def differ(self, source: str, sequence: int, kind: str, found: Iterable[Mismatch]) -> None:
@@ -189,6 +198,9 @@ class Rerun:
             elif record.sequence != last + 1:
                 self.differ(source, record.sequence, _kind(given), [_gap(last, record.sequence)])
             last = record.sequence
+            self._first_release = is_of_first_release(record.decisions, self._first_release)
+            if plan is not None and given is not None:
+                given = self._beginning(fleet, record, given, source)
             decisions = [] if given is None else self._decide(fleet, record, given, source, whole)
             if plan is not None and fleet.plan is plan:
                 if day is not None:
@@ -201,7 +213,7 @@ class Rerun:
             self.notes.append(
                 f"{source}: days skipped because retention deleted their positions: {thinned:,}"
             )
-            if day is None and not self.counts["days"]:
+            if day is None and not self.begun:
                 raise InputError(
                     f"{source}: retention has deleted its days' positions, so none can be replayed"
                 )
@@ -214,6 +226,16 @@ class Rerun:
         if day is not None:
             yield day
 
+    def _beginning(self, fleet: Fleet, record: Record, given: Input, source: str) -> Input:
+        """The inputs that follow are of the day that was begun, so it must begin here too."""
+        if (accepted := as_accepted(fleet, given)) is given:
+            return given
+        if self._first_release:
+            self.notes.append(f"{source}: record {record.sequence}: this load would now need `afresh`")
+        else:
+            self.differ(source, record.sequence, "command", [("load", "accepted", True, False)])
+        return accepted
+
     def _decide(self, fleet: Fleet, record: Record, given: Input, source: str, whole: bool) -> list[Decision]:
         try:
             decisions = to_publish(fleet.handle(given))
@@ -224,7 +246,9 @@ class Rerun:
             ) from None
         self.counts["inputs"] += 1
         self.counts["decisions"] += len(record.decisions)
-        if found := list(mismatches(record.decisions, decisions, revisions=whole)):
+        if found := list(
+            mismatches(record.decisions, decisions, revisions=whole, first_release=self._first_release)
+        ):
             self.differ(source, record.sequence, _kind(given), found)
         return decisions
 

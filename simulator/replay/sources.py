@@ -104,8 +104,9 @@ def rehearsing_after(record: Record, rehearsing: bool) -> bool:
             if isinstance(alert, Alert) and alert.kind in ("rehearsal", "rehearsal_over"):
                 return alert.kind == "rehearsal"
     elif isinstance(record.input.event, Begin):
-        # `--clock events` raises no alert, but opens the day at its very first millisecond.
-        return record.input.now == ServiceDay.of(record.input.event.plan.scenario).opens
+        # `--clock events` has neither the mark nor an alert, but opens the day at its very first millisecond.
+        plan, is_marked = record.input.event
+        return is_marked or record.input.now == ServiceDay.of(plan.scenario).opens
     return rehearsing
 
 

@@ -4,14 +4,16 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
-from agent.core import Desk, Input
+from agent.core import Arrival, Begin, Desk, Input, commands, open_alerts
 from agent.route import departure_policy
 from messages.commands import Load
-from messages.times import to_instant
+from messages.times import HOUR, to_instant
 from simulator.replay import recording as recordings
+from simulator.replay.playback import shifted
 from simulator.verdict import Referee
 from tests.scenarios import saved
 from tests.simulator.plans import day_with_returns, reactive_ride
@@ -158,6 +160,81 @@ def test_one_day_of_several_can_be_exported_and_still_replays(ridebound, driven,
     code, outcome = replayed(ridebound, plan_file, state)
     assert code == 0
     assert "whose beginning is gone" in " ".join(outcome["notes"])
+
+
+def load(scribe, plan, time, **fields):
+    now = plan.scenario.instant(time)
+    command = Load(id=time, at=to_instant(now), type="load", plan=plan, **fields)
+    scribe.handle(Input(now, Desk(command)))
+
+
+@pytest.mark.parametrize("abandoned", [day_with_returns, reactive_ride])
+def test_the_load_that_was_driven_is_judged_and_not_one_before_or_after(
+    ridebound, driven, tmp_path, abandoned
+):
+    plan, state = driven.plan, tmp_path / "state"
+    with journal_in(state) as scribe:
+        scribe.begin(abandoned())
+        load(scribe, plan, "02:00", afresh=True)
+        scribe.drive(plan)
+        load(scribe, abandoned(), "20:00", afresh=True)
+        late = plan.scenario.instant("20:05")
+        scribe.handle(Input(late, Arrival("van-1", late, "t1.pickup")))
+    code, outcome = replayed(ridebound, saved(abandoned(), tmp_path / "plan.json"), state)
+    assert (code, outcome["completed"], outcome["comparison"]["days"]) == (0, 5, 1)
+    assert "from record 2; that date was begun 3 times" in " ".join(outcome["notes"])
+
+
+def test_a_rehearsal_is_one_day_and_is_judged_if_the_real_one_is_idle(ridebound, driven, tmp_path):
+    with journal_in(tmp_path) as scribe:
+        scribe.begin(driven.plan)
+        scribe.recorder.apply(
+            Input(driven.plan.scenario.instant("01:00"), Begin(driven.plan, rehearsal=True))
+        )
+        scribe.drive(driven.plan)
+        scribe.begin(driven.plan)
+    finished = ridebound("replay", driven.plan_file, tmp_path)
+    assert "5 of 5 trips completed" in finished.out
+    assert "of 1 day." in " ".join(finished.out.split())
+    assert "judged on a rehearsal of 2027-01-11, from record 2" in " ".join(finished.err.split())
+
+
+@pytest.mark.parametrize("source", ["backup", "recording.jsonl"])
+def test_the_first_releases_day_gives_the_same_decisions(ridebound, tmp_path, source):
+    release = shutil.copytree(Path(__file__).parents[2] / "fixtures" / "release-1", tmp_path / "release")
+    code, outcome = replayed(ridebound, release / "plan.json", release / source)
+    assert (code, outcome["comparison"]["differences"]) == (0, 0)
+
+
+def test_a_later_field_is_compared_in_a_recording_that_has_it(ridebound, driven, recording, monkeypatch):
+    monkeypatch.setattr(open_alerts, "with_flags", lambda _, it: it.model_copy(update={"open_alert": True}))
+    code, outcome = replayed(ridebound, driven.plan_file, recording)
+    assert (code, outcome["comparison"]["first_differences"][0]["field"]) == (1, "open_alert")
+
+
+def test_a_load_that_would_now_be_refused_still_begins_its_day(ridebound, driven, tmp_path, monkeypatch):
+    state, recording = tmp_path / "state", tmp_path / "day.jsonl"
+    with journal_in(state) as scribe, monkeypatch.context() as lenient:
+        lenient.setattr(commands, "trips_in_the_way", lambda *_: [])
+        scribe.begin(day_with_returns(date="2027-01-10"))
+        now = driven.plan.scenario.midnight - HOUR
+        scribe.handle(Input(now, Desk(Load(id="next", at=to_instant(now), type="load", plan=driven.plan))))
+        scribe.drive(driven.plan)
+    code, outcome = replayed(ridebound, driven.plan_file, state)
+    assert (code, outcome["completed"], outcome["comparison"]["differences"]) == (1, 5, 1)
+
+    ridebound("export", state, "-o", recording)
+    lines = lines_of(recording)
+    for _, decision in (each for line in lines for each in line.get("decisions", ())):
+        decision.pop("confirmed", None)  # as the first release wrote it
+    code, outcome = replayed(ridebound, driven.plan_file, write_lines(recording, lines))
+    assert (code, outcome["completed"]) == (0, 5)
+    assert "would now need `afresh`" in " ".join(outcome["notes"])
+
+
+def test_messages_that_are_put_to_another_plan_lose_their_revision():
+    (moved,) = shifted([Input(5, Arrival("van-1", 5, "t1.pickup", revision=7))], 10)
+    assert moved == Input(15, Arrival("van-1", 15, "t1.pickup"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -1,0 +1,36 @@
+"""What the first release did not record or did not refuse, so that its journals still replay whole."""
+
+from collections.abc import Sequence
+
+from agent.core import Desk, FleetView, Input
+from messages.commands import Load
+from messages.schedules import Alert, Decision, Reply, Schedule, TripUpdate
+
+LATER_FIELDS: dict[type[Decision], set[str]] = {
+    Schedule: {"also_here", "unconfirmed"},
+    TripUpdate: {"confirmed", "open_alert", "rehearsal"},
+    Reply: {"rehearsal"},
+    Alert: {"cause", "open", "date"},
+}
+
+
+def is_of_first_release(decisions: Sequence[Decision], so_far: bool) -> bool:
+    """A journal may span an upgrade. Later releases write `confirmed` in each update of a trip on a route."""
+    routed = (it for it in decisions if isinstance(it, TripUpdate) and it.vehicle is not None)
+    return next(("confirmed" not in update.model_fields_set for update in routed), so_far)
+
+
+def unknown_then(recorded: Decision) -> set[str]:
+    return LATER_FIELDS[type(recorded)] - recorded.model_fields_set
+
+
+def as_accepted(fleet: FleetView, given: Input) -> Input:
+    """A `load` that began its day. It gets `afresh` if the core would now refuse it for the trips it drops."""
+    if not (isinstance(given.event, Desk) and isinstance(load := given.event.command, Load)):
+        return given
+    scenario = load.plan.scenario
+    if load.afresh or fleet.has_taken(load.id):
+        return given
+    if not fleet.trips_in_the_way(scenario.date, scenario.trip_by_id, given.now):
+        return given
+    return given._replace(event=Desk(load.model_copy(update={"afresh": True})))
