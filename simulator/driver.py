@@ -14,7 +14,7 @@ from messages.schedules import Schedule
 from messages.times import MINUTE, SECOND
 from planner.rides.rules import NEVER, service_ms
 from simulator.day import Visit
-from simulator.itinerary import Roads, instruction_for, stops_ahead, worth_making
+from simulator.itinerary import Roads, as_now_meant, instruction_for, stops_ahead, worth_making
 from simulator.mistakes import MISTAKES, Mistake, Mistakes
 from simulator.patients import Patients
 from simulator.presses import Presses
@@ -150,6 +150,7 @@ class Driver:
         self._schedule: Schedule | None = None
         self._unread: tuple[Scenario, Schedule, Sequence[Stop]] | None = None
         self._knocks_at = self._gives_up_at = NEVER
+        self._put_off: list[str] = []
         self._stood_down = False
         self._instruction: Instruction | None = None
         self._undelivered: Instruction | None = None
@@ -266,18 +267,14 @@ class Driver:
         """The stop that it is driving to stays its next."""
         settled = self.index + 1 + (self.visits[self.index].departed is not None)
         made, last = self.visits[:settled], self.visits[settled - 1]
-        is_misled = self._presses is not None and self._presses.misled_at == self.visits[self.index].stop.id
-        passed = () if is_misled else [it.id for it in (*schedule.also_here, *schedule.unconfirmed)]
-        riders = self._riders()
-        is_open = last.served is None and not last.found_nobody
-        stop = by_id.get(last.stop.id, last.stop)
-        if is_open and last.stop.trip not in riders and stop.place == last.stop.place:
-            last.stop = stop.model_copy(update={"leg": last.stop.leg})
-        riders += [last.stop.trip or ""] * (is_open and last.stop.kind == "pickup")
+        passed, riders = [it.id for it in (*schedule.also_here, *schedule.unconfirmed)], self._riders()
+        if last.served is None and not last.found_nobody and last.stop.trip not in riders:
+            last.stop = as_now_meant(last.stop, by_id, [*passed, *self._put_off])
+            riders += [last.stop.trip or ""] * (last.stop.kind == "pickup")
+        if self._presses and self._presses.misled_at == self.visits[self.index].stop.id:
+            passed = []
         planned = [visit.stop for visit in self.visits[settled:]]
-        ahead = worth_making(
-            stops_ahead({it.stop.id for it in made}, planned, listed, passed, riders), riders
-        )
+        ahead = stops_ahead([it.stop for it in made], planned, listed, [*passed, *self._put_off], riders)
         if last.stop.kind == "end" and any(stop.trip for stop in ahead):
             last.stop = last.stop.model_copy(update={"kind": "via"})
         if last.stop.kind == "end":
@@ -394,6 +391,7 @@ class Driver:
             self.mistakes.set_out(now)
             if len(ahead) > 2 and self._could_swap(ahead[0], ahead[1], now) and self.mistakes.swaps():
                 ahead[:2] = ahead[1], ahead[0]
+                self._put_off.append(ahead[1].id)
         ahead[0] = self._roads.reached_from(self._scenario, self.visits[self.index].stop.place, ahead[0])
         self.visits[self.index + 1 :] = map(Visit, ahead)
         self._look_at_the_schedule()

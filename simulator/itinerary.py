@@ -1,7 +1,7 @@
 """What a driver makes of a schedule that may be wrong about where they have been."""
 
-from collections.abc import Collection, Sequence
-from itertools import pairwise
+from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise, takewhile
 
 from agent.core import Instruction
 from messages.geometry import metres_between
@@ -31,7 +31,7 @@ def instruction_for(schedule: Schedule, here: Stop, onward: Stop | None, index: 
 
 
 def stops_ahead(
-    made: Collection[str],
+    made: Sequence[Stop],
     planned: Sequence[Stop],
     listed: Sequence[Stop],
     passed: Collection[str],
@@ -41,17 +41,29 @@ def stops_ahead(
 
     They owe each rider's drop-off, and the rides whose pick-up the schedule shows as `passed`.
     """
-    rest = [stop for stop in listed if stop.id not in made or stop.kind == "end"]
+    behind = {stop.id for stop in made}
+    rest = [stop for stop in listed if stop.id not in behind or stop.kind == "end"]
     tasks = {(stop.trip, stop.kind) for stop in rest}
     owed_trips = {*riders, *(stop.trip for stop in planned if stop.kind == "pickup" and stop.id in passed)}
     owed = [it for it in planned if it.trip and it.trip in owed_trips and (it.trip, it.kind) not in tasks]
-    return [*owed, *(stop for stop in rest if all(stop.id != it.id for it in owed))]
+    rest = [stop for stop in rest if all(stop.id != it.id for it in owed)]
+    # Nobody drives off with a patient still at this door.
+    here = list(takewhile(lambda stop: stop.kind == "pickup" and stop.place == made[-1].place, rest))
+    return worth_making([*here, *owed, *rest[len(here) :]], riders)
 
 
 def worth_making(stops: Sequence[Stop], riders: Collection[str]) -> list[Stop]:
     """Without the drop-offs of those who will not be aboard."""
     carried = {*riders, *(stop.trip for stop in stops if stop.kind == "pickup")}
     return [stop for stop in stops if stop.kind != "dropoff" or stop.trip in carried]
+
+
+def as_now_meant(stop: Stop, route: Mapping[str, Stop], passed: Collection[str]) -> Stop:
+    """The stop that the driver stands at or drives to. One that has been taken away has nothing to do."""
+    if (newer := route.get(stop.id)) is not None and newer.place == stop.place:
+        return newer.model_copy(update={"leg": stop.leg})
+    is_gone = stop.trip is not None and stop.id not in passed
+    return Stop(id=stop.id, kind="via", place=stop.place, leg=stop.leg) if is_gone else stop
 
 
 class Roads:

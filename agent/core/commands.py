@@ -102,6 +102,7 @@ def conclude(fleet: FleetDispatch, result: SearchResult, now: int) -> list[Decis
             news, moves = rerouting.apply(fleet, plan, change, now)
         except rerouting.Stale:
             return decisions
+        state.missed = [trip for trip in state.missed if trip not in change.moved]
         decisions += news + _about_the_dropped(fleet, change, now)
         decisions += _about_the_unheard(fleet, result, moves, unheard, now)
         if change.broken_down is not None and fleet.is_mirrored(change.broken_down):
@@ -216,13 +217,22 @@ def _after_command(
 ) -> list[Decision]:
     """What the desk has decided about a patient settles their alert. A driver's word opens one."""
     if isinstance(command, NoShow) and command.driver is not None:
-        return patient_commands.tell_of_no_show(fleet, command.trip, command.driver, now)
+        # Those who were to go with the patient lose their ride on the driver's word too.
+        gone = dict.fromkeys((command.trip, *(move.trip for move in moves if move.vehicle is None)))
+        return [
+            alert
+            for trip in gone
+            for alert in patient_commands.tell_of_no_show(fleet, trip, command.driver, now)
+        ]
     if isinstance(command, Cancel | NoShow | Book | Confirm):
         named = command.trip.id if isinstance(command, Book) else command.trip
         if isinstance(command, Book):
             fleet.state.booked_from.pop(named, None)
         for trip in (named, *(move.trip for move in moves if move.state in ("cancelled", "no_show"))):
             open_alerts.settle(fleet, trip)
+        for entry in fleet.plan.unserved if fleet.plan and isinstance(command, Cancel | NoShow) else ():
+            if entry.follows == named:
+                open_alerts.settle(fleet, entry.trip)
     return patient_commands.note_confirmed(fleet, command, now, False) if isinstance(command, Confirm) else []
 
 

@@ -183,6 +183,8 @@ def insertions(rest: OpenRoute, trip: Trip) -> list[Insertion]:
         or (stops := _stops_for(rest, trip)) is None
     ):
         return []
+    if any(stop.trip in candidate.returns.get(trip.id, ()) for stop in route.head):
+        return []  # the vehicle has been to its return's pick-up, so it would come after that
     pickup, dropoff = map(rest.window, stops)
     if rest.free_at > pickup.reach_by or pickup.opens > min(
         pickup.closes, rest.window(route.tail[-1]).closes
@@ -261,7 +263,7 @@ class _Sweep:
         for gap in range(max([self.gaps.start, *outward_ends]), self.gaps.stop):
             drive = self.to_pickup[gap]
             reached = self.leaves[gap] + drive.needed
-            if self.leaves[gap] > pickup.reach_by or any(map(self._is_its_return, range(-1, gap))):
+            if self.leaves[gap] > pickup.reach_by or any(map(self._is_its_return, range(gap))):
                 return
             with_host = trip.with_ is None or any(rider.id == trip.with_ for rider in self.riders[gap])
             if drive.needed < UNDRIVABLE_MS and reached <= pickup.reach_by and with_host and self._fits(gap):
@@ -307,5 +309,4 @@ class _Sweep:
         return may_share(self.rest.candidate.scenario, self.rest.route.vehicle, self.trip, self.riders[gap])
 
     def _is_its_return(self, index: int) -> bool:
-        stop = self.windows[index].stop if index >= 0 else self.rest.last.stop
-        return stop.trip in self.rest.candidate.returns.get(self.trip.id, ())
+        return self.windows[index].stop.trip in self.rest.candidate.returns.get(self.trip.id, ())

@@ -74,6 +74,10 @@ class Evidence:
         # A driver who was at the pick-up, and reports this patient's drop-off, had them aboard.
         dropoff = self._points.dropoffs[trip]
         set_down = self.reported(arrival(dropoff)) or self.reported(departure(dropoff)) or 0
+        if not set_down and (self._timeline.time(serving(stop)) or 0) >= opens:
+            # An app that sends only `arrived` tells of the place, and not of each stop there.
+            arrivals = (self.reported(arrival(each)) for each in self._points.stands[dropoff])
+            set_down = next(filter(None, arrivals), 0)
         was_here = bool(here) or self._points.stands[stop][0] == 0
         return was_here and (ready or bool(came or left)) and set_down > max(0, opens - EARLY_BOARDING)
 

@@ -6,7 +6,7 @@ from agent.replan.candidate import Answer, CandidatePlan, CandidateRoute, descri
 from agent.replan.evaluation import describe_lateness, evaluate
 from agent.replan.insertion import OpenRoute
 from agent.replan.placement import place, place_late
-from agent.replan.removal import drop, remove_trips, retie_returns, rewind, rewind_to_pickup
+from agent.replan.removal import detach, drop, remove_trips, retie_returns, rewind, rewind_to_pickup
 from agent.replan.travel import Way
 from agent.route.points import arrival
 from agent.route.splice import as_via
@@ -28,7 +28,7 @@ def confirm(candidate: CandidatePlan, command: Confirm) -> Answer:
         candidate = _with_direct_drives(candidate, trip)
         candidate = candidate if command.state == "done" else retie_returns(candidate, absence, trip)
     if command.state == "waiting":
-        candidate = _place_again(candidate, trip)
+        candidate = _place_again(candidate, trip, is_sure=True)
     elif command.state == "aboard":
         candidate = _keep_aboard(candidate, trip)
     elif absence is None or not absence.delivered:
@@ -50,28 +50,39 @@ def recover_missed(candidate: CandidatePlan, trip: str) -> Answer:
     if (route := candidate.carriers.get(trip)) is None:
         return Answer(None, "")
     cause = f"{route.vehicle.id} went past {trip}'s pick-up, and may not have had the change that added it"
-    candidate = _place_again(candidate, trip)
+    candidate = _place_again(candidate, trip, is_sure=False)
     return Answer(
         candidate, f"{cause}; call the driver. {describe_moves(candidate)}{describe_lateness(candidate)}"
     )
 
 
-def _place_again(candidate: CandidatePlan, trip: str) -> CandidatePlan:
-    """With those of its companions who are not known to have boarded."""
-    companions = candidate.party(trip, candidate.carriers)
-    party = [trip, *(it for it in companions if it != trip and not _is_known_aboard(candidate, it))]
+def _place_again(candidate: CandidatePlan, trip: str, *, is_sure: bool) -> CandidatePlan:
+    """With those of its companions who are not known to have boarded.
+
+    A return that a vehicle has passed goes behind it again. Unless it `is_sure` that the patient is still
+    waiting, one that is known to have boarded goes on alone.
+    """
+    companions = [it for it in candidate.party(trip, candidate.carriers) if it != trip]
+    gone_on = [it for it in companions if _is_known_aboard(candidate, it)]
+    party = [trip, *(it for it in companions if it not in gone_on)]
+    candidate = detach(candidate, gone_on, ["with_"])
+    returns = [it for it in candidate.followers(trip) if it in candidate.carriers and it not in party]
+    begun = [
+        it
+        for it in filter(candidate.has_boarded, returns)
+        if candidate.is_out_of_reach(it) or (not is_sure and _is_known_aboard(candidate, it))
+    ]
+    candidate = detach(candidate, begun)
+    returns = [it for it in candidate.followers(trip) if it in returns and not candidate.is_out_of_reach(it)]
     if trip in candidate.carriers:
         candidate = remove_trips(rewind_to_pickup(candidate, trip), party)
     candidate = _free_of_absent_leaders(candidate, party)
     # A return that is nearly due must not keep its patient at home.
-    for attempt in (candidate, _with_returns_after(candidate, party)):
-        if placed := _placed(attempt, party):
-            returns = [
-                it for it in placed.followers(trip) if it in candidate.carriers and it not in placed.carriers
-            ]
-            for back in placed.parties(returns):
-                placed = _place_follower(placed, back, trip)
-            return placed
+    placed = None if any(map(candidate.has_boarded, returns)) else _placed(candidate, party)
+    if placed := placed or (_placed(remove_trips(candidate, returns), party) if returns else None):
+        for back in placed.parties([it for it in returns if it not in placed.carriers]):
+            placed = _place_follower(placed, back, trip)
+        return placed
     reason = f"{trip} is waiting, and no vehicle was found for it; book it again, or send other transport."
     return drop(candidate, trip, "unserved", reason, keep_returns=True)
 
@@ -79,13 +90,6 @@ def _place_again(candidate: CandidatePlan, trip: str) -> CandidatePlan:
 def _placed(candidate: CandidatePlan, party: list[str]) -> CandidatePlan | None:
     """Inside its limits if it can be, and else late, with no harm to any other patient."""
     return place(candidate, party) or place_late(candidate, party)
-
-
-def _with_returns_after(candidate: CandidatePlan, party: list[str]) -> CandidatePlan:
-    """Without the party's returns that have not begun, which are then placed behind it."""
-    later = [it for it in candidate.followers(party[0]) if it not in party and it in candidate.carriers]
-    movable = [it for it in later if not candidate.has_boarded(it) and not candidate.is_out_of_reach(it)]
-    return remove_trips(candidate, movable)
 
 
 def _place_follower(candidate: CandidatePlan, party: list[str], leader: str) -> CandidatePlan:
