@@ -156,6 +156,10 @@ class Plan(Document):
     """Each trip's share of its vehicle's cost."""
     backdrop: Backdrop | None = None
 
+    @property
+    def served(self) -> set[str]:
+        return {stop.trip for route in self.routes for stop in route.stops if stop.trip}
+
 
 def stop_id(kind: StopKind, trip: str | None = None) -> str:
     return kind if trip is None else f"{trip}.{kind}"

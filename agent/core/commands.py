@@ -130,7 +130,7 @@ def conclude(fleet: FleetDispatch, result: SearchResult, now: int) -> list[Decis
 def begin_day(fleet: FleetDispatch, begin: Begin, now: int, backlog: bool) -> list[Decision]:
     """The last day's unanswered commands are refused, and its unfinished trips are named."""
     scenario, before, was_real = begin.plan.scenario, fleet.plan, not fleet.state.rehearsal
-    lost = trips_lost(fleet, scenario.date, scenario.trip_by_id) if was_real and not begin.rehearsal else []
+    lost = trips_lost(fleet, scenario.date, begin.plan.served) if was_real and not begin.rehearsal else []
     relayed = relay.begin_day(fleet, now)
     if before is not None and before.scenario.date != scenario.date:
         open_alerts.carry_over(fleet)
@@ -279,11 +279,11 @@ def _load(fleet: FleetDispatch, command: Load, now: int, backlog: bool) -> Done:
     scenario = command.plan.scenario
     if scenario.fleet != fleet.state.name:
         raise Refused(f"The plan is for the fleet {scenario.fleet!r}, and this is {fleet.state.name!r}.")
-    if not command.afresh and (trips := trips_in_the_way(fleet, scenario.date, scenario.trip_by_id, now)):
+    if not command.afresh and (trips := trips_in_the_way(fleet, scenario.date, command.plan.served, now)):
         raise Refused(
             f"The day is under way, with {len(trips)} trips to finish: {listed(trips)}; "
             "load the plan later, or with `afresh` to abandon them."
         )
-    lost = trips_lost(fleet, scenario.date, scenario.trip_by_id)
+    lost = trips_lost(fleet, scenario.date, command.plan.served)
     reason = f"The plan for {scenario.date} is running." + f" It drops {listed(lost)}." * bool(lost)
     return reason, begin_day(fleet, Begin(command.plan, fleet.state.rehearsal), now, backlog)

@@ -53,6 +53,7 @@ def take_back(
         for later in points.stops[stop + only_departure :]:
             progress.evidence.pop(later.id, None)
         state.gps.leg.key = None
+    progress.reports_undone += 1
     fleet.replace_execution(spliced(progress, points, now, {}))
     return True
 

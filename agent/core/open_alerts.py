@@ -90,6 +90,7 @@ def review(fleet: FleetDispatch, vehicle: str, now: int) -> list[Decision]:
     """Open and close the alerts of one vehicle's trips, and note when to look again."""
     dispatch, evidence, decisions = fleet.vehicles[vehicle], fleet.evidence(vehicle), []
     looks, overdue = [evidence.presume(now)], _overdue_stops(fleet, vehicle, now)
+    looks.append(now + MINUTE if dispatch.execution.progress.held else None)  # its wait grows with no event
     for trip in dispatch.execution.points.pickups:
         state, alert = evidence.state(trip), fleet.state.open_alerts.get(trip)
         doubt = _doubt_of_stops(fleet, vehicle, trip, state) or _doubt_of_order(fleet, vehicle, trip, state)

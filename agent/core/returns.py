@@ -4,6 +4,8 @@ A plan orders the two by their windows alone. Once the outward trip runs past th
 waits for it, and its route is proved for the time at which that ride may end.
 """
 
+from operator import sub
+
 from agent.core.dispatch import FleetDispatch
 from agent.route.estimates import USEFUL_CHANGE, expected_times
 from agent.route.execution import Span
@@ -33,7 +35,7 @@ def hold_returns(fleet: FleetDispatch, vehicle: str, now: int) -> list[Decision]
         if (other := fleet.carrier(outward)) not in (None, vehicle) and (
             span := _end_of(fleet, other or "", outward, now)
         ):
-            if trip in before and abs(span[1] - before[trip][1]) < USEFUL_CHANGE and now < before[trip][1]:
+            if trip in before and max(map(abs, map(sub, span, before[trip]))) < USEFUL_CHANGE:
                 held[trip] = before[trip]
             elif trip in before or span[1] > boards_from(
                 points.scenario, points.vehicle, points.stops[pickup]

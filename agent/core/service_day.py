@@ -35,13 +35,13 @@ class ServiceDay(NamedTuple):
 
 
 def trips_lost(fleet: FleetDispatch, date: dt.date, trips: Container[str]) -> list[str]:
-    """The unfinished trips that a day of this date, with these trips, does not have."""
+    """The unfinished trips that a day of this date, which serves these trips, does not serve."""
     same_day = fleet.plan is not None and fleet.plan.scenario.date == date
     return [trip for trip in _unfinished(fleet) if not (same_day and trip in trips)]
 
 
 def trips_in_the_way(fleet: FleetDispatch, date: dt.date, trips: Container[str], now: int) -> list[str]:
-    """The unfinished trips that keep a day of this date, with these trips, from beginning."""
+    """The unfinished trips that keep a day of this date, which serves these trips, from beginning."""
     if fleet.plan is None:
         return []
     scenario, day = fleet.plan.scenario, ServiceDay.of(fleet.plan.scenario)

@@ -52,7 +52,7 @@ class Coordinator:
                 if request := self._next():
                     await self._answer(request)
                     if (request.command or request.missed) and self._runner.fleet.still_needs(request):
-                        self._take([request])  # the plan changed under the refusal too
+                        self._commands.appendleft(request)  # the plan changed under the refusal too
                     continue
                 wake_at = self._rested_at if self._at_risk else self._review_at
                 await set_within(self._wake, wake_at - time.monotonic())

@@ -1,6 +1,6 @@
 """One vehicle working through its route: what it is told to do next, and whether that is still proved."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, NamedTuple
 
 from pydantic import TypeAdapter
@@ -111,6 +111,8 @@ class Progress:
     """The ids of the stops that are taken as served, though nothing has shown that the vehicle went on."""
     held: dict[str, Span] = field(default_factory=dict)
     """The returns whose patient is late in another vehicle, each with when that ride should be over."""
+    reports_undone: int = 0
+    """It tells a past that was taken back from one that was lost."""
 
 
 PROGRESS = TypeAdapter(Progress)
@@ -195,7 +197,8 @@ class RouteExecution:
 
     def hold(self, held: dict[str, Span], now: int) -> None:
         self.progress.held, self.progress.stale = held, True
-        self.progress.known_past, self._proof = self.known_past_at(now), None
+        next_from = now if len(self.timeline.times) == serving(self.timeline.stop) else None
+        self.progress.known_past, self._proof = replace(self.known_past_at(now), next_from=next_from), None
 
     def note_standing(self, time: int) -> None:
         """GPS shows that a departure which was taken for granted has not happened yet."""

@@ -45,4 +45,4 @@ class DayStart:
         runner, scenario = self._runner, plan.scenario
         if not runner.timekeeper.clock.on_wall:
             return runner.timekeeper.real_day.changed_trips
-        return runner.fleet.trips_in_the_way(scenario.date, scenario.trip_by_id, wall_ms())
+        return runner.fleet.trips_in_the_way(scenario.date, plan.served, wall_ms())

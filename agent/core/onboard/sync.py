@@ -196,13 +196,14 @@ def _judge(
             to_range(span, plan.scenario.zone)  # raises for a time that no message can hold
     except Exception:
         raise Unfit("it does not fit the route; check that both agents run one release") from None
-    if _reported(timeline) < _reported(before.timeline):
+    was_undone = execution.progress.reports_undone > before.progress.reports_undone
+    if _reported(timeline) < _reported(before.timeline) and not was_undone:
         raise Unfit("its agent has lost the day's stops; ask the driver to report the next arrival")
     return plan, execution
 
 
 def _reported(timeline: Timeline) -> int:
-    """The last point that the driver has reported. No later news undoes it."""
+    """The last point that the driver has reported. Only an undo takes it back."""
     return max(
         (point for point, source in enumerate(timeline.sources) if source == Source.DRIVER), default=-1
     )

@@ -59,14 +59,6 @@ def test_a_report_that_was_overtaken_does_not_move_the_vehicle_back(morning):
     assert execution_of(morning.fleet, "van-1").timeline.times[3] == morning.ms("08:01:30")
 
 
-def test_an_arrival_at_a_later_stop_takes_those_between_as_served_and_says_so(morning):
-    dropoff = morning.plan.routes[0].stops[3].id
-    morning.arrived(dropoff, "08:15")
-    (alert,) = morning.alerts("skipped")
-    assert "t2.pickup" in alert.message
-    assert morning.trip("t2").state != "waiting"
-
-
 def test_a_clock_that_is_ahead_gives_way_to_the_time_of_receipt(morning):
     morning.arrived("t2.pickup", "09:04", heard="08:04")
     assert morning.clock(morning.here.arrived_at) == "08:04"

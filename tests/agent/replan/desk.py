@@ -48,6 +48,11 @@ class LiveMorning(Morning):
         (reply,) = (each for each in decisions if isinstance(each, Reply))
         return reply
 
+    def work(self, time):
+        """Run the searches that the core has asked for by itself."""
+        while self.fleet.open_searches():
+            self.tell(time, self.search(time))
+
     def relieve(self, time, vehicle="van-1", *, apply=False):
         return self.tell(time, self.search(time, SearchRequest(at_risk=vehicle, apply=apply)))
 

@@ -46,17 +46,24 @@ async def test_another_plan_is_refused_during_the_day_and_changes_nothing_unless
 ):
     await run(today, arrive="t0-0.pickup")
     before = list(read_journal(tmp_path))
-    with pytest.raises(InputError, match=r"still driving; leave the plan out .* --afresh"):
+    with pytest.raises(
+        InputError, match=r"still driving, with t0-0 to finish; leave the plan out .* --afresh"
+    ):
         await run(tomorrow)
     assert list(read_journal(tmp_path)) == before
     assert await run(tomorrow, afresh=True) == ["start", "next0-0.pickup"]
     assert list(read_journal(tmp_path))[: len(before)] == before
 
 
-@pytest.mark.parametrize("arrive", [None, "end"])
-async def test_another_plan_replaces_a_day_that_is_not_begun_or_is_done(run, today, tomorrow, arrive):
-    await run(today, arrive=arrive)
+async def test_another_plan_replaces_a_day_that_is_done(run, today, tomorrow):
+    await run(today, arrive="end")
     assert await run(tomorrow) == ["start", "next0-0.pickup"]
+
+
+async def test_tomorrows_plan_does_not_replace_today_before_its_first_report(run, today, tomorrow):
+    await run(today)
+    with pytest.raises(InputError, match="with t0-0 to finish"):
+        await run(tomorrow)
 
 
 async def test_a_day_left_unfinished_gives_way_once_it_is_over(run, today, tomorrow, monkeypatch):
@@ -67,5 +74,5 @@ async def test_a_day_left_unfinished_gives_way_once_it_is_over(run, today, tomor
 
 async def test_the_old_command_line_does_not_undo_a_loaded_day(run, today, tomorrow, mosquitto, tmp_path):
     async with serving(mosquitto, today, state=tmp_path) as runner:
-        await runner.submit(Desk(Load(id="1", at=datetime.now(UTC), type="load", plan=tomorrow)))
+        await runner.submit(Desk(Load(id="1", at=datetime.now(UTC), type="load", plan=tomorrow, afresh=True)))
     assert await run(today) == ["start", "next0-0.pickup"]

@@ -1,3 +1,4 @@
+import secrets
 from datetime import timedelta
 
 import pytest
@@ -7,14 +8,18 @@ from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal
 from agent.replan.worker import Search
 from agent.runtime.timekeeper import Timekeeper
-from messages.commands import Cancel
+from messages.commands import COMMAND, Load
 from messages.events import RehearsalClock
-from messages.schedules import Alert
+from messages.schedules import Alert, TripUpdate
 from messages.times import DAY, HOUR, MINUTE, SECOND, to_instant, to_ms
 from tests.agent.days import FAR_DAY, shuttle_plan
+from tests.scenarios import trip
 
 EIGHT = to_ms(FAR_DAY)
 PLAN = shuttle_plan(begins=FAR_DAY, seconds=(300, 600))
+ADVANCE = trip(
+    "advance", "home", "clinic", pickup=[(FAR_DAY + timedelta(hours=h)).isoformat() for h in (2, 3)]
+)
 
 
 class Bench:
@@ -33,6 +38,22 @@ class Bench:
 
     def take(self, event):
         self.recorder.apply(self.keeper.stamp(event))
+
+    def command(self, kind, **fields):
+        envelope = {"id": secrets.token_hex(4), "type": kind, "at": to_instant(self.wall)}
+        self.take(Desk(COMMAND.validate_python(envelope | fields)))
+        self.search()
+        return self.recorder.fleet.reply_to(envelope["id"])
+
+    def search(self):
+        fleet = self.recorder.fleet
+        while requests := fleet.open_searches():
+            job = fleet.search_job(requests[0], self.keeper.clock.now())
+            self.take(Search(fleet.plan, fleet.edition).answer(job))
+
+    @property
+    def states(self):
+        return {update.trip: update.state for update in self.recorder.fleet.trip_updates(self.wall)}
 
     async def news(self):
         """Since the last look: the inputs' types and times, and the alerts' kinds."""
@@ -87,7 +108,7 @@ async def test_a_stepped_rehearsal_stands_still_and_fires_each_timer_at_its_own_
     assert (keeper.clock.now(), bench.stop) == (EIGHT, "start")
 
 
-@pytest.mark.parametrize(("policy", "driven"), [("wall", False), ("auto", True)])
+@pytest.mark.parametrize(("policy", "driven"), [("wall", False), ("auto", True), ("auto", False)])
 async def test_a_rehearsal_cannot_take_over_a_real_day(bench, policy, driven):
     bench.wall = EIGHT
     keeper = await bench.start(policy)
@@ -121,29 +142,67 @@ async def test_a_report_resent_days_later_does_not_restart_a_day_that_was_driven
     assert keeper.clock.on_wall
 
 
-async def test_a_rehearsal_that_was_left_ends_only_when_the_real_day_comes(bench, monkeypatch):
+async def test_a_rehearsal_ends_when_it_is_abandoned_or_its_real_day_comes(bench, monkeypatch):
     keeper = await bench.start()
     keeper.rehearse(RehearsalClock(at=FAR_DAY, run="last week"))
     bench.take(pickup(EIGHT + 6 * MINUTE))
-    with monkeypatch.context() as long_ago:
-        long_ago.setattr("agent.runtime.timekeeper.ABANDONED_REHEARSAL_S", -1)
-        keeper.end_abandoned_rehearsal()
+    keeper.end_rehearsal_if_due()
+    assert bench.recorder.fleet.is_rehearsal
     bench.wall = EIGHT - HOUR
-    keeper.end_abandoned_rehearsal()
-    assert not keeper.clock.on_wall
+    keeper.end_rehearsal_if_due()
+    assert (keeper.clock.on_wall, bench.stop, (await bench.news())[1][-1]) == (
+        True,
+        "start",
+        "rehearsal_over",
+    )
+
+    bench.wall = EIGHT - 3 * DAY
+    keeper.rehearse(RehearsalClock(at=FAR_DAY, run="again"))
     monkeypatch.setattr("agent.runtime.timekeeper.ABANDONED_REHEARSAL_S", -1)
-    keeper.end_abandoned_rehearsal()
-    assert (keeper.clock.on_wall, bench.stop) == (True, "start")
-    assert (await bench.news())[1][-1] == "rehearsal_over"
+    keeper.end_rehearsal_if_due()
+    assert keeper.clock.on_wall and not bench.recorder.fleet.is_rehearsal
 
 
-async def test_a_report_by_hand_does_not_undo_the_desks_changes_to_a_coming_day(bench):
+async def test_all_that_a_rehearsal_says_of_a_patient_is_marked(bench):
     keeper = await bench.start()
-    fleet = bench.recorder.fleet
-    bench.take(Desk(Cancel(id="c", type="cancel", at=to_instant(bench.wall), trip="t0-0")))
-    bench.take(Search(PLAN, fleet.edition).answer(fleet.search_job(fleet.open_searches()[0], bench.wall)))
-    bench.take(Fix("van-0", EIGHT, 45.4, 11.0))
-    assert (keeper.clock.now(), [entry.state for entry in fleet.plan.unserved]) == (EIGHT, ["cancelled"])
+    keeper.rehearse(RehearsalClock(at=FAR_DAY, run="a"))
+    reply = bench.command("cancel", trip="t0-0")
+    said = [it for step in (await bench.recorder.commit()).steps for it in step.decisions]
+    assert reply.rehearsal and {it.rehearsal for it in said if isinstance(it, TripUpdate)} == {True}
+
+
+@pytest.mark.parametrize("stray_report_first", [False, True])
+async def test_a_stray_report_loses_none_of_the_desks_changes_to_a_coming_day(bench, stray_report_first):
+    await bench.start()
+    stray = Fix("van-0", EIGHT - 2 * HOUR, 45.4, 11.0)
+    for event in [stray] * stray_report_first:
+        bench.take(event)
+    assert bench.command("book", trip=ADVANCE).accepted and bench.command("cancel", trip="t0-0").accepted
+    bench.take(stray)
+    assert bench.recorder.fleet.is_rehearsal and bench.states == {"t0-0": "cancelled", "advance": "waiting"}
+    bench.take(Arrival("van-0", EIGHT + 2 * HOUR, "advance.pickup"))
+    assert bench.keeper.objection(Load(id="l", at=FAR_DAY, type="load", plan=PLAN)).count("advance") == 1
+    await bench.news()
+
+    bench.wall = EIGHT + 30 * MINUTE  # the agent was down until after the first van was due out
+    await bench.start()
+    bench.search()
+    assert bench.keeper.clock.on_wall and bench.states == {"t0-0": "cancelled", "advance": "waiting"}
+
+
+async def test_a_simulators_rehearsal_keeps_a_real_booking_and_names_what_it_does_not_keep(bench):
+    keeper = await bench.start()
+    keeper.rehearse(RehearsalClock(at=FAR_DAY - timedelta(hours=1), run="a"))
+    bench.command("book", trip=ADVANCE)
+    bench.command("book", trip=ADVANCE | {"id": "play"}, at=FAR_DAY - timedelta(hours=1))
+    bench.command("cancel", trip="t0-0")
+    bench.wall = EIGHT - 3 * HOUR
+    keeper.end_rehearsal_if_due()
+    bench.search()
+    assert bench.states == {"t0-0": "waiting", "advance": "waiting"}
+    said = [it for step in (await bench.recorder.commit()).steps for it in step.decisions]
+    (over,) = (it.message for it in said if isinstance(it, Alert) and it.kind == "rehearsal_over")
+    assert "carried out on it: book advance." in over and "were meant: book play, cancel t0-0." in over
 
 
 async def test_a_restart_with_clock_wall_throws_a_rehearsal_away(bench):

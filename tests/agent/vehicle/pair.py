@@ -2,7 +2,6 @@
 
 from agent.core import Begin, Fleet, Input, Mirrored, Tick, part_of, to_publish
 from agent.journal.reader import Record
-from agent.replan.worker import Search
 from agent.vehicle.records import records_of
 from agent.vehicle.uplink import heading, inputs_in
 from messages.schedules import Reply
@@ -30,9 +29,7 @@ class Journalled(LiveMorning):
         return self._handle(Input(self.ms(time), journalled(event), backlog))
 
     def work(self, time):
-        while self.fleet.open_searches():
-            self._search = Search(self.fleet.plan, self.fleet.edition)
-            self.tell(time, self.search(time))
+        super().work(time)
         self.fleet = restarted(self.fleet)
 
     def ask(self, time, kind, **fields):

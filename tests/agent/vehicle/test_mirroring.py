@@ -183,7 +183,7 @@ def test_a_vehicle_under_way_on_another_route_is_not_mirrored_until_it_is_recall
     assert backend.replies(backend.ask("07:59", "recall", vehicle=VAN))[0].accepted
     assert pair.talk("08:00").van.stops() == []
     backend.arrived("t1.pickup", "08:00")
-    assert backend.here.id == "t1.pickup"
+    assert backend.whereabouts("t1") == ("aboard", True, None)
 
 
 def test_a_recall_carries_out_what_the_vehicle_never_answered(pair):
@@ -262,3 +262,38 @@ def test_a_vehicle_cancels_with_no_map_by_the_roads_that_its_route_has():
     command = pair.backend.ask("07:01", "cancel", trip="t1")
     assert pair.talk("07:01").backend.replies(command)[0].accepted and pair.agree
     assert execution_of(pair.backend.fleet, VAN).points.stops[1].leg.through == ("a",)
+
+
+def test_a_vehicles_open_alert_is_on_the_backends_board_until_the_desk_settles_it_there(pair):
+    pair.van.arrived("t2.pickup", "08:05")
+    assert pair.talk("08:05").backend.whereabouts("t1") == ("aboard", False, "unconfirmed_pickup")
+    command = pair.backend.ask("08:06", "confirm", trip="t1", state="aboard")
+    assert pair.talk("08:06").backend.replies(command)[0].accepted
+    assert pair.backend.whereabouts("t1") == pair.van.whereabouts("t1") == ("aboard", True, None)
+
+
+def test_the_backend_follows_a_vehicles_undo_and_its_other_order(pair):
+    pair.van.arrived("t1.dropoff", "07:59")
+    pair.talk("07:59").backend.ask("07:59", "undo", vehicle=VAN, stop="t1.dropoff")
+    assert pair.talk("07:59").backend.whereabouts("t1") == ("waiting", None, None)
+    pair.van.arrived("t2.pickup", "08:02")
+    pair.van.departed("t2.pickup", "08:03")
+    pair.van.arrived("t1.pickup", "08:06")
+    assert pair.talk("08:06").agree and pair.backend.stops() == [
+        "t1.pickup",
+        "t1.dropoff",
+        "t2.dropoff",
+        "end",
+    ]
+
+
+def test_a_drivers_no_show_on_the_vehicle_keeps_the_return_on_another_and_asks_the_desk(pair):
+    pair.van.arrived("t1.pickup", "08:00")
+    pair.van.ask("08:06", "no_show", trip="t1", driver=VAN)
+    backend = pair.talk("08:06").backend
+    assert (backend.whereabouts("t1"), backend.trip("back").state) == (
+        ("no_show", None, "no_show"),
+        "waiting",
+    )
+    backend.ask("08:10", "no_show", trip="t1")
+    assert (pair.talk("08:10").backend.fleet.open_alerts(), backend.trip("back").state) == ([], "cancelled")
