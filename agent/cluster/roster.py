@@ -5,10 +5,9 @@ deleting it frees the agent's fleets. Only the server's clock is compared. Each 
 transaction, so an agent that freezes holds no lock.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from agent.cluster.sharing import share_out
 from agent.journal.postgres import Claim
 from agent.journal.postgres_access import Connection
 
@@ -86,3 +85,22 @@ class Roster:
         able = [agent for agent, reaches_broker, _ in agents if reaches_broker] or [row[0] for row in agents]
         shares = share_out({name: owner.owner for name, owner in fleets.items()}, able)
         return ClusterView(fleets, len(agents), shares.get(self._agent, set()))
+
+
+def share_out(owners: Mapping[str, str | None], agents: Collection[str]) -> dict[str, set[str]]:
+    """An even share for each of `agents`, moving few fleets. Agents that see the same owners agree."""
+    held: dict[str | None, list[str]] = {agent: [] for agent in agents}
+    spare: list[str] = []
+    for fleet, owner in sorted(owners.items()):
+        held.get(owner, spare).append(fleet)
+    # Where the fleets do not divide evenly, the odd ones stay with those who have most.
+    ranked = sorted(agents, key=lambda agent: (-len(held[agent]), agent))
+    quotas = {agent: len(range(rank, len(owners), len(ranked))) for rank, agent in enumerate(ranked)}
+    for agent in ranked:
+        spare += held[agent][quotas[agent] :]
+    spare.sort(key=lambda fleet: (owners[fleet] is None, fleet))
+    shares = {agent: set(held[agent][: quotas[agent]]) for agent in ranked}
+    for agent in ranked:
+        while len(shares[agent]) < quotas[agent]:
+            shares[agent].add(spare.pop())
+    return shares

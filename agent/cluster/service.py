@@ -12,9 +12,8 @@ from agent.cluster import plans
 from agent.cluster.follower import Relay
 from agent.cluster.heartbeat import BEAT_S, Heartbeat
 from agent.cluster.ownership import Ownership
-from agent.journal.postgres import Claim
+from agent.journal.postgres import Claim, ensure_schema
 from agent.journal.postgres_access import Pool, visit
-from agent.journal.postgres_tables import ensure_schema
 from agent.journal.postgres_url import PostgresUrl
 from agent.journal.records import StorageFailure
 from agent.mqtt.access import Broker

@@ -42,8 +42,8 @@ def read_journal(source: State, fleet: str | None = None, *, after: int = 0) -> 
     if isinstance(source, PostgresUrl):
         from agent.journal.postgres import consistent_read
 
-        with consistent_read(source) as still:
-            yield from map(record_of, still.entries(_choose(source, still.journals, fleet), after))
+        with consistent_read(source) as stored:
+            yield from map(record_of, stored.entries(_choose(source, stored.journals, fleet), after))
         return
     path = source
     if source.is_dir():

@@ -70,7 +70,7 @@ class Signer:
             return cls(_long_enough(decode(read_bytes(path, limit=MAX_SECRET_BYTES), str(path)), str(path)))
         secret = secrets.token_urlsafe(MIN_SECRET_LENGTH)
         if settings.database is not None:
-            from agent.journal.postgres_tables import shared_secret
+            from agent.journal.postgres import shared_secret
 
             if shared := shared_secret(settings.database, secret if create else None):
                 return cls(shared, new=shared == secret)

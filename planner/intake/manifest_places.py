@@ -12,7 +12,7 @@ from messages.scenario import Place, Scenario
 from planner.intake import cells
 from planner.intake.manifest_rows import Booking
 from planner.roads.geometry import metres_between
-from planner.roads.snapping import out_of_reach
+from planner.roads.survey import out_of_reach
 
 if TYPE_CHECKING:
     from planner.roads.road_map import RoadMap

@@ -3,8 +3,8 @@
 Start at `travel.Travel`, which is all that the searches see, and then at `loading.load_map`.
 
 - Reading a map: `pbf`, `osm_xml`, `graphml` and `download` each make an `extract`.
-- Building it: `streets` and `building` make a `road_map`, which `loading` keeps on disk.
-- Using it: `survey` puts places on the map with `snapping` and `shortest`. `addresses` finds a place by its
+- Building it: `building` makes a `road_map`, which `loading` keeps on disk.
+- Using it: `survey` puts places on the map and joins them with `shortest`. `addresses` finds a place by its
   address, and `backdrop` chooses the streets to draw.
 - `geometry` measures and encodes.
 """

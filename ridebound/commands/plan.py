@@ -21,8 +21,7 @@ from planner.routing.exact.assignment import MAX_EXACT_TRIPS
 from planner.routing.exact.counting import count_orders
 from planner.routing.problem import make_problem
 from ridebound.printing import printable
-from ridebound.printing.plans import TypicalTimes, plan_lines
-from ridebound.printing.progress import ProgressLine
+from ridebound.printing.plans import ProgressLine, TypicalTimes, plan_lines
 from simulator.traffic import Typical
 from simulator.virtual import drive
 

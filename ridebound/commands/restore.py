@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from agent.journal.backup import restore
 from agent.journal.postgres_url import is_postgres, state_at
-from agent.journal.restoring import restore
 from messages.errors import InputError
 from ridebound.printing import printable
 

@@ -1,6 +1,6 @@
 """What the commands print. Start at the module of the command that you are reading.
 
-- `plans`, `progress`: a timetable, and the search's progress line
+- `plans`: a timetable, and the search's progress line
 - `checks`, `calibration`, `simulation`, `replays`: the result of each of those commands
 - `commentary`: the demo, told as it happens
 """

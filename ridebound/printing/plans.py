@@ -1,7 +1,9 @@
-"""A plan as lines of text: a timetable for each vehicle, the trips left out, and what the proof rests on."""
+"""What `ridebound plan` prints: its progress, the timetables, the trips left out, and what is proved."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
@@ -11,6 +13,9 @@ from messages.times import MINUTE, SECOND, clock_time
 from planner.rides.network import leg_bounds
 from ridebound.printing import printable
 from simulator.report.text import counted
+
+if TYPE_CHECKING:
+    from planner.routing.fleet.run import SearchProgress
 
 TypicalTimes = Mapping[str, Sequence[int | None]]
 """For each vehicle, a time for each stop."""
@@ -24,6 +29,9 @@ _SOURCES: dict[BoundsSource, str] = {
 # The ids that a manifest gives to its addresses mean nothing to a reader.
 _MANIFEST_ENDINGS = ("-from", "-to")
 _HEADINGS = ("Typical", "Stop", "Place", "Allowed", "km", "Drive (min:s)")
+
+_LINES_IN_A_LOG = 10
+_CLEAR_LINE = "\r\x1b[K"
 
 
 def plan_lines(plan: Plan, typical: TypicalTimes) -> Iterator[str]:
@@ -112,3 +120,38 @@ def _summary(plan: Plan) -> Iterator[str]:
         yield "Every limit can be kept while each drive stays within its bounds."
     if not sources.keys().isdisjoint(UNCALIBRATED):
         yield "Real traffic often leaves uncalibrated bounds: see `ridebound calibrate` and --model."
+
+
+class ProgressLine:
+    """On standard error: one changing line in a terminal, or ten lines in a log."""
+
+    def __init__(self, trips: int) -> None:
+        self._trips = trips
+        self._live = sys.stderr.isatty()
+        self._last_step: int | None = None
+
+    def __call__(self, progress: "SearchProgress") -> None:
+        if progress.stage == "compiling":
+            self.clear()
+            print(
+                "Compiling the search. This happens once, outside the time limit.",
+                file=sys.stderr,
+                flush=True,
+            )
+            return
+        step = int(progress.fraction * _LINES_IN_A_LOG)
+        line = (
+            f"{progress.fraction:4.0%}  {progress.served:,} of {counted(self._trips, 'trip')}, "
+            f"{counted(progress.vehicles, 'vehicle')}, {progress.metres / 1_000:,.1f} km"
+        )
+        if self._last_step is None:
+            print("Searching. Ctrl-C keeps the best plan so far.", file=sys.stderr)
+        if self._live:
+            print(_CLEAR_LINE + line, end="", file=sys.stderr, flush=True)
+        elif step != self._last_step:
+            print(line, file=sys.stderr, flush=True)
+        self._last_step = step
+
+    def clear(self) -> None:
+        if self._live:
+            print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)

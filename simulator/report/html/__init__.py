@@ -1,4 +1,4 @@
 """A report as one self-contained HTML page. Start reading at `document`.
 
-`chart` draws the map, `timeline` the promised and actual times, and `markup` escapes the text.
+`chart` draws the map, and `markup` escapes the text.
 """

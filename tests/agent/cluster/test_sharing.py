@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agent.cluster.sharing import share_out
+from agent.cluster.roster import share_out
 
 AGENTS = st.sets(st.sampled_from("abcde"), min_size=1)
 OWNERS = st.lists(st.sampled_from([*"abcde", None]), max_size=25).map(

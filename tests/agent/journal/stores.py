@@ -7,9 +7,8 @@ from itertools import pairwise
 from agent.cluster.roster import Roster
 from agent.core import Arrival, Begin, Departure, Fix, Input
 from agent.journal.folder import journal_path
-from agent.journal.postgres import PostgresJournal
+from agent.journal.postgres import PostgresJournal, ensure_schema
 from agent.journal.postgres_access import Pool, visit
-from agent.journal.postgres_tables import ensure_schema
 from agent.journal.postgres_url import PostgresUrl, state_at
 from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal

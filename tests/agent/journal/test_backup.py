@@ -6,10 +6,9 @@ import pytest
 
 from agent.cluster.service import Cluster
 from agent.core import Fix
-from agent.journal.backup import back_up
+from agent.journal.backup import back_up, restore
 from agent.journal.postgres_url import is_postgres, state_at
 from agent.journal.reader import read_journal
-from agent.journal.restoring import restore
 from agent.service import Service
 from agent.settings import Settings
 from agent.web.tokens import Signer, desk_grant
