@@ -1,27 +1,15 @@
 """What the models share: names, numbers, and how unknown keys are treated."""
 
 import unicodedata
-from collections.abc import Iterable
 from functools import cache
 from typing import Annotated, Any
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
-from pydantic_core import InitErrorDetails, PydanticCustomError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from messages.errors import Location, suggestion
+from messages.errors import refuse, suggestion
 
 MAX_NAME_LENGTH = 120
 MAX_SECONDS = 3 * 86_400
-
-FieldProblem = tuple[Location, str]
 
 
 def _tidy_name(name: str) -> str:
@@ -55,30 +43,19 @@ def stored_as(name: str) -> Any:
     return Field(alias=name)
 
 
-def refuse(problems: Iterable[FieldProblem]) -> None:
-    """Raise the problems, if there are any, each at its own field."""
-    errors = [
-        InitErrorDetails(
-            type=PydanticCustomError("ridebound", "{cause}", {"cause": cause}), loc=tuple(place), input=None
-        )
-        for place, cause in problems
-    ]
-    if errors:
-        raise ValidationError.from_exception_data("input", errors)
+_SHARED = ConfigDict(
+    frozen=True,
+    allow_inf_nan=False,
+    coerce_numbers_to_str=True,
+    serialize_by_alias=True,
+    use_attribute_docstrings=True,
+)
 
 
 class Document(BaseModel):
     """Part of a file. An unknown key is an error, because a misspelt limit would not be kept."""
 
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        allow_inf_nan=False,
-        coerce_numbers_to_str=True,
-        validate_by_name=True,
-        serialize_by_alias=True,
-        use_attribute_docstrings=True,
-    )
+    model_config = _SHARED | ConfigDict(extra="forbid", validate_by_name=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -95,22 +72,13 @@ class Document(BaseModel):
 
 @cache
 def _accepted_keys(model: type[BaseModel]) -> frozenset[str]:
-    return frozenset(model.model_fields) | {
-        field.alias for field in model.model_fields.values() if field.alias
-    }
+    return frozenset(key for name, field in model.model_fields.items() for key in (name, field.alias) if key)
 
 
 class Message(BaseModel):
     """An MQTT payload. Unknown fields are ignored, so that apps and agents can be upgraded apart."""
 
-    model_config = ConfigDict(
-        extra="ignore",
-        frozen=True,
-        allow_inf_nan=False,
-        coerce_numbers_to_str=True,
-        serialize_by_alias=True,
-        use_attribute_docstrings=True,
-    )
+    model_config = _SHARED | ConfigDict(extra="ignore")
 
     def payload(self) -> bytes:
         return self.__pydantic_serializer__.to_json(self, by_alias=True, exclude_unset=True)

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 MAX_PROBLEMS_SHOWN = 50
 
 Location = Sequence[str | int]
+FieldProblem = tuple[Location, str]
 
 
 class InputError(ValueError):
@@ -49,6 +50,18 @@ def refusal(source: str, error: ValidationError) -> InputError:
     if len(problems) > MAX_PROBLEMS_SHOWN:
         lines.append(f"{source}: and {len(problems) - MAX_PROBLEMS_SHOWN} more problems")
     return InputError("\n".join(lines))
+
+
+def refuse(problems: Iterable[FieldProblem]) -> None:
+    """Raise the problems, if there are any, each at its own field."""
+    errors = [
+        InitErrorDetails(
+            type=PydanticCustomError("ridebound", "{cause}", {"cause": cause}), loc=tuple(place), input=None
+        )
+        for place, cause in problems
+    ]
+    if errors:
+        raise ValidationError.from_exception_data("input", errors)
 
 
 def _cause(details: ErrorDetails) -> str:

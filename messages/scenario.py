@@ -1,37 +1,19 @@
 """The scenario: one fleet's places, vehicles and trips for one day, and what its fields must agree on."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self, get_args
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    field_validator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
-from messages.base import (
-    Amount,
-    Count,
-    Document,
-    FieldProblem,
-    Latitude,
-    Longitude,
-    Metres,
-    Name,
-    Seconds,
-    refuse,
-)
-from messages.errors import Location, suggestion
+from messages.base import Amount, Count, Document, Latitude, Longitude, Metres, Name, Seconds
+from messages.errors import FieldProblem, Location, refuse, suggestion
 from messages.files import MEGABYTE, read_json, validate
 from messages.manifest import ManifestSettings
-from messages.times import DAY, MINUTE, ms_down, parse_time, to_ms
+from messages.times import DAY, MINUTE, ms_down, parse_time, to_ms, zone_named
 
 MAX_SCENARIO_BYTES = 50 * MEGABYTE
 MAX_TRIPS = 50_000
@@ -188,16 +170,12 @@ class Scenario(Document):
     @field_validator("timezone")
     @classmethod
     def _known_timezone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            cure = suggestion(name, available_timezones()) or "; use a name such as 'Europe/Rome'"
-            raise ValueError(f"{name!r} is not a time zone{cure}") from None
+        zone_named(name)
         return name
 
     @field_validator("objective", mode="wrap")
     @classmethod
-    def _known_objective(cls, objective: object, validate: ValidatorFunctionWrapHandler) -> object:
+    def _known_objective(cls, objective: object, validate: Callable[[object], object]) -> object:
         try:
             return validate(objective)
         except ValidationError:

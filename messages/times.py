@@ -5,9 +5,11 @@ import re
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from typing import Annotated
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, AwareDatetime
+
+from messages.errors import suggestion
 
 SECOND = 1_000
 MINUTE = 60 * SECOND
@@ -26,6 +28,14 @@ def _of_this_era(moment: datetime) -> datetime:
 
 
 Instant = Annotated[AwareDatetime, AfterValidator(_of_this_era)]
+
+
+def zone_named(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        cure = suggestion(name, available_timezones()) or "; use a name such as 'Europe/Rome'"
+        raise ValueError(f"{name!r} is not a time zone{cure}") from None
 
 
 def to_ms(moment: datetime) -> int:

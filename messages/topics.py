@@ -1,7 +1,7 @@
 """Topic names. Ids are percent-encoded, so that `/`, `+` or `#` in one stays text."""
 
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal
 from urllib.parse import quote, unquote
 
 from messages.schedules import Decision, Reply, Schedule, TripUpdate
@@ -9,11 +9,6 @@ from messages.schedules import Decision, Reply, Schedule, TripUpdate
 ROOT = "ridebound/v1"
 
 VehicleEvent = Literal["gps", "arrived", "departed", "report"]
-
-
-class Destination(NamedTuple):
-    topic: str
-    retained: bool
 
 
 @lru_cache(maxsize=65_536)
@@ -58,9 +53,10 @@ class Topics:
         vehicle, _, kind = topic[len(self._vehicle_inputs) :].partition("/")
         return unquote(vehicle), kind
 
-    def destination(self, decision: Decision) -> Destination:
+    def destination(self, decision: Decision) -> tuple[str, bool]:
+        """The topic, and whether the message is retained."""
         if isinstance(decision, Schedule):
-            return Destination(self.schedule(decision.vehicle), retained=True)
+            return self.schedule(decision.vehicle), True
         if isinstance(decision, TripUpdate):
-            return Destination(self.trip(decision.trip), retained=True)
-        return Destination(self.replies if isinstance(decision, Reply) else self.alerts, retained=False)
+            return self.trip(decision.trip), True
+        return self.replies if isinstance(decision, Reply) else self.alerts, False

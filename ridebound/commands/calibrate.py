@@ -6,12 +6,12 @@ import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
 from agent.journal.postgres_url import State, state_at
-from messages.errors import InputError, suggestion
+from messages.errors import InputError
+from messages.times import zone_named
 from planner.intake.dates import DateOrder
 from ridebound.printing import printable
 
@@ -64,7 +64,10 @@ def command(
     legs, test = state_at(given_legs), None if given_test is None else state_at(given_test)
     if any(holds(path, output) for path in (legs, test) if path):
         raise InputError(f"{output}: holds the legs, and would be replaced; give -o another name")
-    zone = _zone(timezone)
+    try:
+        zone = None if timezone is None else zone_named(timezone)
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None
     notes: list[str] = []
 
     def read(path: State) -> list[DrivenLeg]:
@@ -91,11 +94,3 @@ def command(
     else:
         print("\n".join(calibration_lines(model, result)), flush=True)
     print(printable(f"Wrote {output}"), file=sys.stderr)
-
-
-def _zone(name: str | None) -> ZoneInfo | None:
-    try:
-        return None if name is None else ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        cure = suggestion(name or "", available_timezones()) or "; use a name such as 'Europe/Rome'"
-        raise InputError(f"--timezone: {name!r} is not a time zone{cure}") from None
