@@ -1,6 +1,8 @@
 """One agent: its state folder, its broker, and a runner for each fleet."""
 
 import asyncio
+import signal
+import sys
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from typing import TYPE_CHECKING, Self
@@ -75,6 +77,11 @@ class Service:
     def stop(self) -> None:
         self._stopping.set()
 
+    def stop_on_signals(self) -> None:
+        if sys.platform != "win32":
+            for stop_signal in (signal.SIGTERM, signal.SIGINT):
+                asyncio.get_running_loop().add_signal_handler(stop_signal, self.stop)
+
     async def wait(self) -> None:
         """Until `stop` is called, or a fleet fails. Leaving `async with` then raises its error."""
         await self._stopping.wait()
@@ -121,9 +128,7 @@ class Service:
             self._equip(runner)
             self._running.append(asyncio.create_task(runner.run()))
             self._running[-1].add_done_callback(lambda _: self.stop())
-            coordinating = asyncio.create_task(
-                Coordinator(runner, self.search_process, settings.reassign).run()
-            )
+            coordinating = self._coordinate(runner)
             coordinating.add_done_callback(lambda _: self.stop())
             stack.push_async_callback(cancel, coordinating)
 
@@ -141,6 +146,9 @@ class Service:
             runner.retention = Retention(runner.recorder, *kept)
         if self.metrics is not None:
             self.metrics.watch(runner)
+
+    def _coordinate(self, runner: FleetRunner) -> asyncio.Task[None]:
+        return asyncio.create_task(Coordinator(runner, self.search_process, self.settings.reassign).run())
 
     async def _recover(self, stack: AsyncExitStack) -> list[DayStart]:
         settings, state, day_starts = self.settings, self.settings.state, []

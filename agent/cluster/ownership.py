@@ -1,4 +1,4 @@
-"""One fleet's stay with this agent, from the claim until it is handed over or lost."""
+"""This agent's ownership of one fleet, from the claim until it is handed over or lost."""
 
 import asyncio
 from collections.abc import Awaitable, Callable

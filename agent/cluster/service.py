@@ -17,7 +17,6 @@ from agent.journal.postgres_access import Pool, visit
 from agent.journal.postgres_url import PostgresUrl
 from agent.journal.records import StorageFailure
 from agent.mqtt.access import Broker
-from agent.replan.coordinator import Coordinator
 from agent.replan.process import SearchProcess
 from agent.runtime.runner import FleetRunner
 from agent.service import Service, cancel
@@ -107,11 +106,11 @@ class Cluster(Service):
         for name, owner in mine.items():
             if name not in self._ownerships and self._ended.get(name) != owner.claim:
                 if name in view.share:
-                    self._begin_tenure(owner.claim)
+                    self._take_ownership(owner.claim)
                 else:
                     self._release(owner.claim)
 
-    def _begin_tenure(self, claim: Claim) -> None:
+    def _take_ownership(self, claim: Claim) -> None:
         # The broker gives a session to whoever connected last, so only a sure owner may connect.
         broker = self.broker.only_while(partial(self.heartbeat.holds, claim))
         ownership = Ownership(claim, self._pool, broker, self.settings, self._dispatch)
@@ -127,9 +126,7 @@ class Cluster(Service):
     async def _dispatch(self, runner: FleetRunner) -> None:
         self._equip(runner)
         self.runners[runner.name] = runner
-        coordinating = asyncio.create_task(
-            Coordinator(runner, self.search_process, self.settings.reassign).run()
-        )
+        coordinating = self._coordinate(runner)
         coordinating.add_done_callback(lambda _: runner.stop())
         try:
             if self._pages is not None:

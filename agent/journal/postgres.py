@@ -7,8 +7,6 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-import psycopg
-
 from agent.journal.postgres_access import Connection, Pool, visit
 from agent.journal.postgres_url import PostgresUrl
 from agent.journal.records import ERASED, Batch, Entry, Letter
@@ -115,7 +113,7 @@ _ERASE_POSITIONS = f""", first_fix AS (
 )"""
 
 
-def has_schema(connection: psycopg.Connection[Any], url: PostgresUrl) -> bool:
+def has_schema(connection: Connection, url: PostgresUrl) -> bool:
     """False for a database that no agent has used. A format that this release cannot read is refused."""
     # Not to_regclass, whose cache may not yet know of what another agent has just made.
     listed = "SELECT FROM pg_tables WHERE schemaname = 'ridebound' AND tablename = 'store'"
@@ -127,7 +125,7 @@ def has_schema(connection: psycopg.Connection[Any], url: PostgresUrl) -> bool:
     return True
 
 
-def ensure_schema(connection: psycopg.Connection[Any], url: PostgresUrl) -> None:
+def ensure_schema(connection: Connection, url: PostgresUrl) -> None:
     if has_schema(connection, url):
         return
     if (encoding := connection.info.parameter_status("server_encoding")) not in ("UTF8", "SQL_ASCII"):
@@ -144,14 +142,13 @@ def ensure_schema(connection: psycopg.Connection[Any], url: PostgresUrl) -> None
 def shared_secret(url: PostgresUrl, offered: str | None = None) -> str | None:
     """The database's secret. If it has none yet, `offered` becomes it."""
     with visit(url) as connection:
-        return _settle(connection, offered) if has_schema(connection, url) else None
-
-
-def _settle(connection: Connection, offered: str | None) -> str | None:
-    if offered is not None:
-        connection.execute("UPDATE ridebound.store SET http_secret = %s WHERE http_secret IS NULL", [offered])
-    secret: str | None = connection.execute("SELECT http_secret FROM ridebound.store").fetchall()[0][0]
-    return secret
+        if not has_schema(connection, url):
+            return None
+        if offered is not None:
+            keeping = "UPDATE ridebound.store SET http_secret = %s WHERE http_secret IS NULL"
+            connection.execute(keeping, [offered])
+        secret: str | None = connection.execute("SELECT http_secret FROM ridebound.store").fetchall()[0][0]
+        return secret
 
 
 Rows = Iterable[Sequence[object]]

@@ -38,7 +38,7 @@ class SearchProcess:
         self._paths = [path and str(path) for path in (map_path, model_path)]
         self._process: subprocess.Popen[bytes] | None = None
         # One thread, so that exchanges keep their order even if a task that awaits one is cancelled.
-        self._thread = ThreadPoolExecutor(1, "searcher")
+        self._thread = ThreadPoolExecutor(1, "search")
         self._closed = False
 
     @property

@@ -1,11 +1,9 @@
 """A scheduler's spreadsheet as the trips of a scenario."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter, defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
@@ -19,9 +17,7 @@ from planner.intake.manifest_places import Gazetteer
 from planner.intake.manifest_rows import REQUIRED, Assumptions, Booking, headings_with
 from planner.intake.manifest_times import StatedTimes, Timetable, sort_out_bare_headings
 from planner.intake.tables import Table, read_table
-
-if TYPE_CHECKING:
-    from planner.roads.road_map import RoadMap
+from planner.roads.road_map import RoadMap
 
 MAX_MANIFEST_BYTES = 20 * MEGABYTE
 

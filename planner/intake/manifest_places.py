@@ -1,10 +1,7 @@
 """A manifest's places: by coordinates, by a name in the scenario, or by an address that the map holds."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 from messages.base import MAX_NAME_LENGTH
 from messages.errors import suggestion
@@ -12,10 +9,8 @@ from messages.scenario import Place, Scenario
 from planner.intake import cells
 from planner.intake.manifest_rows import Booking
 from planner.roads.geometry import metres_between
+from planner.roads.road_map import RoadMap
 from planner.roads.survey import out_of_reach
-
-if TYPE_CHECKING:
-    from planner.roads.road_map import RoadMap
 
 Position = tuple[float, float]
 

@@ -4,11 +4,9 @@ Stops are numbered: trip t has pick-up 2t and drop-off 2t + 1, and each vehicle'
 Times are milliseconds after `Problem.origin`, rounded exactly as `planner.rides.network` rounds them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,10 +23,8 @@ from planner.rides.rules import (
     party_of,
     worst_case_window,
 )
+from planner.roads.travel import Travel
 from planner.routing.objective import Weights, trip_worth, weights_of
-
-if TYPE_CHECKING:
-    from planner.roads.travel import Travel
 
 NO_LIMIT = 1 << 40
 UNREACHABLE = 1 << 30

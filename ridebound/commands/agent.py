@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -108,9 +107,7 @@ def _kind_of_service(settings: Settings) -> type[Service]:
 
 
 async def _serve(service: Service) -> None:
-    if sys.platform != "win32":
-        for stop_signal in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(stop_signal, service.stop)
+    service.stop_on_signals()
     async with service:
         gc.collect()
         gc.freeze()

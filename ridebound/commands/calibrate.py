@@ -1,22 +1,17 @@
 """`ridebound calibrate`: from driven legs to travel bounds with a stated coverage."""
 
-from __future__ import annotations
-
 import json
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from agent.journal.postgres_url import State, state_at
 from messages.errors import InputError
 from messages.times import zone_named
+from planner.calibration.model import DrivenLeg
 from planner.intake.dates import DateOrder
-from ridebound.printing import printable
-
-if TYPE_CHECKING:
-    from planner.calibration.model import DrivenLeg
+from ridebound.printing import print_notes
 
 
 def command(
@@ -87,10 +82,9 @@ def command(
     result = score(model, held_out) if held_out else None
     write_model(model, output)
 
-    for note in notes:
-        print(printable(note), file=sys.stderr)
+    print_notes(*notes)
     if as_json:
         print(json.dumps(calibration_json(model, result, notes)))
     else:
         print("\n".join(calibration_lines(model, result)), flush=True)
-    print(printable(f"Wrote {output}"), file=sys.stderr)
+    print_notes(f"Wrote {output}")

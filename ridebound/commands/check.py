@@ -2,9 +2,7 @@
 
 import json
 import re
-import sys
 from collections.abc import Sequence
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -14,18 +12,14 @@ from messages.errors import InputError
 from messages.files import write_whole
 from planner.rides.drawing import draw
 from planner.temporal import check, to_graphml
+from planner.temporal.checking import Method
 from planner.temporal.formats.export import fits_cstnu_tool, fitted
 from planner.temporal.network import decimal_text
 from ridebound.checking import CheckedFile, Finding, check_file
-from ridebound.printing import printable
+from ridebound.printing import print_notes, printable
 from ridebound.printing.checks import report_json, report_lines, verdict_of
 
 _LONGEST_FILE_NAME = 60  # letters, each of up to four bytes
-
-
-class _Method(StrEnum):
-    FAST = "fast"
-    APSSRP = "apssrp"
 
 
 def command(
@@ -33,7 +27,7 @@ def command(
         list[Path], typer.Argument(help="Plans, or STNUs in GraphML, plain text or HEATlab JSON.")
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON for each file.")] = False,
-    method: Annotated[_Method, typer.Option(help="apssrp is the paper's slow reference.")] = _Method.FAST,
+    method: Annotated[Method, typer.Option(help="apssrp is the paper's slow reference.")] = "fast",
     table: Annotated[
         bool, typer.Option("--table", help="Print the distance graph and the table. Implies apssrp.")
     ] = False,
@@ -47,7 +41,7 @@ def command(
     refusals, passed = [], True
     for path in files:
         try:
-            report = check_file(path, "apssrp" if table or method == _Method.APSSRP else "fast")
+            report = check_file(path, "apssrp" if table else method)
             passed &= report.passed
             if as_json:
                 print(json.dumps(report_json(report, table=table)), flush=True)
@@ -115,4 +109,4 @@ def _drawing(report: CheckedFile, finding: Finding) -> str:
 
 def _write(path: Path, content: str, *notes: str) -> None:
     write_whole(path, content)
-    print(printable(", ".join([f"Wrote {path}", *notes])), file=sys.stderr)
+    print_notes(", ".join([f"Wrote {path}", *notes]))

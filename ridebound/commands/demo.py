@@ -1,6 +1,4 @@
 import asyncio
-import signal
-import sys
 import threading
 import webbrowser
 from typing import Annotated
@@ -56,9 +54,7 @@ async def _dispatch(plan: Plan, commentary: Commentary) -> SimulationReport:
 async def _show(plan: Plan) -> None:
     async with Service([plan], demo.web_settings()) as service:
         assert service.site is not None
-        if sys.platform != "win32":
-            for stop_signal in (signal.SIGTERM, signal.SIGINT):
-                asyncio.get_running_loop().add_signal_handler(stop_signal, service.stop)
+        service.stop_on_signals()
         link = service.site.board_link
         print(f"\nThe board: {link}")
         print(f"The morning repeats at {demo.WEB_SPEED} times real time. Ctrl-C ends it.", flush=True)

@@ -10,7 +10,7 @@ import typer
 from agent.journal.postgres_url import state_at
 from messages.errors import InputError
 from messages.files import write_whole
-from ridebound.printing import printable
+from ridebound.printing import print_notes
 from simulator.replay.legs import log_legs
 from simulator.replay.recording import recording_bytes
 from simulator.replay.sources import holds, records_in, records_of
@@ -66,5 +66,4 @@ def command(
         notes.append(f"Wrote {output}")
     else:
         sys.stdout.buffer.write(content)
-    for note in notes:
-        print(printable(note), file=sys.stderr)
+    print_notes(*notes)

@@ -1,32 +1,26 @@
 """`ridebound plan`: from a scenario to routes that are proved controllable."""
 
-from __future__ import annotations
-
 import math
 import os
-import sys
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from messages.errors import InputError
 from messages.plan import Plan, write_plan
-from messages.scenario import Scenario, read_scenario
+from messages.scenario import read_scenario
 from planner.planning import make_plan, require_plannable
 from planner.roads.travel import Travel
 from planner.routing.exact.assignment import MAX_EXACT_TRIPS
 from planner.routing.exact.counting import count_orders
 from planner.routing.problem import make_problem
-from ridebound.printing import printable
+from ridebound.printing import print_notes, printable
 from ridebound.printing.plans import ProgressLine, TypicalTimes, plan_lines
 from simulator.traffic import Typical
 from simulator.virtual import drive
-
-if TYPE_CHECKING:
-    from planner.roads.road_map import RoadMap
 
 # What planning leaves of the time limit for writing the plan and working out its timetable.
 _WRITING_S_PER_TRIP = 0.002
@@ -102,7 +96,7 @@ def command(
     write_plan(plan, output)
     typical = _typical_times(plan)
     print("\n".join(map(printable, plan_lines(plan, typical))), flush=True)
-    _note(f"Wrote {output}")
+    print_notes(f"Wrote {output}")
     _export(plan, typical, run_sheets, geojson)
     if count:
         counts = count_orders(make_problem(scenario, travel))
@@ -117,35 +111,24 @@ def _read(
     """Each reader is imported only when it is needed, and the quick ones refuse bad files first."""
     scenario = read_scenario(path)
     require_plannable(scenario, str(path))
-    travel_model = None
+    travel_model = road_map = None
     if model is not None:
         from planner.calibration.model import read_model
 
         travel_model = read_model(model)
-    road_map = _road_map(map_file, place)
+    if map_file is not None or place is not None:
+        from planner.roads.loading import download_map, load_map
+
+        road_map = download_map(place or "") if map_file is None else load_map(map_file)
     if trips is not None:
-        scenario = _with_manifest(scenario, trips, road_map)
+        from planner.intake.manifest import add_manifest
+
+        scenario, notes = add_manifest(scenario, trips, road_map)
+        print_notes(*notes)
+        require_plannable(scenario, str(trips))
     if not scenario.trips:
-        _note(f"{path}: has no trips; add them there, or give --trips")
+        print_notes(f"{path}: has no trips; add them there, or give --trips")
     return Travel(scenario, road_map, travel_model, str(path))
-
-
-def _road_map(map_file: str | None, place: str | None) -> RoadMap | None:
-    if map_file is None and place is None:
-        return None
-    from planner.roads.loading import download_map, load_map
-
-    return download_map(place or "") if map_file is None else load_map(map_file)
-
-
-def _with_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None) -> Scenario:
-    from planner.intake.manifest import add_manifest
-
-    scenario, notes = add_manifest(scenario, path, road_map)
-    for note in notes:
-        _note(note)
-    require_plannable(scenario, str(path))
-    return scenario
 
 
 def _typical_times(plan: Plan) -> TypicalTimes:
@@ -161,12 +144,12 @@ def _export(plan: Plan, typical: TypicalTimes, run_sheets: Path | None, geojson:
         from planner.exports.run_sheets import write_run_sheets
 
         write_run_sheets(plan, run_sheets, typical)
-        _note(f"Wrote the run sheets in {run_sheets}")
+        print_notes(f"Wrote the run sheets in {run_sheets}")
     if geojson is not None:
         from planner.exports.geojson import write_geojson
 
         write_geojson(plan, geojson)
-        _note(f"Wrote {geojson}")
+        print_notes(f"Wrote {geojson}")
 
 
 def _require_writable(
@@ -189,7 +172,3 @@ def _require_writable(
         taken[str(real)] = option
     if folder is not None and os.access(folder, os.F_OK) and not folder.is_dir():
         raise InputError(f"{folder}: is a file; give --run-sheets the name of a folder")
-
-
-def _note(text: str) -> None:
-    print(printable(text), file=sys.stderr)

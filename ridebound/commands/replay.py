@@ -1,7 +1,6 @@
 """`ridebound replay`: a recorded day or real drives, through the core again."""
 
 import datetime as dt
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -15,7 +14,7 @@ from messages.plan import read_plan
 from planner.intake.dates import DateOrder
 from planner.rides.verify import require_sound
 from ridebound.broker_options import Speed, Wait, chosen_speed
-from ridebound.printing import printable
+from ridebound.printing import print_notes
 from ridebound.printing.replays import print_replay
 from simulator.mqtt.rehearsal import PATIENCE_S
 from simulator.replay.input import from_journals, from_tracks, read_tracks
@@ -90,8 +89,7 @@ def command(
             replay_input = from_journals(plan, journals, day and day.date(), notes)
         outcome, report = replay(plan, replay_input, drivers, over_mqtt, notes)
     finally:
-        for note in notes:
-            print(printable(note), file=sys.stderr)
+        print_notes(*notes)
 
     if as_json:
         print(outcome.model_dump_json())

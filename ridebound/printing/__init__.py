@@ -13,3 +13,9 @@ def printable(text: str) -> str:
     encoding = sys.stdout.encoding or "utf-8"
     text = text.encode(encoding, "backslashreplace").decode(encoding)
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def print_notes(*notes: str) -> None:
+    """On standard error, which leaves standard output to the result."""
+    for note in notes:
+        print(printable(note), file=sys.stderr)
