@@ -15,7 +15,7 @@ from planner.rides.network import make_route, route_network
 from planner.rides.verify import UnsoundPlan, plan_problems
 from planner.roads.travel import Travel
 from planner.routing.exact.assignment import best_orders, suits_exact
-from planner.routing.problem import NOBODY, UNREACHABLE, Problem, make_problem, stops_of
+from planner.routing.problem import NOBODY, UNREACHABLE, Problem, make_problem, stops_of, trips_in
 from planner.routing.route_check import RouteCheck
 from planner.routing.unserved.reasons import account_for
 from planner.temporal import check
@@ -65,13 +65,9 @@ def make_plan(
             time_limit = _default_time_limit(scenario)
         search_s = None
         if time_limit is not None:
-            deadline = began + time_limit
-            cures_s = min(
-                _MOST_FOR_CURES * time_limit, _LEAST_FOR_CURES_S + _CURES_S_PER_TRIP * len(scenario.trips)
-            )
-            search_s = max(
-                0, deadline - time.monotonic() - cures_s - _JUDGING_S_PER_TRIP * len(scenario.trips)
-            )
+            deadline, trips = began + time_limit, len(scenario.trips)
+            cures_s = min(_MOST_FOR_CURES * time_limit, _LEAST_FOR_CURES_S + _CURES_S_PER_TRIP * trips)
+            search_s = max(0, deadline - time.monotonic() - cures_s - _JUDGING_S_PER_TRIP * trips)
         found = search(problem, time_limit=search_s, iterations=iterations, seed=seed, progress=progress)
         orders, agreed = [_outward_first(problem, order) for order in found.orders], dict(found.agreed)
         if found.interrupted:
@@ -92,11 +88,7 @@ def _assembled(validator: _RouteValidator, deadline: float | None, cures_s: floa
         deadline = max(deadline, time.monotonic() + max(cures_s or 0, _LEAST_FOR_CURES_S))
     unserved = account_for(problem, validator.orders, validator.agreed, deadline)
     routes = validator.routes()
-    shares = cost_shares(
-        scenario,
-        routes,
-        lambda trip: travel.metres[travel.index[trip.origin], travel.index[trip.destination]],
-    )
+    shares = cost_shares(scenario, routes, travel)
     plan = Plan(
         scenario=scenario,
         metres=round(sum(route.metres for route in routes), 3),
@@ -169,7 +161,7 @@ class _RouteValidator:
             key = (vehicle, *order)
             route = self.passed.get(key) or self._validated(vehicle, order)
             if route is None:
-                self._withdraw({stop // 2 for stop in order if stop >= 0})
+                self._withdraw(trips_in(order))
                 return self.routes()
             self.passed[key] = route
             routes.append(route)
@@ -187,7 +179,7 @@ class _RouteValidator:
             stops = stops_of(self.problem, number, order, self.agreed)
         except ValueError:
             stops = None
-        linear = RouteCheck(self.problem, number, {stop // 2 for stop in order if stop >= 0})
+        linear = RouteCheck(self.problem, number, trips_in(order))
         if stops and linear.allows(order) and check(route_network(scenario, vehicle, stops)):
             return make_route(scenario, vehicle, stops)
         warnings.warn(

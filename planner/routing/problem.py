@@ -110,10 +110,16 @@ class Problem:
 
 def make_problem(scenario: Scenario, travel: Travel) -> Problem:
     origin = scenario.day_start
-    stops, trips, vehicles = _tabulate(scenario, travel, origin)
-    every = np.arange(len(stops.place))
-    legs = legs_between(travel, origin, stops, every, every)
+    kinds = sorted({kind for trip in scenario.trips for kind in trip.needs})
+    stated = _stated_stops(scenario, travel, origin)
+    trips = _trips(scenario, origin, kinds, _direct(scenario, travel, origin, stated))
+    stops, vehicles = _narrowed(stated, trips), _vehicles(scenario, origin, kinds)
+    legs = _legs(travel, origin, stops)
     return Problem(scenario, travel, origin, stops, trips, vehicles, legs, weights_of(scenario))
+
+
+def trips_in(order: Iterable[int]) -> set[int]:
+    return {stop // 2 for stop in order if stop >= 0}
 
 
 def stops_of(
@@ -162,15 +168,14 @@ def stops_of(
     return route
 
 
-def legs_between(travel: Travel, origin: int, stops: Stops, sources: Ints, targets: Ints) -> Legs:
-    shape = len(sources), len(targets)
-    pairs = np.ix_(stops.place[sources], stops.place[targets])
-    low, typical, high = (np.empty(shape, np.int32) for _ in range(3))
+def _legs(travel: Travel, origin: int, stops: Stops) -> Legs:
+    every, pairs = np.arange(len(stops.place)), np.ix_(stops.place, stops.place)
+    low, typical, high = (np.empty((len(every),) * 2, np.int32) for _ in range(3))
     legs = Legs(low, typical, high, travel.metres[pairs], travel.contingent[pairs])
-    step = max(1, _PAIRS_AT_ONCE // max(1, len(targets)))
-    for first in range(0, len(sources), step):
+    step = max(1, _PAIRS_AT_ONCE // len(every))
+    for first in range(0, len(every), step):
         rows = slice(first, first + step)
-        earliest, latest = _leaving(stops, sources[rows, None], targets[None, :])
+        earliest, latest = _leaving(stops, every[rows, None], every[None, :])
         times = travel.times(pairs[0][rows], pairs[1], origin + earliest, origin + latest)
         closed = np.broadcast_to(times.high > MAX_SECONDS * SECOND, low[rows].shape)
         for table, values in ((low, times.low), (typical, times.typical), (high, times.high)):
@@ -211,13 +216,6 @@ def _window(problem: Problem, span: Span) -> Window:
     return opens, closes
 
 
-def _tabulate(scenario: Scenario, travel: Travel, origin: int) -> tuple[Stops, Trips, Vehicles]:
-    kinds = sorted({kind for trip in scenario.trips for kind in trip.needs})
-    stated = _stated_stops(scenario, travel, origin)
-    trips = _trips(scenario, origin, kinds, _direct(scenario, travel, origin, stated))
-    return _narrowed(stated, trips), trips, _vehicles(scenario, origin, kinds)
-
-
 def _stated_stops(scenario: Scenario, travel: Travel, origin: int) -> Stops:
     rows: list[tuple[str, float, Span]] = []
     for trip in scenario.trips:
@@ -248,10 +246,8 @@ def _direct(scenario: Scenario, travel: Travel, origin: int, stops: Stops) -> In
     ready, _ = _spans((scenario.span(trip.ready or OPEN) for trip in scenario.trips), origin)
     earliest = np.maximum(stops.earliest[pickups], ready)
     latest = np.clip(np.minimum(stops.latest[pickups], stops.latest[dropoffs]), earliest, earliest + DAY)
-    slowest = travel.times(
-        stops.place[pickups], stops.place[dropoffs], origin + earliest, origin + latest
-    ).high
-    return np.where(slowest > MAX_SECONDS * SECOND, UNREACHABLE, slowest).astype(np.int64)
+    times = travel.times(stops.place[pickups], stops.place[dropoffs], origin + earliest, origin + latest)
+    return np.where(times.high > MAX_SECONDS * SECOND, UNREACHABLE, times.high).astype(np.int64)
 
 
 def _narrowed(stops: Stops, trips: Trips) -> Stops:
@@ -279,6 +275,7 @@ def _trips(scenario: Scenario, origin: int, kinds: list[str], direct: Ints) -> T
     trips = scenario.trips
     number: dict[str | None, int] = {trip.id: index for index, trip in enumerate(trips)}
     ready_low, ready_high = _spans((scenario.span(trip.ready or OPEN) for trip in trips), origin)
+    needs = _ints(trip.needs.get(kind, 0) for trip in trips for kind in kinds)
     return Trips(
         max_ride=_ints(map(_longest_ride, trips, direct.tolist())),
         max_wait=_ints(_limit(trip.max_wait_s) for trip in trips),
@@ -287,9 +284,7 @@ def _trips(scenario: Scenario, origin: int, kinds: list[str], direct: Ints) -> T
         ready_high=np.maximum(ready_high, 0),
         within=_ints(_limit(trip.pickup_within_s) for trip in trips),
         direct=direct,
-        needs=_ints(trip.needs.get(kind, 0) for trip in trips for kind in kinds).reshape(
-            len(trips), len(kinds)
-        ),
+        needs=needs.reshape(len(trips), len(kinds)),
         clash=_clashes(scenario, _ints(number[party_of(scenario, trip)] for trip in trips)),
         host=_ints(number.get(trip.with_, NOBODY) for trip in trips),
         outward=_ints(number.get(trip.return_of, NOBODY) for trip in trips),

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from messages.scenario import Span
 from planner.rides.rules import Readiness, may_share
-from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, NO_LIMIT, NOBODY, UNREACHABLE, Problem
+from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, NO_LIMIT, NOBODY, UNREACHABLE, Problem, trips_in
 
 DRIVER = -1
 """Stands for the vehicle's start among the trips aboard: `max_duration_s` is the driver's ride limit."""
@@ -47,11 +47,8 @@ class SuffixBounds:
 
     def copy(self) -> "SuffixBounds":
         twin = SuffixBounds(self.latest)
-        twin.earliest, twin.budgets, twin.not_before = (
-            self.earliest,
-            self.budgets.copy(),
-            self.not_before.copy(),
-        )
+        twin.earliest = self.earliest
+        twin.budgets, twin.not_before = self.budgets.copy(), self.not_before.copy()
         if self.pending:
             twin.pending = [pickup._replace(others=pickup.others.copy()) for pickup in self.pending]
         return twin
@@ -199,7 +196,7 @@ class RouteCheck:
     def allows(self, order: Sequence[int]) -> bool:
         """Whether the order keeps the rules that do not concern time."""
         aboard: set[int] = set()
-        unfinished = {stop // 2 for stop in order if stop >= 0}
+        unfinished = trips_in(order)
         for stop in order:
             trip = stop // 2
             if stop < 0:

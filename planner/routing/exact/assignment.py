@@ -36,9 +36,8 @@ def best_orders(problem: Problem) -> list[list[int]]:
             kinds[kind] = _SetCosts(RouteCheck(problem, number, range(len(problem.scenario.trips))))
         fleet.append(kinds[kind])
     while True:
-        sharing = list(
-            zip(fleet, _best_sharing(problem, [set_costs.costs for set_costs in fleet]), strict=True)
-        )
+        shares = _best_sharing(problem, [set_costs.costs for set_costs in fleet])
+        sharing = list(zip(fleet, shares, strict=True))
         unsearched = [(set_costs, served) for set_costs, served in sharing if served not in set_costs.orders]
         if not unsearched:
             return [list(set_costs.orders[served]) for set_costs, served in sharing]

@@ -111,11 +111,8 @@ class _Labeller:
         self.outward: list[int] = check.problem.trips.outward.tolist()
         self.limits = {trip: rider.max_ride for trip, rider in check.riders.items()}
         self.limits[DRIVER] = check.max_duration
-        self.drive, self.may_board, self.stop_limits = (
-            cache(check.drive),
-            cache(check.may_board),
-            cache(self._stop_limits),
-        )
+        self.drive, self.may_board = cache(check.drive), cache(check.may_board)
+        self.stop_limits = cache(self._stop_limits)
 
     def moves(
         self, finished: TripSet, aboard: TripSet, befores: list[Label]
@@ -140,31 +137,24 @@ class _Labeller:
     def label_at(self, stage: Stage, carried: TripSet, ways: _Ways) -> Label | None:
         stop = stage.stop
         staying = carried if stop % 2 == 0 else stage.aboard
-        service, opens, closes, ready_by, closes_early, wait_before, wait_after, wait = self.stop_limits(
-            stop, staying
-        )
+        limits = self.stop_limits(stop, staying)
+        service, opens, closes, ready_by, closes_early, wait_before, wait_after, wait = limits
         per_ms, standing = self.driving + self.riding * len(carried), self.riding * len(staying) * service
         transitions, ridden = [], dict.fromkeys(ways[0][0].ridden, NO_LIMIT)
         cost, arrives, latest, spread = math.inf, NO_LIMIT, 0, NO_LIMIT
         for before, rest in ways:
             if (drive := self.drive(before.stage.stop, stop)) is None:
                 continue
-            slow, gap = (
-                self._with_break(before, drive, rest)
-                if rest
-                else (before.soonest + drive.needed, drive.needed)
-            )
+            slow, gap = before.soonest + drive.needed, drive.needed
+            if rest:
+                slow, gap = self._with_break(before, drive, rest)
             fast, doubt = before.latest + drive.possible, before.spread + drive.needed - drive.possible
             if slow > closes_early or opens > fast + wait_before or doubt - wait_before > closes - opens:
                 continue
             for rider, time in before.ridden.items():
                 ridden[rider] = min(ridden[rider], time + gap)
-            price = (
-                self.per_metre * drive.metres
-                + per_ms * drive.typical
-                + standing
-                + (_BREAK_COST if rest else 0)
-            )
+            price = self.per_metre * drive.metres + per_ms * drive.typical + standing
+            price += _BREAK_COST if rest else 0
             transitions.append(Transition(before, drive, rest, price))
             cost, arrives = min(cost, before.cost + price), min(arrives, slow)
             latest, spread = max(latest, fast), min(spread, doubt)
@@ -179,15 +169,8 @@ class _Labeller:
         if stop // 2 in stage.aboard and self.limits[stop // 2] < NO_LIMIT:
             onward[stop // 2] = service
         latest = min(latest + wait, closes_early + wait_after, NO_LIMIT) + service
-        return Label(
-            stage,
-            cost,
-            max(arrives, opens, ready_by) + service,
-            latest,
-            max(0, spread - wait),
-            onward,
-            transitions,
-        )
+        soonest = max(arrives, opens, ready_by) + service
+        return Label(stage, cost, soonest, latest, max(0, spread - wait), onward, transitions)
 
     def _with_break(self, before: Label, drive: LegBounds, rest: int) -> tuple[int, int]:
         """The arrival in slow traffic, and the time that it takes without waiting."""

@@ -33,18 +33,15 @@ def recreate(model: Model, state: State, kept: Records, neighbours: NDArray[np.i
         for member in range(bundle.bundle, bundle.bundle_end):
             trip = model.members[member]
             if state.vehicle_of[trip] == NOBODY:
-                _place(
-                    model, state, trip, _shortlist(state, neighbours, trip, kept[2 * trip].vehicle), diversify
-                )
+                shortlisted = _shortlist(state, neighbours, trip, kept[2 * trip].vehicle)
+                _place(model, state, trip, shortlisted, diversify)
 
 
 @kernel
 def _place(model: Model, state: State, trip: int, shortlisted: int, diversify: bool) -> None:
     outward = model.trips[trip].outward
-    follows, leads = (
-        outward != NOBODY and model.trips[outward].overlaps_return,
-        model.trips[trip].overlaps_return,
-    )
+    follows = outward != NOBODY and model.trips[outward].overlaps_return
+    leads = model.trips[trip].overlaps_return
     if follows:
         move_return_time(model, state, outward, 0.0, _ANY_REACH)
     if leads:
@@ -111,9 +108,8 @@ def _shortlist(state: State, neighbours: NDArray[np.int32], trip: int, last_vehi
         elif turn <= _SHORTLISTED_AT_RANDOM:
             vehicle = below(state.rng, vehicles)
         else:
-            vehicle = state.vehicle_of[
-                neighbours[2 * trip + turn % 2, (turn - _SHORTLISTED_AT_RANDOM) // 2] >> 1
-            ]
+            nearby = neighbours[2 * trip + turn % 2, (turn - _SHORTLISTED_AT_RANDOM) // 2]
+            vehicle = state.vehicle_of[nearby >> 1]
         if vehicle != NOBODY and state.routes[vehicle].slot >= count:
             slot, displaced = state.routes[vehicle].slot, state.asked[count]
             state.asked[count], state.asked[slot] = vehicle, displaced

@@ -27,9 +27,8 @@ def move_return_time(model: Model, state: State, outward: int, share: float, rea
             free_until = min(free_until, model.stops[2 * back].stated_opens)
             latest = min(latest, model.stops[2 * back].arrive_by)
             if state.vehicle_of[back] != NOBODY:
-                latest = min(
-                    latest, state.visits[state.vehicle_of[back], state.position_of[2 * back]].arrive_by
-                )
+                pickup = state.visits[state.vehicle_of[back], state.position_of[2 * back]]
+                latest = min(latest, pickup.arrive_by)
     earliest = min(max(earliest, free_until), latest)
 
     # The range allows only for slow traffic, so its ends may be too far. The old time is known to hold.
@@ -53,8 +52,7 @@ def _agree(model: Model, state: State, outward: int, time: int) -> bool:
     holds = True
     for index in range(trip.bundle, trip.bundle_end):
         member = model.members[index]
-        if state.vehicle_of[member] != NOBODY and (
-            member == outward or model.trips[member].outward == outward
-        ):
+        bound = member == outward or model.trips[member].outward == outward
+        if bound and state.vehicle_of[member] != NOBODY:
             holds &= revise(model, state, state.vehicle_of[member])
     return holds

@@ -186,11 +186,8 @@ def agreed_windows(model: Model, state: State) -> dict[int, Span]:
     """The return times of the returns that do not follow their outward trips in one route."""
     agreed: dict[int, Span] = {}
     for back, outward in enumerate(model.trips["outward"].tolist()):
-        if (
-            outward == NOBODY
-            or not model.trips[outward]["overlaps_return"]
-            or state.vehicle_of[back] == NOBODY
-        ):
+        overlaps = outward != NOBODY and model.trips[outward]["overlaps_return"]
+        if not overlaps or state.vehicle_of[back] == NOBODY:
             continue
         dropoff, pickup = 2 * outward + 1, 2 * back
         together = state.vehicle_of[back] == state.vehicle_of[outward]

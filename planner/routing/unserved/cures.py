@@ -9,7 +9,7 @@ from planner.rides.cures import apply_cure, difference, find_remedy, merged
 from planner.rides.network import route_network
 from planner.rides.reasons import cause_of
 from planner.rides.rules import alighted_by
-from planner.routing.problem import NO_LIMIT, NOBODY, Problem, make_problem, stops_of
+from planner.routing.problem import NO_LIMIT, NOBODY, Problem, make_problem, stops_of, trips_in
 from planner.routing.route_check import RouteCheck
 from planner.routing.unserved.positions import InsertionPoint, TripPosition
 from planner.temporal import check
@@ -36,9 +36,8 @@ def inserted(order: Sequence[int], trip: int, point: InsertionPoint) -> list[int
     result = list(order)
     for stop, position in ((2 * trip, point.first), (2 * trip + 1, point.last)):
         following = point.order[position : position + 1]
-        result.insert(
-            result.index(following[0]) if following and following[0] in result else len(result), stop
-        )
+        index = result.index(following[0]) if following and following[0] in result else len(result)
+        result.insert(index, stop)
     if min(point.order, default=0) < 0 <= min(result):
         result.insert(len(result) - 2 * (point.first == len(point.order)), point.order[-1])
     return result
@@ -49,7 +48,7 @@ def disturbs_nobody(
 ) -> bool:
     """Whether the trip would fit here if the attempt's trips had no limits of their own. This is quick."""
     order = inserted(attempt.orders.get(point.vehicle, point.order), trip, point)
-    riders, new = {stop // 2 for stop in order if stop >= 0}, {trip, *attempt.placed}
+    riders, new = trips_in(order), {trip, *attempt.placed}
     separation = _separation(problem, attempt, trip, point.vehicle) or {}
     windows = _pinned(problem, {**agreed, **attempt.agreed, **separation}, riders, new)
     return RouteCheck(problem, point.vehicle, riders, windows, unlimited=new).controllable(order)
@@ -61,7 +60,7 @@ def try_trip(
     """The attempt with one more trip, or None if a rule forbids it there or no cure was found."""
     vehicle = point.vehicle
     order = inserted(attempt.orders.get(vehicle, point.order), trip, point)
-    riders = sorted({stop // 2 for stop in order if stop >= 0})
+    riders = sorted(trips_in(order))
     separation = _separation(problem, attempt, trip, vehicle)
     if separation is None or not RouteCheck(problem, vehicle, riders).allows(order):
         return None
@@ -74,11 +73,7 @@ def try_trip(
 
     original = _excerpt(problem.scenario, vehicle, riders)
     scenario = apply_cure(original, attempt.cure)
-    group = [
-        each.id
-        for each, number in zip(original.trips, riders, strict=True)
-        if number in (trip, *attempt.placed)
-    ]
+    group = [problem.scenario.trips[rider].id for rider in riders if rider in (trip, *attempt.placed)]
     causes, size = dict(attempt.causes), attempt.size
     for _ in range(_MOST_ROUNDS):
         if problem.travel.model is not None and scenario != original:
@@ -122,10 +117,8 @@ def _separation(problem: Problem, attempt: CureAttempt, trip: int, vehicle: int)
     over = attempt.placed[outward].over
     if over is None:
         return None
-    return {
-        2 * outward + 1: (None, over - int(problem.stops.service[2 * outward + 1])),
-        2 * trip: (over, None),
-    }
+    dropoff = 2 * outward + 1
+    return {dropoff: (None, over - int(problem.stops.service[dropoff])), 2 * trip: (over, None)}
 
 
 def _pinned(
@@ -153,12 +146,8 @@ def _excerpt(scenario: Scenario, vehicle: int, riders: Sequence[int]) -> Scenari
     """Only what one route's network is made from, which is quick to change and validate."""
     driver = scenario.vehicles[vehicle]
     trips = [scenario.trips[trip].model_copy(update={"return_of": None}) for trip in riders]
-    names = {
-        driver.start,
-        driver.end_place,
-        *(place for trip in trips for place in (trip.origin, trip.destination)),
-    }
-    places = {name: scenario.places[name] for name in names}
+    ends = (place for trip in trips for place in (trip.origin, trip.destination))
+    places = {name: scenario.places[name] for name in (driver.start, driver.end_place, *ends)}
     return Scenario(
         date=scenario.date, timezone=scenario.timezone, places=places, vehicles=(driver,), trips=tuple(trips)
     )

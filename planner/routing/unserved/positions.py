@@ -22,6 +22,7 @@ from planner.routing.problem import (
     Flags,
     Ints,
     Problem,
+    trips_in,
 )
 from planner.routing.route_check import RouteCheck, ServiceWindow
 
@@ -90,7 +91,7 @@ class InsertionFinder:
         rows: list[tuple[int, ...]] = []
         riding: list[tuple[int, int]] = []
         for vehicle, order in enumerate(orders):
-            linear = RouteCheck(problem, vehicle, {stop // 2 for stop in order if stop >= 0}, agreed)
+            linear = RouteCheck(problem, vehicle, trips_in(order), agreed)
             could_rest = linear.rest is not None and all(stop >= 0 for stop in order)
             for layout in [tuple(order), (*order, BREAK_HERE)][: 1 + could_rest]:
                 for row, aboard in _rows(linear, layout):
@@ -146,9 +147,8 @@ class InsertionFinder:
     def _board(self, trip: int, outward: TripPosition | None) -> _Rides:
         gaps, stops, trips, pickup = self.gaps, self.problem.stops, self.problem.trips, 2 * trip
         scenario = self.problem.scenario
-        possible = np.array([has_room(each, scenario.trips[trip]) for each in scenario.vehicles])[
-            self.vehicle
-        ]
+        suitable = np.array([has_room(vehicle, scenario.trips[trip]) for vehicle in scenario.vehicles])
+        possible = suitable[self.vehicle]
         if trips.host[trip] != NOBODY:
             possible &= np.isin(np.arange(len(possible)), self.rider_gap[self.rider == trips.host[trip]])
         not_before = np.full(len(possible), trips.ready_high[trip] if trips.has_ready[trip] else 0)
@@ -163,15 +163,12 @@ class InsertionFinder:
         boards = np.maximum(
             np.maximum(gaps.leaves[first] + inward, not_before[first]), [[0], [stops.earliest[pickup]]]
         )
-        closes = stops.reach_by[pickup]
+        closes = np.where(boards[0] > not_before[first], stops.reach_by[pickup], stops.latest[pickup])
         return _Rides(
             first=first,
             here=np.full(len(first), pickup),
             allowed=np.ones(len(first), np.bool_),
-            late=np.maximum(
-                np.where(boards[0] > not_before[first], boards[0] - closes, boards[0] - stops.latest[pickup]),
-                0,
-            ),
+            late=np.maximum(boards[0] - closes, 0),
             ride=np.full(len(first), stops.service[pickup]),
             detour=inward + stops.service[pickup],
             leaves=boards + stops.service[pickup],
@@ -206,11 +203,8 @@ class InsertionFinder:
         return _Rides._make(column[..., goes_on] for column in onward)
 
     def _needed(self, source: Ints | int, target: Ints | int) -> Ints:
-        legs = self.problem.legs
-        bounds = np.where(
-            legs.contingent[source, target], legs.high[source, target], legs.low[source, target]
-        )
-        return np.asarray(bounds, np.int64)
+        legs, pair = self.problem.legs, (source, target)
+        return np.asarray(np.where(legs.contingent[pair], legs.high[pair], legs.low[pair]), np.int64)
 
 
 def _at_worst(linear: RouteCheck, stop: int) -> ServiceWindow:

@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from messages.plan import Cure, Unserved
 from messages.scenario import Span
 from planner.rides.reasons import advice, listed
 from planner.rides.rules import has_room, objection
-from planner.routing.problem import NOBODY, UNREACHABLE, Problem
+from planner.routing.problem import NOBODY, UNREACHABLE, Problem, trips_in
 from planner.routing.route_check import RouteCheck
 from planner.routing.unserved.cures import CureAttempt, disturbs_nobody, inserted, try_trip
 from planner.routing.unserved.positions import InsertionFinder, InsertionPoint
@@ -55,10 +56,7 @@ def account_for(
                 continue
             diagnosis.accept(group, outcome)
             for other, finding in list(findings.items()):
-                if (
-                    not finding.vehicles.isdisjoint(outcome.orders)
-                    or diagnosis.hosts(other) & outcome.placed.keys()
-                ):
+                if finding.vehicles & outcome.orders.keys() or diagnosis.hosts(other) & outcome.placed.keys():
                     del findings[other]
                     pending.append(other)
     except KeyboardInterrupt:
@@ -82,18 +80,14 @@ class _Diagnosis:
                 self.groups.setdefault(int(problem.trips.group[trip]), []).append(trip)
         for trips in self.groups.values():
             trips.sort(key=self._depth)
-        self.attempts = min(
-            _MOST_ATTEMPTS, max(_FEWEST_ATTEMPTS, _ATTEMPTS_IN_ALL // max(1, len(self.groups)))
-        )
+        share = _ATTEMPTS_IN_ALL // max(1, len(self.groups))
+        self.attempts = min(_MOST_ATTEMPTS, max(_FEWEST_ATTEMPTS, share))
         self.hurry_from = math.inf
         """Once a group has had its share of the time, the first cure found will do."""
-        self._finder: InsertionFinder | None = None
 
-    @property
+    @cached_property
     def finder(self) -> InsertionFinder:
-        if self._finder is None:
-            self._finder = InsertionFinder(self.problem, self.orders, self.agreed)
-        return self._finder
+        return InsertionFinder(self.problem, self.orders, self.agreed)
 
     def examine(self, group: int) -> _Finding | CureAttempt:
         """Why the group is unserved, or else how it fits with no change."""
@@ -121,7 +115,7 @@ class _Diagnosis:
         self.agreed.update(attempt.agreed)
         for vehicle, order in attempt.orders.items():
             self.orders[vehicle] = order
-        self._finder = None
+        del self.finder
 
     def hosts(self, group: int) -> set[int]:
         return set(self.problem.trips.host[self.groups[group]].tolist())
@@ -135,12 +129,9 @@ class _Diagnosis:
 
     def entry(self, trip: int, finding: _Finding) -> Unserved:
         name = self.names[trip]
-        bond = (
-            f"{name} is served only together with {self.names[finding.trip]}: "
-            if finding.trip != trip
-            else ""
-        )
-        return Unserved(trip=name, reason=bond + finding.reason, cure=finding.cure)
+        bond = f"{name} is served only together with {self.names[finding.trip]}: "
+        reason = finding.reason if finding.trip == trip else bond + finding.reason
+        return Unserved(trip=name, reason=reason, cure=finding.cure)
 
     def _depth(self, trip: int) -> int:
         outward = int(self.problem.trips.outward[trip])
@@ -159,10 +150,8 @@ class _Diagnosis:
             if not fits and any(trip.needs.values()):
                 asked = listed([f"{count} {kind}" for kind, count in trip.needs.items() if count])
                 beside = f" beside {trip.with_}" if trip.with_ else ""
-                return _Finding(
-                    f"{trip.id} needs {asked}{beside}, and no vehicle has that capacity; add one that has",
-                    number,
-                )
+                reason = f"{trip.id} needs {asked}{beside}, and no vehicle has that capacity"
+                return _Finding(f"{reason}; add one that has", number)
             if host != NOBODY and (why := objection(scenario, trip, scenario.trips[host])):
                 return _Finding(f"{trip.id} travels with {trip.with_}, but {why}; book them apart", number)
             if host != NOBODY and host not in self.served:
@@ -206,9 +195,7 @@ class _Diagnosis:
             if point.estimate and not any_time:
                 break
             order = inserted(point.order, trip, point)
-            linear = RouteCheck(
-                self.problem, point.vehicle, {stop // 2 for stop in order if stop >= 0}, self.agreed
-            )
+            linear = RouteCheck(self.problem, point.vehicle, trips_in(order), self.agreed)
             if any_time or linear.controllable(order):
                 return self._in_the_way(trip, point.vehicle, order)
         return None
