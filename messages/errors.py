@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import islice
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
@@ -50,6 +51,12 @@ def refusal(source: str, error: ValidationError) -> InputError:
     if len(problems) > MAX_PROBLEMS_SHOWN:
         lines.append(f"{source}: and {len(problems) - MAX_PROBLEMS_SHOWN} more problems")
     return InputError("\n".join(lines))
+
+
+def refuse_lines(lines: Iterable[str]) -> None:
+    """Raise the first of these problems as one error, if there are any."""
+    if shown := list(islice(lines, MAX_PROBLEMS_SHOWN)):
+        raise InputError("\n".join(shown))
 
 
 def refuse(problems: Iterable[FieldProblem]) -> None:

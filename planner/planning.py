@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from messages.errors import MAX_PROBLEMS_SHOWN, InputError
+from messages.errors import InputError, refuse_lines
 from messages.plan import MAX_STOPS, Plan, Route
 from messages.scenario import Scenario, Span
 from planner.rides.costs import cost_shares
@@ -135,14 +135,12 @@ def require_plannable(scenario: Scenario, source: str) -> None:
 
 
 def _require_direct_drives(problem: Problem) -> None:
-    lines = [
+    refuse_lines(
         f"{problem.travel.source}: trips[{index}].max_ride_factor: multiplies the direct drive, but there "
         f"is none from {trip.origin!r} to {trip.destination!r}; add that leg, or use max_ride_s"
         for index, trip in enumerate(problem.scenario.trips)
         if trip.max_ride_factor is not None and problem.trips.direct[index] >= UNREACHABLE
-    ]
-    if lines:
-        raise InputError("\n".join(lines[:MAX_PROBLEMS_SHOWN]))
+    )
 
 
 class _RouteValidator:

@@ -84,22 +84,20 @@ def fit_estimator(legs: Sequence[DrivenLeg], coverage: float, *, districts: bool
     expected = USUAL_POWER * np.clip(distance, knots[0], knots[-1]) + extrapolation(distance, knots)[0]
     target = np.log([leg.seconds for leg in legs]) - expected
     times, errors = _fit_times(lookups | extra_lookups, terms + extra_terms, target, folds)
-    spreads, scales = (
-        _fit_spreads(lookups, terms, errors, folds) if detailed else _usual_spreads(knots, errors)
-    )
+    if detailed:
+        spreads, scales = _fit_spreads(lookups, terms, errors, folds)
+    else:
+        spreads = {"distances": np.full(len(knots), USUAL_SPREAD), "hours": np.zeros(HOURS_IN_WEEK)}
+        scales = np.full(len(errors), USUAL_SPREAD)
     scores = errors / scales
     low, high = bounds_of(scores, days, coverage, float(scales.mean()))
     day_spread = day_spread_of(errors, days)
     # A forecast adds the day's share of the errors by itself.
     within_day = np.sqrt(max(0.1, 1 - day_spread**2 / max(errors.var(), 1e-9))) if detailed else 1
     by_distance = np.maximum.accumulate(times["distances"] + USUAL_POWER * knots)
+    at_knots = zip(*map(_stored, (metres, by_distance, spreads["distances"])), strict=True)
     estimator = Estimator(
-        distances=tuple(
-            Knot(metres=at, time=time, spread=spread)
-            for at, time, spread in zip(
-                *map(_stored, (metres, by_distance, spreads["distances"])), strict=True
-            )
-        ),
+        distances=tuple(Knot(metres=at, time=time, spread=spread) for at, time, spread in at_knots),
         hours=_stored(times["hours"]),
         hour_spreads=_stored(spreads["hours"]),
         districts=dict(zip(names, _stored(times["districts"]), strict=True)) if districts else None,
@@ -136,20 +134,13 @@ def _fit_spreads(
     def positive(tables: Tables) -> Tables:
         calmest = tables["hours"].min()
         floor = max(MIN_SPREAD, sizes.mean() / 3)
-        return {
-            "distances": np.maximum(tables["distances"] + calmest, floor),
-            "hours": tables["hours"] - calmest,
-        }
+        distances = np.maximum(tables["distances"] + calmest, floor)
+        return {"distances": distances, "hours": tables["hours"] - calmest}
 
     scales = np.zeros(len(errors))
     for fold in folds:
         scales[fold] = regression.predict(positive(regression.tables(fold)), fold)
     return positive(regression.tables()), scales
-
-
-def _usual_spreads(knots: Floats, errors: Floats) -> tuple[Tables, Floats]:
-    tables = {"distances": np.full(len(knots), USUAL_SPREAD), "hours": np.zeros(HOURS_IN_WEEK)}
-    return tables, np.full(len(errors), USUAL_SPREAD)
 
 
 def _distance_terms(knots: Floats) -> list[Regressor]:

@@ -99,9 +99,8 @@ class TravelModel:
         """As `envelope`, for legs that may begin in any hour of the week in `hours[which]`."""
         widening = np.array(self.document.widening)
         low = typical = high = np.zeros(())
-        for estimator, applies, time, spread, doubt in self._legs(
-            metres, free_flow_s, from_district, to_district
-        ):
+        estimates = self._legs(metres, free_flow_s, from_district, to_district)
+        for estimator, applies, time, spread, doubt in estimates:
             # An hour only adds to a leg's time and spread, so the worst hour is the same for every leg.
             effects, spreads = np.array(estimator.hours), np.array(estimator.hour_spreads)
             lows = effects + estimator.low * spreads - widening
@@ -132,16 +131,14 @@ class TravelModel:
         """Leg times as they fell in the data, also beyond the bounds, on days from `draw_days`."""
         hours = hours_at(departed_at, zone)
         given = (metres, hours, day, free_flow_s, from_district, to_district)
-        luck = rng.standard_normal(
-            np.broadcast_shapes(*(np.shape(each) for each in given if each is not None))
-        )
+        shape = np.broadcast_shapes(*(np.shape(each) for each in given if each is not None))
+        luck = rng.standard_normal(shape)
         # Bounds that were widened for want of data are reached as often as any others.
         towards_bound = luck / NormalDist().inv_cdf((1 + self.coverage) / 2)
         widening = np.array(self.document.widening)[hours]
         drawn = np.zeros(())
-        for estimator, applies, time, spread, doubt in self._legs(
-            metres, free_flow_s, from_district, to_district
-        ):
+        estimates = self._legs(metres, free_flow_s, from_district, to_district)
+        for estimator, applies, time, spread, doubt in estimates:
             spreads = spread + np.array(estimator.hour_spreads)[hours]
             scatter = spreads * np.interp(luck, NORMAL_SCORES, estimator.scatter)
             usual = time + np.array(estimator.hours)[hours]

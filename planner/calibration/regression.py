@@ -34,18 +34,11 @@ class Regression:
         self._lookups, self._terms, self._target, self._weights = lookups, terms, target, weights
         self._term_of = np.repeat(np.arange(len(terms)), [term.basis.shape[1] for term in terms])
         self._design = sparse.hstack(list(lookups.values()), format="csr")
-        self._bases = sparse.vstack(
-            [
-                sparse.hstack(
-                    [
-                        sparse.csr_array(term.basis if term.table == name else (size, term.basis.shape[1]))
-                        for term in terms
-                    ]
-                )
-                for name, size in ((name, lookup.shape[1]) for name, lookup in lookups.items())
-            ],
-            format="csr",
-        )
+        blocks = []
+        for name, lookup in lookups.items():
+            bases = (it.basis if it.table == name else (lookup.shape[1], it.basis.shape[1]) for it in terms)
+            blocks.append(sparse.hstack([sparse.csr_array(basis) for basis in bases]))
+        self._bases = sparse.vstack(blocks, format="csr")
         self._gram, self._moments = self._normal_equations(np.arange(len(target)))
         self._penalties = np.diag(self._learn_penalties()[self._term_of])
 

@@ -33,15 +33,8 @@ def _features(scenario: Scenario, route: Route) -> Iterator[dict[str, Any]]:
         "LineString", line if drawable else None, kind="route", vehicle=route.vehicle, metres=route.metres
     )
     for order, (stop, position) in enumerate(zip(route.stops, positions, strict=True)):
-        yield _feature(
-            "Point",
-            position and position[::-1],
-            kind=stop.kind,
-            vehicle=route.vehicle,
-            order=order,
-            stop=stop.id,
-            trip=stop.trip,
-        )
+        about = {"kind": stop.kind, "vehicle": route.vehicle, "order": order, "stop": stop.id}
+        yield _feature("Point", position and position[::-1], **about, trip=stop.trip)
 
 
 def _feature(shape: str, coordinates: object, **properties: object) -> dict[str, Any]:

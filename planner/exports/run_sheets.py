@@ -74,19 +74,14 @@ def _file_stems(vehicles: list[str]) -> dict[str, str]:
 
 def _lines(scenario: Scenario, route: Route, typical: Mapping[int, int | None]) -> Iterator[Line]:
     kinds: Counter[str] = Counter()
-    for index, (stop, (earliest, latest)) in enumerate(
-        zip(route.stops, _spans(scenario, route), strict=True)
-    ):
+    for index, (stop, span) in enumerate(zip(route.stops, _spans(scenario, route), strict=True)):
         kinds[stop.kind] += 1
         trip = scenario.trip_by_id[stop.trip] if stop.trip else None
         place = scenario.places[stop.place]
         yield (
             stop.id,
             ACTIONS[stop.kind],
-            *(
-                None if time is None else _clock(scenario, time)
-                for time in (typical.get(index), earliest, latest)
-            ),
+            *(None if time is None else _clock(scenario, time) for time in (typical.get(index), *span)),
             trip.name if trip else None,
             place.address or stop.place,
             ", ".join(f"{kind}: {count}" for kind, count in trip.needs.items() if count) if trip else None,
@@ -122,7 +117,6 @@ def _spans(scenario: Scenario, route: Route) -> Iterator[tuple[int, int | None]]
     form, origin = dispatchable(route_network(scenario, vehicle, route.stops)), scenario.origin(vehicle)
     for stop in route.stops:
         points = points_of(stop.id)
-        earliest, latest = form.span(
-            {"start": points.depart, "end": points.arrive}.get(stop.kind, points.serve)
-        )
+        point = {"start": points.depart, "end": points.arrive}.get(stop.kind, points.serve)
+        earliest, latest = form.span(point)
         yield origin + earliest, None if latest is None else origin + latest

@@ -11,18 +11,8 @@ from planner.intake.cells import Cell, plain, shown
 DateOrder = Literal["day_first", "month_first"]
 
 _MONTHS = (
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR_FIRST = re.compile(
@@ -127,9 +117,7 @@ def _real(day: dt.date | None) -> dt.date | None:
 
 
 def _since_midnight(time: dt.time) -> dt.timedelta:
-    return dt.timedelta(
-        seconds=(time.hour * 60 + time.minute) * 60 + time.second, microseconds=time.microsecond
-    )
+    return dt.timedelta(0, (time.hour * 60 + time.minute) * 60 + time.second, time.microsecond)
 
 
 def _split_date(written: str, order: DateOrder | None, cell: Cell) -> tuple[dt.date | None, str]:
@@ -169,11 +157,8 @@ def _clock(written: str, cell: Cell) -> tuple[dt.timedelta, dt.tzinfo | None]:
         raise ValueError(f"{shown(cell)} mixes the 12-hour and the 24-hour clock; write 14:30 or 2:30 PM")
     if clock["half"] and hour <= 12:
         hour = hour % 12 + (12 if clock["half"] == "p" else 0)
-    time = dt.timedelta(
-        hours=hour,
-        minutes=int(clock["minute"] or 0),
-        seconds=float(f"{clock['second'] or 0}.{clock['part'] or 0}"),
-    )
+    seconds = float(f"{clock['second'] or 0}.{clock['part'] or 0}")
+    time = dt.timedelta(hours=hour, minutes=int(clock["minute"] or 0), seconds=seconds)
     if time > dt.timedelta(days=1):
         raise ValueError(f"{shown(cell)} is not a time of day; write a time after midnight with its date")
     return time, _offset(clock["zone"]) if clock["zone"] else None

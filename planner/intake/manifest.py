@@ -153,11 +153,8 @@ def _pair_returns(times: dict[Booking, StatedTimes], gazetteer: Gazetteer) -> No
         trip = booking.trip
         if "return_of" in trip or trip.get("id") in claimed or not trip.keys() >= {"id", "from", "to"}:
             continue
-        patient, origin, destination = (
-            _patient(booking),
-            gazetteer.site(trip["from"]),
-            gazetteer.site(trip["to"]),
-        )
+        patient = _patient(booking)
+        origin, destination = gazetteer.site(trip["from"]), gazetteer.site(trip["to"])
         outward = waiting[patient, destination, origin]
         # With nothing to tell patients apart, only a will-call with one possible outward trip is paired.
         if outward and (patient or (times[booking].will_call and len(outward) == 1)):

@@ -20,18 +20,8 @@ KINDS = {
 }
 # These take no more room, but the driver should know of them.
 AIDS = (
-    *(
-        "walker",
-        "rollator",
-        "cane",
-        "crutches",
-        "oxygen",
-        "o2",
-        "service animal",
-        "guide dog",
-        "blind",
-        "deaf",
-    ),
+    *("walker", "rollator", "cane", "crutches", "oxygen", "o2"),
+    *("service animal", "guide dog", "blind", "deaf"),
     *("curb to curb", "c2c", "door to door", "d2d", "door through door", "hand to hand"),
 )
 _NOTHING = ("none", "no", "standard", "na")
@@ -44,23 +34,16 @@ class Needs:
         kinds = {kind: kind for kind in KINDS} | {
             cells.key(kind): kind for vehicle in scenario.vehicles for kind in vehicle.capacity or ()
         }
-        self._kinds = kinds | {
-            cells.key(code): kinds[kind]
-            for kind, codes in KINDS.items()
-            for code in codes
-            if code not in kinds
-        }
+        usual = {code: kinds[kind] for kind, codes in KINDS.items() for code in codes if code not in kinds}
+        self._kinds = kinds | {cells.key(code): kind for code, kind in usual.items()}
         self._seat = kinds["seat"]
         self._own = {cells.key(code): meaning for code, meaning in settings.mobility.items()}
         self._aids = {cells.key(aid) for aid in AIDS}
         self._tags = {cells.plain(tag): tag for pair in scenario.incompatible for tag in pair}
 
     def fill(self, booking: Booking) -> None:
-        codes = [
-            code
-            for name in ("mobility", "level_of_service")
-            for code in booking.read(name, self._codes) or ()
-        ]
+        columns = "mobility", "level_of_service"
+        codes = [code for name in columns for code in booking.read(name, self._codes) or ()]
         meanings = [self._meaning(code) for code in codes]
         self._room(booking, [meaning.needs for meaning in meanings if meaning.needs is not None])
         self._limits(booking, meanings)

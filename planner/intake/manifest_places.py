@@ -159,14 +159,12 @@ def _pair(text: str) -> re.Match[str] | None:
 
 
 def _position(booking: Booking, end: str, texts: list[str]) -> Position | None:
-    if booking.first_filled(f"{end}_lat", f"{end}_lon"):
+    if filled := booking.first_filled(f"{end}_lat", f"{end}_lon"):
         table, row = booking.table, booking.row
         lat = table.read(row, f"{end}_lat", lambda cell: cells.degrees(cell, 90))
         lon = table.read(row, f"{end}_lon", lambda cell: cells.degrees(cell, 180))
         if f"{end}_lat" not in row.cells or f"{end}_lon" not in row.cells:
-            booking.complain(
-                booking.first_filled(f"{end}_lat", f"{end}_lon"), "needs both latitude and longitude"
-            )
+            booking.complain(filled, "needs both latitude and longitude")
         return None if lat is None or lon is None else (lat, lon)
     written = booking.text(f"{end}_position")
     pair = _pair(written) if written else next(filter(None, map(_pair, texts)))

@@ -164,9 +164,8 @@ class Booking:
 
     def column(self, *names: str) -> str | None:
         """The first of these that is filled, or else that the sheet has."""
-        return self.first_filled(*names) or next(
-            (name for name in names if name in self.row.header.columns), None
-        )
+        present = (name for name in names if name in self.row.header.columns)
+        return self.first_filled(*names) or next(present, None)
 
     def put(self, key: str, value: object, name: str | None = None) -> None:
         if value is not None:

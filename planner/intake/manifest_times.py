@@ -111,13 +111,10 @@ class Timetable:
         if closes is None and dropoff_at is not None:
             closes = dropoff_at
             booking.assume("a single drop-off time is taken as the latest")
-        appointment = booking.read(
-            "appointment", lambda cell: self._time(booking, "appointment", cell, will_call)
-        )
+        appointment = self._single(booking, "appointment", will_call)
         ready = (ready_at if ready[0] is None else ready[0], ready[1])
-        return StatedTimes(
-            pickup, pickup_at, (opens, closes), appointment, ready, will_call or ready != (None, None)
-        )
+        will_call = will_call or ready != (None, None)
+        return StatedTimes(pickup, pickup_at, (opens, closes), appointment, ready, will_call)
 
     def read_return(self, booking: Booking) -> StatedTimes:
         """The times of the way back, for a round trip in one row."""
@@ -130,9 +127,8 @@ class Timetable:
         """Set the trip's windows. `outward` is for a return."""
         pickup_column = booking.first_filled("earliest_pickup", "pickup_time", "latest_pickup", "return_time")
         if times.will_call:
-            opens = self._ready(
-                booking, times, outward, booking.first_filled("earliest_ready", "ready") or pickup_column
-            )
+            ready_column = booking.first_filled("earliest_ready", "ready") or pickup_column
+            opens = self._ready(booking, times, outward, ready_column)
         else:
             opens, closes = self._pickup(booking, times, is_return="return_of" in booking.trip)
             self._put(booking, "pickup", (opens, closes), pickup_column)
@@ -232,11 +228,14 @@ class Timetable:
         return moment.isoformat()
 
     def _window(self, booking: Booking, window: str, single: str, will_call: bool) -> tuple[Span, int | None]:
-        def side(name: str) -> int | None:
-            return booking.read(name, lambda cell: self._time(booking, name, cell, will_call))
 
         (opens, closes), at = self._span(booking, single, will_call)
-        return (side(f"earliest_{window}") or opens, side(f"latest_{window}") or closes), at
+        earliest = self._single(booking, f"earliest_{window}", will_call)
+        latest = self._single(booking, f"latest_{window}", will_call)
+        return (earliest or opens, latest or closes), at
+
+    def _single(self, booking: Booking, name: str, will_call: bool) -> int | None:
+        return booking.read(name, lambda cell: self._time(booking, name, cell, will_call))
 
     def _span(self, booking: Booking, name: str, will_call: bool) -> tuple[Span, int | None]:
         """A cell that holds either a range such as `8:00-8:30`, or a single time."""

@@ -174,9 +174,8 @@ class Table:
         return f"{sheet}row {row.number}{column}"
 
     def complain(self, row: Row, name: str | None, cause: str) -> None:
-        self._problems.append(
-            (self.headers.index(row.header), row.number, f"{self.locate(row, name)}: {cause}")
-        )
+        sheet = self.headers.index(row.header)
+        self._problems.append((sheet, row.number, f"{self.locate(row, name)}: {cause}"))
 
     def raise_problems(self) -> None:
         """Refuse the table, if anything was wrong with it."""

@@ -6,7 +6,7 @@ around the address, such as a town or a postcode, choose between sites that shar
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from functools import lru_cache
@@ -165,12 +165,9 @@ def _distinct(sites: list[MapSite]) -> list[AddressMatch]:
     for site in sites:
         if all(metres_between(site.lat, site.lon, other.lat, other.lon) > SAME_SITE_M for other in kept):
             kept.append(site)
-    labels = [site.label for site in kept]
-    return [
-        AddressMatch(
-            label if labels.count(label) == 1 else f"{label} ({site.lat:.5f}, {site.lon:.5f})",
-            site.lat,
-            site.lon,
-        )
-        for label, site in zip(labels, kept, strict=True)
-    ]
+    uses = Counter(site.label for site in kept)
+    matches = []
+    for site in kept:
+        where = "" if uses[site.label] == 1 else f" ({site.lat:.5f}, {site.lon:.5f})"
+        matches.append(AddressMatch(site.label + where, site.lat, site.lon))
+    return matches

@@ -94,14 +94,11 @@ def _steps(extract: Extract, source: str) -> tuple[list[list[float]], Steps]:
     heads = [numbers[segment.head] for segment in extract.segments]
     lengths = metres_between(*positions[tails].T, *positions[heads].T).tolist()
     steps: Steps = {}
-    for tail, head, length, (_, _, road, stretch) in zip(
-        tails, heads, lengths, extract.segments, strict=True
-    ):
+    for tail, head, length, segment in zip(tails, heads, lengths, extract.segments, strict=True):
+        road, metres = segment.road, length * segment.stretch
         for pair, kmh in (((tail, head), road.forward_kmh), ((head, tail), road.backward_kmh)):
             if kmh and tail != head:
-                step = DirectedSegment(
-                    length * stretch, length * stretch * 3.6 / kmh, road.main, road.stoppable
-                )
+                step = DirectedSegment(metres, metres * 3.6 / kmh, road.main, road.stoppable)
                 steps[pair] = min(step, steps.get(pair, step))
     return positions.tolist(), steps
 
@@ -265,14 +262,10 @@ def _drawing(streets: Sequence[Street], shape: Floats, districts: Sequence[Bound
         else Layer([], [])
         for chosen in (main, ~main)
     )
-    borders = [
-        (
-            _tidy(name),
-            list(area.bounds),
-            _encoded(shapely.get_rings(shapely.get_parts(area)), BORDER_TOLERANCE),
-        )
-        for name, _, area in districts
-    ]
+    borders = []
+    for name, _, area in districts:
+        outlines = _encoded(shapely.get_rings(shapely.get_parts(area)), BORDER_TOLERANCE)
+        borders.append((_tidy(name), list(area.bounds), outlines))
     return Drawing(main_roads, side_streets, borders)
 
 

@@ -17,23 +17,17 @@ from planner.roads.geometry import Floats, metres_between
 
 # osmnx writes a list, such as "['30', '50']", where it has merged ways whose tags differ.
 _LISTED = re.compile(r"""'([^']*)'|"([^"]*)"|(\w+)""")
+_LIBRARY_ERRORS = networkx.NetworkXError, pyproj.exceptions.ProjError, shapely.errors.ShapelyError
 
 
 def read_graphml(file: IO[Any], source: str) -> Extract:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             graph = networkx.read_graphml(file, force_multigraph=True)
         return extract_of_graph(graph, source)
     except InputError:
         raise
-    except (
-        networkx.NetworkXError,
-        pyproj.exceptions.ProjError,
-        shapely.errors.ShapelyError,
-        KeyError,
-        ValueError,
-    ) as error:
+    except (KeyError, ValueError, *_LIBRARY_ERRORS) as error:
         raise InputError(
             f"{source}: is not a street graph of osmnx's ({str(error)[:100]}); use osmnx.save_graphml"
         ) from None

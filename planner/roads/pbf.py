@@ -16,8 +16,7 @@ def read_pbf(path: Path) -> Extract:
     if path.suffix != ".pbf":
         raise InputError(f"{path}: is a PBF map under another name; rename it to end in .osm.pbf")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # it warns of every layer that is empty
+        with warnings.catch_warnings(action="ignore"):  # it warns of every layer that is empty
             reader = pyrosm.OSM(str(path), keep_metadata=False, keep_node_info=True, progress=False)
             nodes, segments = reader.get_network(
                 custom_filter={"highway": list(USUAL_KMH)},
@@ -25,10 +24,8 @@ def read_pbf(path: Path) -> Extract:
                 nodes=True,
                 tags_to_keep=list(ROAD_KEYS),
             )
-            layers = (
-                reader.get_boundaries(),
-                reader.get_data_by_custom_criteria(dict.fromkeys(SITE_KEYS, True)),
-            )
+            boundaries = reader.get_boundaries()
+            sites = reader.get_data_by_custom_criteria(dict.fromkeys(SITE_KEYS, True))
     except MemoryError:
         raise InputError(f"{path}: does not fit in memory; cut out your area with osmium extract") from None
     except Exception as error:  # damage surfaces as errors of protobuf, zlib, struct and pyrosm itself
@@ -38,7 +35,7 @@ def read_pbf(path: Path) -> Extract:
     extract = Extract()
     if segments is not None:
         _add_roads(extract, nodes, segments)
-    for layer in layers:
+    for layer in (boundaries, sites):
         if layer is not None:
             extract.add_features(layer)
     return extract

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from messages.errors import MAX_PROBLEMS_SHOWN, InputError
+from messages.errors import MAX_PROBLEMS_SHOWN, InputError, refuse_lines
 from messages.plan import Backdrop
 from messages.scenario import Scenario
 from planner.roads.backdrop import backdrop_around
@@ -41,7 +41,10 @@ class Survey:
         self._rows = np.zeros(len(scenario.places), np.intp)
         self._rows[self._located] = rows
         self._trees: dict[int, list[int]] = {}
-        self._weights: Floats = self._search() if earlier is None else self._search_beyond(earlier)
+        if earlier is None:
+            self._weights: Floats = road_map.forward.lightest(self._points, self._points, self._trees)
+        else:
+            self._weights = self._search_beyond(earlier)
 
     @property
     def districts(self) -> list[str | None]:
@@ -83,9 +86,6 @@ class Survey:
             return None
         return backdrop_around(self._map.drawing, self._map.roads.positions[self._points])
 
-    def _search(self) -> Floats:
-        return self._map.forward.lightest(self._points, self._points, self._trees)
-
     def _search_beyond(self, earlier: "Survey") -> Floats:
         known = np.isin(self._points, earlier._points)
         old: Indices = np.searchsorted(earlier._points, self._points[known])
@@ -106,15 +106,12 @@ class Survey:
 
 def _refuse_lost_places(scenario: Scenario, source: str) -> None:
     in_legs = {place for leg in scenario.legs for place in (leg.origin, leg.destination)}
-    lost = [name for name, place in scenario.places.items() if place.position is None and name not in in_legs]
-    if lost:
-        raise InputError(
-            "\n".join(
-                f"{source}: places.{name}: has no lat and lon, so it is not on the map; "
-                "add them, or list its drives in legs"
-                for name in lost[:MAX_PROBLEMS_SHOWN]
-            )
-        )
+    refuse_lines(
+        f"{source}: places.{name}: has no lat and lon, so it is not on the map; "
+        "add them, or list its drives in legs"
+        for name, place in scenario.places.items()
+        if place.position is None and name not in in_legs
+    )
 
 
 def snap(roads: Roads, places: Mapping[str, tuple[float, float]], source: str) -> Indices:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from messages.base import MAX_SECONDS
-from messages.errors import MAX_PROBLEMS_SHOWN, InputError
+from messages.errors import InputError, refuse_lines
 from messages.plan import Backdrop, BoundsSource, Leg
 from messages.scenario import Scenario
 from messages.times import SECOND, ms_down, ms_up
@@ -190,14 +190,11 @@ class Travel:
                 self._given_ms[:, *pair] = ms_down(leg.seconds[0]), ms_up(leg.seconds[1])
             elif leg.metres > 0 and not (estimated or timed_by_map):
                 untimed.append(number)
-        if untimed:
-            raise InputError(
-                "\n".join(
-                    f"{self.source}: legs[{number}].seconds: is missing, and nothing else says how long the "
-                    "drive takes; add it, add speeds_kmh, or give --model"
-                    for number in untimed[:MAX_PROBLEMS_SHOWN]
-                )
-            )
+        refuse_lines(
+            f"{self.source}: legs[{number}].seconds: is missing, and nothing else says how long the "
+            "drive takes; add it, add speeds_kmh, or give --model"
+            for number in untimed
+        )
 
     def _contingent(self) -> NDArray[np.bool_]:
         if self.scenario.uncertain == "all":

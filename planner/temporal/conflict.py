@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from planner.temporal.graph import DistanceGraph, Side, normal_form, written_edges
@@ -94,9 +95,7 @@ def _loop(graph: DistanceGraph, paths: Paths) -> Conflict:
     A loop can be exponentially long, so each path is unfolded once and its uses are counted.
     """
     circle = paths.circle
-    loop = [_LoopEdge(circle[(depth + 1) % len(circle)], head, True) for depth, head in enumerate(circle)][
-        ::-1
-    ]
+    loop = [_LoopEdge(tail, head, True) for head, tail in pairwise([*circle, circle[0]])][::-1]
     parts: dict[_LoopEdge, list[_LoopEdge]] = {}
     pending = loop[::-1]
     while pending:

@@ -51,10 +51,8 @@ def written_edges(graph: DistanceGraph) -> Iterator[tuple[tuple[int, int, int], 
     for onset, link in enumerate(graph.links, len(graph.points)):
         yield (onset, graph.numbers[link.contingent], 0), link, "low"
         yield (graph.numbers[link.contingent], onset, link.low - link.high), link, "high"
-    for constraint in (
-        *graph.constraints,
-        *(Constraint(Z, point, 0, None, AFTER_Z) for point in graph.points),
-    ):
+    implicit = (Constraint(Z, point, 0, None, AFTER_Z) for point in graph.points)
+    for constraint in (*graph.constraints, *implicit):
         source, target = graph.numbers[constraint.source], graph.numbers[constraint.target]
         if constraint.low is not None:
             yield (target, source, -constraint.low), constraint, "low"

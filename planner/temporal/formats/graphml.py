@@ -14,14 +14,7 @@ from planner.temporal.network import Network
 _ORDINARY = ("requirement", "normal", "constraint", "derived", "internal")
 _CONDITIONAL = ("Obs", "LabeledValues", "UpperCaseLabeledValues", "LowerCaseLabeledValues")
 _CASE_VALUE = re.compile(r"(LC|UC)\((.+)\)\s*:(.+)")
-_CUT_SHORT = {
-    errors.codes[message]
-    for message in (
-        errors.XML_ERROR_NO_ELEMENTS,
-        errors.XML_ERROR_UNCLOSED_TOKEN,
-        errors.XML_ERROR_PARTIAL_CHAR,
-    )
-}
+_CUT_SHORT = errors.XML_ERROR_NO_ELEMENTS, errors.XML_ERROR_UNCLOSED_TOKEN, errors.XML_ERROR_PARTIAL_CHAR
 
 
 class _Edge(NamedTuple):
@@ -86,11 +79,9 @@ def _root(net: ParsedNetwork, text: str) -> Element:
         raise net.error("<!DOCTYPE>", "XML entities are not allowed; remove the declaration") from None
     except ParseError as error:
         line = error.position[0] + text.count("\n", 0, text.index("<"))
-        cause = (
-            "the file is cut short; copy it again"
-            if error.code in _CUT_SHORT
-            else errors.messages[error.code]
-        )
+        cause = errors.messages[error.code]
+        if cause in _CUT_SHORT:
+            cause = "the file is cut short; copy it again"
         raise net.error(f"line {line}", f"is not well-formed XML: {cause}") from None
     return root
 
@@ -99,7 +90,7 @@ class _Keys:
     """GraphML's declarations: what each key is called, and its default."""
 
     def __init__(self, net: ParsedNetwork, root: Element) -> None:
-        self._draft = net
+        self._net = net
         self._names: dict[str, str] = {}
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         for key in root.iterfind("{*}key"):
@@ -122,7 +113,7 @@ class _Keys:
             data[self._names.get(key, key)] = (child.text or "").strip()
         for name in _CONDITIONAL:
             if data.get(name, "").strip("{} "):
-                raise self._draft.error(
+                raise self._net.error(
                     place, f"has {name}, as a conditional network does; only STNUs are read"
                 )
         return data

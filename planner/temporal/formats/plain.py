@@ -33,13 +33,8 @@ def parse_plain(text: str, source: str) -> Network:
         raise net.error(surplus[0][0], "is more than the counts at the top allow for; correct them")
 
     declared = [(place, name) for place, words in names for name in words]
-    for rows, count, found, what in zip(
-        sections[1:4],
-        counts,
-        (len(declared), len(edges), len(links)),
-        ("points", "edges", "links"),
-        strict=True,
-    ):
+    sizes = {"points": len(declared), "edges": len(edges), "links": len(links)}
+    for rows, count, (what, found) in zip(sections[1:4], counts, sizes.items(), strict=True):
         if found != count:
             problem = f"says that there are {count} {what}, but there are {found}"
             raise net.error(rows[0][0], f"{problem}; correct it, unless the file is cut short")
