@@ -17,17 +17,16 @@ LogFormat = Literal["text", "json"]
 
 
 def configure_logs(level: LogLevel = "info", form: LogFormat = "text") -> None:
+    as_text = structlog.dev.ConsoleRenderer(colors=False, pad_level=False, repr_native_str=True)
+    renderer = structlog.processors.JSONRenderer() if form == "json" else as_text
+    threshold = logging.CRITICAL if level == "off" else level.upper()
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper(fmt="iso"),
-            structlog.processors.JSONRenderer()
-            if form == "json"
-            else structlog.dev.ConsoleRenderer(colors=False, pad_level=False, repr_native_str=True),
+            renderer,
         ],
-        wrapper_class=structlog.make_filtering_bound_logger(
-            logging.CRITICAL if level == "off" else level.upper()
-        ),
+        wrapper_class=structlog.make_filtering_bound_logger(threshold),
         logger_factory=lambda *_: _StandardError(),
     )
 
@@ -60,6 +59,5 @@ def log_decisions(log: FilteringBoundLogger, decisions: Iterable[Decision]) -> N
 def traceback_summary(error: BaseException) -> str:
     """An error's type and the lines that led to it, without its message, which may hold anything."""
     frames = traceback.extract_tb(error.__traceback__)
-    return f"{type(error).__name__} at " + " > ".join(
-        f"{Path(at.filename).name}:{at.lineno}" for at in frames
-    )
+    lines = " > ".join(f"{Path(at.filename).name}:{at.lineno}" for at in frames)
+    return f"{type(error).__name__} at {lines}"

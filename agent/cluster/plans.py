@@ -56,9 +56,8 @@ async def register(
         if journal is None:
             require_sound(plan, source)
         else:
-            onlooker = await FleetRunner.recover(
-                fleet, PostgresJournal(pool, Claim(fleet, journal, -1)), broker
-            )
+            read_only = PostgresJournal(pool, Claim(fleet, journal, -1))
+            onlooker = await FleetRunner.recover(fleet, read_only, broker)
             is_new = DayStart(onlooker, plan, source, afresh=afresh).new_plan is not None
         text = plan_json(plan) if is_new else None
         accepted.append(key | {"ticket": secrets.token_hex(16), "afresh": afresh, "plan": text})

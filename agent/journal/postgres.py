@@ -179,10 +179,8 @@ def switch_journal(connection: Connection, fleet: str, number: int) -> bool:
         return False
     locking = "SELECT journal FROM ridebound.fleets WHERE name = %s FOR NO KEY UPDATE"
     ((old,),) = connection.execute(locking, [fleet]).fetchall()
-    connection.execute(
-        "UPDATE ridebound.fleets SET journal = %s, epoch = epoch + 1, attempt = 0 WHERE name = %s",
-        [number, fleet],
-    )
+    switching = "UPDATE ridebound.fleets SET journal = %s, epoch = epoch + 1, attempt = 0 WHERE name = %s"
+    connection.execute(switching, [number, fleet])
     for table in ("entries", "letters", "facts"):
         connection.execute(f"DELETE FROM ridebound.{table} WHERE journal = %s", [old])
     return True
@@ -229,9 +227,8 @@ class PostgresJournal:
         # The pool may run a statement twice, and the second run would take the first for a later attempt.
         for _ in range(2):
             self._attempts += 1
-            if await self._pool.fetch(
-                statement, values | self._claim._asdict() | {"attempt": self._attempts}
-            ):
+            claim = self._claim._asdict() | {"attempt": self._attempts}
+            if await self._pool.fetch(statement, values | claim):
                 return
         raise Fenced
 
@@ -286,6 +283,5 @@ def consistent_read(url: PostgresUrl) -> Iterator[ConsistentRead]:
         SELECT fleets.name, journal FROM ridebound.fleets JOIN ridebound.facts USING (journal)
         WHERE facts.name = 'fleet' ORDER BY 1
         """
-        yield ConsistentRead(
-            connection, dict(connection.execute(begun).fetchall()) if has_schema(connection, url) else {}
-        )
+        journals = dict(connection.execute(begun).fetchall()) if has_schema(connection, url) else {}
+        yield ConsistentRead(connection, journals)

@@ -41,10 +41,8 @@ async def send(broker: Broker, fleet: str, command: Command, patience_s: float) 
 async def _until_online(client: Client, topics: Topics) -> None:
     async for message in client.messages:
         with suppress(ValidationError):
-            if (
-                message.topic.value == topics.presence
-                and Presence.model_validate_json(message.payload).online
-            ):
+            is_presence = message.topic.value == topics.presence
+            if is_presence and Presence.model_validate_json(message.payload).online:
                 return
 
 

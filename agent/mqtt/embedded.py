@@ -126,17 +126,9 @@ class EmbeddedBroker:
         except OSError as error:
             raise InputError(f"{self.store}: cannot hold the broker's store: {error.strerror}") from None
         supervisor = Path(__file__).with_name("supervisor.py")
+        scratch = self.store if self._scratch else ""
         self._supervisor = subprocess.Popen(
-            [
-                sys.executable,
-                "-I",
-                "-S",
-                supervisor,
-                self.store if self._scratch else "",
-                _server(),
-                "--config",
-                settings,
-            ],
+            [sys.executable, "-I", "-S", supervisor, scratch, _server(), "--config", settings],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,

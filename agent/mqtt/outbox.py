@@ -43,9 +43,8 @@ class Outbox:
     def retain(self, payloads: Mapping[str, bytes]) -> None:
         if self._link is not None:
             for topic, payload in payloads.items():
-                (self._schedules if topic.startswith(self._schedule_prefix) else self._others)[topic] = (
-                    payload
-                )
+                queue = self._schedules if topic.startswith(self._schedule_prefix) else self._others
+                queue[topic] = payload
 
     def post(self, letters: Iterable[Letter]) -> None:
         self._letters.extend(letters)

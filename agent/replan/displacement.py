@@ -55,9 +55,8 @@ def _ways_to_make_room(
                 hopes.append((min(times), route.vehicle.id, parties))
     for span, vehicle, parties in sorted(hopes)[:VEHICLES_TRIED]:
         parties.sort(key=partial(_apart, candidate, span))
-        make_room = partial(
-            _in_place_of, candidate, trips, PlacementOptions(True, [vehicle], boards_by), vehicle
-        )
+        options = PlacementOptions(True, [vehicle], boards_by)
+        make_room = partial(_in_place_of, candidate, trips, options, vehicle)
         fitted = False
         for party in parties[:SINGLES_TRIED]:
             if roomy := make_room([party]):

@@ -17,7 +17,7 @@ from messages.errors import InputError
 from messages.plan import Leg, Stop
 from messages.scenario import Trip
 from messages.times import DAY, ms_down, ms_up, to_instant
-from planner.rides.rules import NEVER, StopWindow, alighted_by, boards_from, may_share
+from planner.rides.rules import NEVER, StopWindow, alighted_by, boards_from, has_room, may_share
 from planner.roads.travel import UNDRIVABLE_MS
 
 
@@ -125,18 +125,18 @@ class OpenRoute:
         if not self.route.needs_break:
             yield windows
             return
-        rest = self.window(Stop(id="break", kind="break", place=self.last.stop.place))
+        pause = self.window(Stop(id="break", kind="break", place=self.last.stop.place))
         *work, end = windows
-        yield [*work, end._replace(reach_by=min(end.reach_by, rest.closes))]
+        yield [*work, end._replace(reach_by=min(end.reach_by, pause.closes))]
         riders = len(self.aboard)
         for index, (before, window) in enumerate(pairwise([self.last, *windows])):
             if not riders:
-                here = rest._replace(stop=rest.stop.model_copy(update={"place": before.stop.place}))
+                here = pause._replace(stop=pause.stop.model_copy(update={"place": before.stop.place}))
                 yield [*windows[:index], here, *windows[index:]]
             if not riders and window.stop.leg:
-                ahead = rest.stop.model_copy(update={"place": window.stop.place, "leg": window.stop.leg})
+                ahead = pause.stop.model_copy(update={"place": window.stop.place, "leg": window.stop.leg})
                 after = window._replace(stop=window.stop.model_copy(update={"leg": None}))
-                yield [*windows[:index], rest._replace(stop=ahead), after, *windows[index + 1 :]]
+                yield [*windows[:index], pause._replace(stop=ahead), after, *windows[index + 1 :]]
             riders += 1 if window.stop.kind == "pickup" else -1
 
     def _walk(self, windows: list[StopWindow]) -> Variant:
@@ -177,16 +177,12 @@ class Insertion(NamedTuple):
 
 
 def insertions(rest: OpenRoute, trip: Trip) -> list[Insertion]:
-    candidate, route = rest.candidate, rest.route
-    if (
-        not may_share(candidate.scenario, route.vehicle, trip, ())
-        or (stops := _stops_for(rest, trip)) is None
-    ):
+    route = rest.route
+    if not has_room(route.vehicle, trip) or (stops := _stops_for(rest, trip)) is None:
         return []
     pickup, dropoff = map(rest.window, stops)
-    if rest.free_at > pickup.reach_by or pickup.opens > min(
-        pickup.closes, rest.window(route.tail[-1]).closes
-    ):
+    ends_by = rest.window(route.tail[-1]).closes
+    if rest.free_at > pickup.reach_by or pickup.opens > min(pickup.closes, ends_by):
         return []
     return list(_Sweep(rest, trip, pickup, dropoff).insertions())
 

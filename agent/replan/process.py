@@ -97,9 +97,8 @@ class SearchProcess:
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         except OSError as error:
             raise SearchDied from error
-        problem: str | None = json.loads(
-            self._exchange(b"open " + json.dumps(self._paths).encode(), MAP_PATIENCE_S)[1]
-        )
+        _, answer = self._exchange(b"open " + json.dumps(self._paths).encode(), MAP_PATIENCE_S)
+        problem: str | None = json.loads(answer)
         return problem
 
     def _exchange(self, line: bytes, patience_s: float) -> tuple[bytes, bytes]:
