@@ -52,9 +52,8 @@ def check_file(path: Path, method: Method) -> CheckedFile:
     plan = read_plan(path)
     problems = plan_problems(plan)
     routes = (route for route in plan.routes if not problems or _can_be_driven(plan.scenario, route))
-    return CheckedFile(
-        path, [_judge_route(plan.scenario, route, method, path) for route in routes], problems, plan
-    )
+    findings = [_judge_route(plan.scenario, route, method, path) for route in routes]
+    return CheckedFile(path, findings, problems, plan)
 
 
 def _is_plan(content: bytes) -> bool:

@@ -55,9 +55,8 @@ def command(
     else:
         notes = []
         records = records_in(source, fleet, notes)
-        content, count = recording_bytes(
-            records_of(date, records, str(source)) if date else records, str(source)
-        )
+        chosen = records_of(date, records, str(source)) if date else records
+        content, count = recording_bytes(chosen, str(source))
         if not count:
             raise InputError(f"{source}: holds no records; give the folder that the agent had as --state")
         notes.append(f"{source}: {count:,} records. They hold the plans, with patients' names and addresses")

@@ -102,9 +102,8 @@ class Commentary:
             return f"wait until {_patient(self._plan, here.waiting_for)} is ready"
         if here.depart_at is None:
             return ""
-        leave = f"leave {_clock(here.depart_at)}" + (
-            f", safe until {_clock(here.depart_by)}" if here.depart_by else ""
-        )
+        safe = f", safe until {_clock(here.depart_by)}" if here.depart_by else ""
+        leave = f"leave {_clock(here.depart_at)}{safe}"
         if here.trip is None or here.serve_at is None:
             return leave
         when = "now" if here.serve_at == here.arrived_at else _clock(here.serve_at)

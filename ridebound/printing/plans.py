@@ -133,11 +133,8 @@ class ProgressLine:
     def __call__(self, progress: "SearchProgress") -> None:
         if progress.stage == "compiling":
             self.clear()
-            print(
-                "Compiling the search. This happens once, outside the time limit.",
-                file=sys.stderr,
-                flush=True,
-            )
+            notice = "Compiling the search. This happens once, outside the time limit."
+            print(notice, file=sys.stderr, flush=True)
             return
         step = int(progress.fraction * _LINES_IN_A_LOG)
         line = (

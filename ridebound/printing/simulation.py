@@ -89,20 +89,17 @@ def _print_weakest_legs(console: Console, report: SimulationReport) -> None:
         console.print(Text("\nWeakest legs", "bold"))
     for leg in legs:
         bounds, took, too_slow, blamed, spare = text.leg_figures(leg)
-        story = (
-            f"too slow in {too_slow} of runs, and broke a limit in {blamed}"
-            if leg.blamed
-            else f"least in hand {spare}"
-        )
+        story = f"least in hand {spare}"
+        if leg.blamed:
+            story = f"too slow in {too_slow} of runs, and broke a limit in {blamed}"
         console.print(Text.assemble(f"  {text.leg_name(leg)}", (f" ({leg.vehicle}; bounds {bounds})", "dim")))
         console.print(Text(f"    took {took}; {story}"))
 
 
-def _table(console: Console, title: str, first: str, *others: str) -> Table:
+def _table(console: Console, title: str, *headings: str) -> Table:
     console.print(Text(f"\n{title}", "bold"))
     table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, header_style="", border_style="dim")
-    table.add_column(first, overflow="fold")
-    for heading in others:
+    for heading in headings:
         table.add_column(heading, overflow="fold")
     return table
 

@@ -38,11 +38,8 @@ def read_gpx(path: Path, notes: list[str]) -> list[RecordedTrack]:
         document = gpxpy.parse(tostring(essentials, encoding="unicode"))
     except GPXException as error:
         raise InputError(f"{path}: a <trkpt> cannot be read: {str(error)[:160]}; mend or delete it") from None
-    tracks = [
-        _track(path, track, notes)
-        for track in document.tracks
-        if any(segment.points for segment in track.segments)
-    ]
+    driven = (track for track in document.tracks if any(segment.points for segment in track.segments))
+    tracks = [_track(path, track, notes) for track in driven]
     if not tracks:
         raise InputError(f"{path}: has no track points; waypoints and routes are not a recorded drive")
     return tracks

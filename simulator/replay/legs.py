@@ -55,8 +55,8 @@ class LegLog:
 
     def table(self) -> bytes:
         rows = (
-            (driven.departed_at.isoformat(timespec="milliseconds"), *driven[1:], vehicle, _word(rehearsal))
-            for driven, vehicle, rehearsal in self.legs
+            (departed.isoformat(timespec="milliseconds"), *measures, vehicle, "yes" if rehearsal else "no")
+            for (departed, *measures), vehicle, rehearsal in self.legs
         )
         return csv_bytes([(*DrivenLeg._fields, "vehicle", "rehearsal"), *rows])
 
@@ -95,7 +95,3 @@ def _legs_of(day: RecordedDay, left_out: Counter[str], rehearsals: bool) -> Iter
             at, seconds = to_instant(departed, day.plan.scenario.zone), (arrived - departed) / SECOND
             driven = DrivenLeg(at, leg.metres, seconds, *leg.districts, leg.free_flow_s)
             yield LoggedLeg(driven, vehicle, day.rehearsal)
-
-
-def _word(rehearsal: bool) -> str:
-    return "yes" if rehearsal else "no"

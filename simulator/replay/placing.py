@@ -174,14 +174,10 @@ def _shift(
     if alignment is None and not on_the_day and not (first + by <= due_back and due_out <= last + by):
         alignment = "departure"
     if alignment != "departure":
-        return (
-            by,
-            "at its own times" if on_the_day else f"moved from {date} to the same time on {scenario.date}",
-        )
+        moved = f"moved from {date} to the same time on {scenario.date}"
+        return by, "at its own times" if on_the_day else moved
     standing = list(takewhile(lambda point: metres_apart(points[0][1:3], point[1:3]) <= STANDING_M, points))
     leaves = standing[-1].at
     was = f"{to_instant(leaves, scenario.zone):%Y-%m-%d %H:%M}"
-    return (
-        due_out - leaves,
-        f"moved from {was} to set off at {clock_time(due_out, scenario.zone)}, as planned",
-    )
+    sets_off = clock_time(due_out, scenario.zone)
+    return due_out - leaves, f"moved from {was} to set off at {sets_off}, as planned"

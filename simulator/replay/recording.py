@@ -101,11 +101,9 @@ def read_recording(path: Path, notes: list[str]) -> Iterator[Record]:
 def unreadable(place: str, error: Exception) -> InputError:
     if isinstance(error, ValidationError):
         return refusal(place, error)
-    cause = (
-        f"has an unknown kind or a missing field, {str(error)[:60]}"
-        if isinstance(error, KeyError)
-        else "has the wrong fields"
-    )
+    cause = "has the wrong fields"
+    if isinstance(error, KeyError):
+        cause = f"has an unknown kind or a missing field, {str(error)[:60]}"
     return InputError(f"{place}: cannot be read: it {cause}; it was edited, or comes from a later release")
 
 

@@ -108,9 +108,8 @@ def leg_that_caused(scenario: Scenario, vehicle: str, visits: Sequence[Visit], b
             blamed, most = index, carried
         before = visits[index - 1]
         if before.arrived is not None:
-            absorbed += (
-                left - before.arrived - service_ms(scenario, scenario.vehicle_by_id[vehicle], before.stop)
-            )
+            service = service_ms(scenario, scenario.vehicle_by_id[vehicle], before.stop)
+            absorbed += left - before.arrived - service
     return blamed
 
 

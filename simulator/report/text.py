@@ -163,14 +163,11 @@ def breach(broken: Broken, runs: int) -> str:
 
 
 def most_at_risk(report: SimulationReport) -> list[Patient]:
-    return sorted(
-        report.patients,
-        key=lambda patient: (
-            patient.on_time.share,
-            patient.all_kept.share,
-            math.inf if patient.least_spare_s is None else patient.least_spare_s,
-        ),
-    )
+    def safety(patient: Patient) -> tuple[float, float, float]:
+        in_hand = math.inf if patient.least_spare_s is None else patient.least_spare_s
+        return patient.on_time.share, patient.all_kept.share, in_hand
+
+    return sorted(report.patients, key=safety)
 
 
 def weakest_legs(report: SimulationReport) -> list[WeakLeg]:

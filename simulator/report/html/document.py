@@ -106,14 +106,11 @@ class _Page:
             if drawing
             else tag("p", "The places have no coordinates, so there is no map."),
         )
+        hint = "Those that most often broke a limit, then those that ended nearest to one."
         legs = tag(
             "section",
             tag("h2", "Weakest legs"),
-            tag(
-                "p",
-                "Those that most often broke a limit, then those that ended nearest to one.",
-                class_="hint",
-            ),
+            tag("p", hint, class_="hint"),
             _table(
                 ("", "Leg", "Bounds", "Took", "Too slow", "Broke a limit", "Least in hand"),
                 (self._leg(rank, leg) for rank, leg in enumerate(self.weakest, 1)),
@@ -212,11 +209,10 @@ class _Page:
         verdict = "every limit kept" if weakest.share == 1 else "a limit broken"
         if self.report.runs > 1 and weakest.share < 1:
             verdict = f"the weakest keeps its limits in {text.percent(weakest.share)} of runs"
+        swatch = tag("i", style=f"background:{colour_of(number)}")
         summary = tag(
             "summary",
-            tag(
-                "b", tag("i", style=f"background:{colour_of(number)}"), patients[0].vehicle, class_="vehicle"
-            ),
+            tag("b", swatch, patients[0].vehicle, class_="vehicle"),
             tag("span", text.counted(len(patients), "trip")),
             tag("span", verdict, class_=text.grade(weakest)),
         )
@@ -261,14 +257,9 @@ class _Axis:
         self.zone = zone
 
     def labels(self) -> Markup:
-        return tag(
-            "div",
-            (
-                tag("span", clock_time(tick, self.zone), style=f"left:{self._at(tick):.2f}%")
-                for tick in self.ticks
-            ),
-            class_="track",
-        )
+        lefts = {tick: f"left:{self._at(tick):.2f}%" for tick in self.ticks}
+        labels = (tag("span", clock_time(tick, self.zone), style=left) for tick, left in lefts.items())
+        return tag("div", labels, class_="track")
 
     def row(self, patient: Patient, runs: int) -> Markup:
         marks = [*self._marks(patient.pickup, "pickup"), *self._marks(patient.dropoff, "dropoff")]
