@@ -117,7 +117,8 @@ def _real(day: dt.date | None) -> dt.date | None:
 
 
 def _since_midnight(time: dt.time) -> dt.timedelta:
-    return dt.timedelta(0, (time.hour * 60 + time.minute) * 60 + time.second, time.microsecond)
+    seconds = (time.hour * 60 + time.minute) * 60 + time.second
+    return dt.timedelta(seconds=seconds, microseconds=time.microsecond)
 
 
 def _split_date(written: str, order: DateOrder | None, cell: Cell) -> tuple[dt.date | None, str]:

@@ -115,7 +115,7 @@ class _Diagnosis:
         self.agreed.update(attempt.agreed)
         for vehicle, order in attempt.orders.items():
             self.orders[vehicle] = order
-        del self.finder
+        del self.finder  # it was made for the old routes
 
     def hosts(self, group: int) -> set[int]:
         return set(self.problem.trips.host[self.groups[group]].tolist())
