@@ -228,7 +228,6 @@ class Timetable:
         return moment.isoformat()
 
     def _window(self, booking: Booking, window: str, single: str, will_call: bool) -> tuple[Span, int | None]:
-
         (opens, closes), at = self._span(booking, single, will_call)
         earliest = self._single(booking, f"earliest_{window}", will_call)
         latest = self._single(booking, f"latest_{window}", will_call)

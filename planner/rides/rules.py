@@ -1,7 +1,8 @@
 """The rules of a ride: the kinds of limit, room, company, and the windows that a trip's limits imply.
 
-The planner's searches, its verifier and the agent all take them from here. Only the compiled kernels and the
-simulator's referee state them again. The agent's core imports this module, so it must not import NumPy.
+The planner's searches, its verifier and the agent all take them from here. The compiled kernels, the table of
+clashes in `routing.problem` and the simulator's referee state them again. The agent's core imports this
+module, so it must not import NumPy.
 """
 
 from collections.abc import Container, Iterator, Mapping, Sequence
