@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import islice
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 MAX_PROBLEMS_SHOWN = 50
 
 Location = Sequence[str | int]
+FieldProblem = tuple[Location, str]
 
 
 class InputError(ValueError):
@@ -54,6 +56,24 @@ def refusal(source: str, error: ValidationError) -> InputError:
     if len(problems) > MAX_PROBLEMS_SHOWN:
         lines.append(f"{source}: and {len(problems) - MAX_PROBLEMS_SHOWN} more problems")
     return InputError("\n".join(lines))
+
+
+def refuse_lines(lines: Iterable[str]) -> None:
+    """Raise the first of these problems as one error, if there are any."""
+    if shown := list(islice(lines, MAX_PROBLEMS_SHOWN)):
+        raise InputError("\n".join(shown))
+
+
+def refuse(problems: Iterable[FieldProblem]) -> None:
+    """Raise the problems, if there are any, each at its own field."""
+    errors = [
+        InitErrorDetails(
+            type=PydanticCustomError("ridebound", "{cause}", {"cause": cause}), loc=tuple(place), input=None
+        )
+        for place, cause in problems
+    ]
+    if errors:
+        raise ValidationError.from_exception_data("input", errors)
 
 
 def _cause(details: ErrorDetails) -> str:
