@@ -4,7 +4,7 @@ import pytest
 
 from tests.agent.replan.desk import LiveMorning
 from tests.agent.replan.plans import BACK, T1, T2, routed
-from tests.scenarios import trip
+from tests.scenarios import trip, van
 
 SOON_BACK = BACK | {"pickup": ["08:50", "09:30"], "boarding_s": 60}
 
@@ -63,15 +63,13 @@ def test_a_kept_return_stays_behind_its_outward_trip_when_that_is_booked_again(o
 
 def moved_off_a_silent_van(*, apply=False):
     home = trip("home", "clinic", "b", pickup=["12:00", "12:30"], return_of="t2")
-    morning = LiveMorning(
-        routed(
-            [T1, T2 | {"max_ride_s": 1800, "pickup": ["08:00", "08:25"]}, home], "t1 t2 t1 t2 home home", ""
-        )
-    )
+    trips = [T1, T2 | {"max_ride_s": 1800, "pickup": ["08:00", "08:25"]}, home]
+    vans = [van("van-1"), van("van-2", start="c")]
+    morning = LiveMorning(routed(trips, "t1 t2 t1 t2 home home", "", vans=vans))
     morning.departed("start", "07:57")
-    (offer,) = (it for it in morning.relieve("08:16", apply=apply) if getattr(it, "offer", None))
+    (offer,) = (it for it in morning.relieve("08:19", apply=apply) if getattr(it, "offer", None))
     assert "van-1 is silent, and may have collected t2 already" in offer.message
-    morning.command("08:16", "accept", offer=offer.offer.id)
+    morning.command("08:19", "accept", offer=offer.offer.id)
     assert (morning.trip("t2").vehicle, morning.whereabouts("t2")[2]) == ("van-2", "moved_unheard")
     return morning
 
