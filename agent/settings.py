@@ -22,7 +22,7 @@ from agent.replan.coordinator import Reassign
 from messages.base import Name
 from messages.errors import InputError, problems_of, suggestion
 from messages.files import MEGABYTE, decode, read_bytes
-from messages.uplink import Interval
+from messages.uplink import UplinkInterval
 
 MAX_SETTINGS_BYTES = 5 * MEGABYTE
 
@@ -59,7 +59,7 @@ class Settings(Access):
     uplink_ca_file: Path | None = None
     uplink_cert_file: Path | None = None
     uplink_key_file: Path | None = None
-    uplink_interval_s: Interval = 5
+    uplink_interval_s: UplinkInterval = 5
     map: Path | None = None
     """For bookings at new places. So is `model`."""
     model: Path | None = None

@@ -19,7 +19,7 @@ MAX_RECORDS = 500
 MAX_COMMANDS = 100
 
 Sequence = Annotated[int, Field(ge=0, le=2**52)]
-Interval = Annotated[float, Field(ge=0.05, le=300)]
+UplinkInterval = Annotated[float, Field(ge=0.05, le=300)]
 ForVehicle = Ready | Cancel | NoShow | Undo | Confirm
 VehicleCommand = Annotated[ForVehicle, Field(discriminator="type")]
 
@@ -53,7 +53,7 @@ class Report(Message):
     format: Literal[1] = 1
     stream: Name
     """Names the vehicle's journal, in which `after` and `through` count."""
-    interval_s: Interval
+    interval_s: UplinkInterval
     """The next report follows within this time."""
     day: Sequence
     """Counts the days that this journal has begun."""
