@@ -4,8 +4,14 @@ With a patient aboard, everything is done as soon as it is safe. An empty vehicl
 waiting is over before anybody boards, but never so long that no slack is left.
 """
 
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
 from agent.route.points import RoutePoints, departure, is_arrival, serving, stop_of
 from messages.times import MINUTE
+from planner.rides.rules import NEVER, Interval
 from planner.temporal import Dispatchable, Window
 
 SLACK_IN_HAND = 5 * MINUTE
@@ -15,7 +21,7 @@ class DeparturePolicy:
     """The preferred time of each point from `first` on."""
 
     def __init__(self, points: RoutePoints, form: Dispatchable, first: int) -> None:
-        self.points = points
+        self.points, self._form = points, form
         count = len(points.names)
         self.aims = [points.origin] * count
         self.latest: list[int | None] = [None] * count
@@ -45,36 +51,114 @@ class DeparturePolicy:
         return time if window.latest is None else min(time, window.latest + origin)
 
     def expected(
-        self, point: int, earliest: int, latest: int, ready: dict[str, tuple[int, int]]
-    ) -> list[tuple[int, int]]:
-        """The range of `point` and of each point after it, given its own and when patients may be ready."""
-        points, aims = self.points, self.aims
-        fastest, slowest, deadlines = points.fastest, points.slowest, self.latest
-        floors = self._floors(point, ready)
-        ranges = [(earliest, latest)]
-        for later in range(point + 1, len(aims)):
-            earliest += fastest[later]
-            latest += slowest[later]
-            if later in floors:
-                earliest, latest = max(earliest, floors[later][0]), max(latest, floors[later][1])
-            earliest = max(earliest, aims[later])
-            deadline = deadlines[later]
-            latest = max(earliest, latest if deadline is None else min(latest, deadline))
-            ranges.append((earliest, latest))
-        return ranges
+        self, known: Sequence[Interval], ordered: Sequence[int], ready: Mapping[str, Interval], now: int
+    ) -> list[Interval]:
+        """The range of every point. The first are `known`, and the next `ordered` unless a patient calls.
 
-    def _floors(self, after: int, ready: dict[str, tuple[int, int]]) -> dict[int, tuple[int, int]]:
-        points = self.points
-        floors = {}
-        for trip, (earliest, latest) in ready.items():
-            stop = points.pickups[trip]
-            floors[serving(stop)] = (earliest, latest)
-            # Riders' limits can make the vehicle wait for the news at any stop since it was last empty.
-            while points.riders_after[stop - 1] and departure(stop - 1) > after and earliest < latest:
-                stop -= 1
-                low, high = floors.get(serving(stop), (0, 0))
-                floors[serving(stop)] = (low, max(high, latest))
-        return floors
+        No point comes sooner because a leg was slower or a patient was ready later. So the ends of each range
+        are the times of two runs of the route: one with everything early, and one with everything late.
+        """
+        fastest, slowest, count = self.points.fastest, self.points.slowest, len(self.aims)
+        soonest, latest = ({trip: span[end] for trip, span in ready.items()} for end in (0, 1))
+        early, late = [time for time, _ in known], [*(time for _, time in known), *ordered]
+        for time in ordered:
+            self._run(early, len(early) + 1, soonest, fastest, now)
+            early[-1] = min(early[-1], time)
+        self._run(early, count, soonest, fastest, now)
+        self._run(late, count, latest, slowest, now)
+        return [(low, high if high > low else low) for low, high in zip(early, late, strict=True)]
+
+    def _run(
+        self, times: list[int], count: int, ready: Mapping[str, int], takes: Sequence[int], now: int
+    ) -> None:
+        """Extend `times` to `count` points, as the executor and `choose` would set them."""
+        aims, rules, time = self.aims, self._rules, times[-1] if times else now
+        for point in range(len(times), count):
+            if point in rules:
+                wish = max(time + rules[point].wanted, aims[point])
+                time = max(time + self.points.fastest[point], rules[point].time(wish, times, ready))
+            elif (time := time + takes[point]) < aims[point]:
+                time = aims[point]
+            if time < now:
+                time = now
+            times.append(time)
+
+    @cached_property
+    def _rules(self) -> dict[int, "_Rule"]:
+        """For the few points that do not simply come at their aim, or straight after the one before."""
+        points, form = self.points, self._form
+        chain = [points.numbers.get(name) for name in form.points]
+        trips = [points.ready_trips.get(name) for name in form.points]
+        reach = list(accumulate(points.fastest))
+        rules: dict[int, _Rule] = {}
+
+        def rule(point: int) -> _Rule:
+            wanted = points.typical[point] if is_arrival(point) else points.fastest[point]
+            return rules.setdefault(point, _Rule(wanted, self.latest[point], [], [], [], []))
+
+        # A deadline can bind only where the policy wants a later time than the earliest safe one.
+        held: dict[int, list[int]] = {}
+        for number, point in enumerate(chain):
+            if point is None or form.activations[number] >= 0:
+                continue
+            is_paced = is_arrival(point) and points.is_driven(stop_of(point))
+            if is_paced or self.aims[point] > form.span(points.names[point])[0] + points.origin:
+                held.setdefault(reach[point], []).append(point)
+                rule(point)
+            for gap, end in _row(form.waits, number):
+                if trip := trips[end]:
+                    rule(point).waits.append((trip, points.origin + gap))
+        for trip in points.ready:
+            rule(serving(points.pickups[trip])).waits.append((trip, NEVER))
+        for number, (source, trip) in enumerate(zip(chain, trips, strict=True)):
+            for gap, end in _row(form.delays, number):
+                if source is not None and (point := chain[end]) and gap > reach[point] - reach[source]:
+                    rule(point).delays.append((source, gap))
+            for gap, end in _row(form.deadlines, number) if held else ():
+                if (due := chain[end]) is None:
+                    continue
+                # The form leaves out the deadlines of points that may come at the same time as this one.
+                for point in held.get(reach[due], ()):
+                    if trip and point <= due:
+                        rules[point].after_ready.append((trip, gap))
+                    elif source is not None and source < point <= due:
+                        rules[point].deadlines.append((source, gap))
+        return rules
+
+
+class _Rule(NamedTuple):
+    """What ties one point's time to earlier points and to patients' being ready."""
+
+    wanted: int
+    """The time from the point before."""
+    latest: int | None
+    waits: list[tuple[str, int]]
+    """It waits until this patient is ready, or until this time if that is sooner."""
+    delays: list[tuple[int, int]]
+    """It comes at least so long after this point."""
+    deadlines: list[tuple[int, int]]
+    """It comes at most so long after this point."""
+    after_ready: list[tuple[str, int]]
+    """It comes at most so long after this patient is ready."""
+
+    def time(self, wish: int, times: Sequence[int], ready: Mapping[str, int]) -> int:
+        if self.latest is not None:
+            wish = min(wish, self.latest)
+        for point, gap in self.deadlines:
+            wish = min(wish, times[point] + gap)
+        for trip, gap in self.after_ready:
+            wish = min(wish, ready[trip] + gap)
+        for point, gap in self.delays:
+            wish = max(wish, times[point] + gap)
+        for trip, until in self.waits:
+            wish = max(wish, min(ready[trip], until))
+        return wish
+
+
+def _row(rows: tuple[Sequence[int], Sequence[int], Sequence[int]], number: int) -> Iterator[tuple[int, int]]:
+    starts, gaps, ends = rows
+    first, last = starts[number], starts[number + 1]
+    return zip(gaps[first:last], ends[first:last], strict=True)
 
 
 def _with_slack(wish: int, earliest: int, latest: int | None) -> int:

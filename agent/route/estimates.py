@@ -43,15 +43,19 @@ def expected_times(execution: RouteExecution, now: int) -> list[Span]:
     if execution.done:
         return times
     instruction = execution.instruction
-    ready = execution.awaited() | {trip: (time, time) for trip, time in timeline.ready.items()}
-    if timeline.driving:
+    awaited = {trip: (min(max(low, now), high), high) for trip, (low, high) in execution.awaited().items()}
+    ready = awaited | {trip: (time, time) for trip, time in timeline.ready.items()}
+    given: tuple[int | None, ...] = (instruction.arrive_at,)
+    if not timeline.driving:
+        given = (instruction.serve_at, instruction.depart_at, *given)[
+            len(times) - serving(instruction.stop) :
+        ]
+    elif instruction.arrive_at is None:
         times.append(execution.expected_arrival())
-    else:
-        ordered = (instruction.serve_at, instruction.depart_at)[len(times) - serving(instruction.stop) :]
-        times += [(time, time) for time in (*ordered, instruction.arrive_at) if time is not None]
-    if not times:
-        times.append((now, max([now, *(latest for _, latest in ready.values())])))
-    return times[:-1] + execution.proof.policy.expected(len(times) - 1, *times[-1], ready)
+    ordered = [time for time in given if time is not None]
+    if not awaited:  # only a patient's call changes an instruction
+        times, ordered = times + [(time, time) for time in ordered], []
+    return execution.proof.policy.expected(times, ordered, ready, now)
 
 
 def trip_state(execution: RouteExecution, trip: str) -> TripState:
