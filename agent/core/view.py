@@ -183,10 +183,13 @@ class FleetView:
         return job
 
     def _position(self, vehicle: str, now: int) -> tuple[float, float] | None:
+        """The last fix, however old, if the vehicle has left no stop since."""
+        timeline = self._state.vehicles[vehicle].progress.timeline
+        since = timeline.times[-1] if timeline.driving else now - FRESH_POSITION
         if self.is_mirrored(vehicle) and (seen := self._state.mirrors[vehicle].position):
-            return seen[1:] if now - seen[0] <= FRESH_POSITION else None
+            return seen[1:] if seen[0] >= since else None
         last = self._state.vehicles[vehicle].gps.motion.last
-        return last.spot if last and now - last.at <= FRESH_POSITION else None
+        return last.spot if last and last.at >= since else None
 
     def _needs_relief(self, name: str) -> bool:
         vehicle = self._dispatch.vehicles.get(name)

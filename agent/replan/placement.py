@@ -1,11 +1,12 @@
 """Finds trips their vehicles. Insertions are ranked by cheap estimates, and the best few really checked."""
 
-from collections.abc import Collection, Container, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
-from agent.replan.candidate import CandidatePlan
+from agent.replan.candidate import CandidatePlan, CandidateRoute
 from agent.replan.evaluation import Evaluation, evaluate, evaluate_if_controllable
 from agent.replan.insertion import Insertion, OpenRoute, insertions
 from agent.route.proof import Violation
@@ -34,6 +35,8 @@ class PlacementOptions(NamedTuple):
     boards_by: int = NEVER
     after_delays: bool = False
     """Failing all else, a route that is in trouble already may take it. This goes for every trip."""
+    seen: dict[str, OpenRoute] | None = None
+    """Saves working out unchanged routes again, when many trips are placed in one search."""
 
 
 ANYWHERE = PlacementOptions()
@@ -46,8 +49,10 @@ def place(
     if not trips:
         return candidate
     for placed in islice(placements(candidate, trips[0], options), COMPARED):
-        taken = _promised(placed, trips[0]) if options.soonest else placed.candidate
-        if done := place(taken, trips[1:], PlacementOptions(after_delays=options.after_delays)):
+        taken = with_deadlines(*placed, trips[:1]) if options.soonest else placed.candidate
+        if done := place(
+            taken, trips[1:], PlacementOptions(after_delays=options.after_delays, seen=options.seen)
+        ):
             return done
     return None
 
@@ -62,7 +67,9 @@ def placements(candidate: CandidatePlan, trip: str, options: PlacementOptions) -
         return boards // MINUTE if options.soonest else 0, delay // MINUTE, cost
 
     found = [
-        each for each in _insertions(candidate, trip, options.vehicles) if each.boards <= options.boards_by
+        each
+        for each in _insertions(candidate, trip, options.vehicles, seen=options.seen)
+        if each.boards <= options.boards_by
     ]
     found.sort(key=lambda each: rank(each, each.boards, each.delay))
     compared: list[tuple[tuple[int, int, float], Evaluation]] = []
@@ -140,21 +147,32 @@ def new_violations(candidate: CandidatePlan, evaluation: Evaluation) -> list[Vio
     return [it for it in evaluation.violations if it.by > before.get((it.limit, it.trip), 0)]
 
 
-def _promised(placed: Placement, trip: str) -> CandidatePlan:
-    """An urgent pick-up gets a deadline, so that no later change pushes it back."""
-    candidate, route = placed.candidate, placed.evaluation.route
-    boards_by = placed.evaluation.estimates[trip].pickup[1]
-    by = to_instant(boards_by + URGENT_SLACK, candidate.scenario.zone).isoformat()
-    stops, index = list(route.stops), route.pickups[trip]
-    stops[index] = stops[index].model_copy(update={"agreed": (stops[index].agreed[0], by)})
-    evaluation = evaluate_if_controllable(candidate, route, stops)
-    return candidate.with_route(evaluation.route) if evaluation else candidate
+def with_deadlines(candidate: CandidatePlan, evaluation: Evaluation, trips: Iterable[str]) -> CandidatePlan:
+    """Urgent pick-ups on the evaluated route get deadlines, so that no later change pushes them back."""
+    route = evaluation.route
+    stops = list(route.stops)
+    for trip in trips:
+        by = to_instant(evaluation.estimates[trip].pickup[1] + URGENT_SLACK, candidate.scenario.zone)
+        stop = stops[route.pickups[trip]]
+        stops[route.pickups[trip]] = stop.model_copy(update={"agreed": (stop.agreed[0], by.isoformat())})
+    promised = evaluate_if_controllable(candidate, route, stops)
+    return candidate.with_route(promised.route) if promised else candidate
+
+
+def can_work(candidate: CandidatePlan, route: CandidateRoute) -> bool:
+    """Its shift is not over, or it is still out."""
+    ends = candidate.scenario.span(route.vehicle.shift)[1] or NEVER
+    return ends > candidate.job.now or route.settled < len(route.stops)
 
 
 def _insertions(
-    candidate: CandidatePlan, name: str, vehicles: Container[str] | None, excused: Container[str | None] = ()
+    candidate: CandidatePlan,
+    name: str,
+    vehicles: Container[str] | None,
+    excused: Container[str | None] = (),
+    seen: dict[str, OpenRoute] | None = None,
 ) -> list[Insertion]:
-    trip, scenario = candidate.scenario.trip_by_id[name], candidate.scenario
+    trip = candidate.scenario.trip_by_id[name]
     candidate.travel.focus(trip.origin)
     candidate.travel.focus(trip.destination)
     return [
@@ -162,10 +180,50 @@ def _insertions(
         for route in candidate.in_service
         if vehicles is None or route.vehicle.id in vehicles
         if trip.with_ is None or trip.with_ in route.pickups
-        if (scenario.span(route.vehicle.shift)[1] or NEVER) > candidate.job.now
-        or route.settled < len(route.stops)
-        for insertion in insertions(OpenRoute(candidate, route, excused), trip)
+        if can_work(candidate, route)
+        for insertion in _leaving_nobody(insertions(_opened(candidate, route, excused, seen), trip))
     ]
+
+
+def _opened(
+    candidate: CandidatePlan,
+    route: CandidateRoute,
+    excused: Container[str | None],
+    seen: dict[str, OpenRoute] | None,
+) -> OpenRoute:
+    known = seen.get(route.vehicle.id) if seen else None
+    if known and known.route is route and known.candidate.scenario is candidate.scenario:
+        rest = copy(known)
+        rest.candidate = candidate
+    else:
+        rest = OpenRoute(candidate, route, excused)
+    if seen is not None:
+        seen[route.vehicle.id] = rest
+    return rest
+
+
+def _leaving_nobody(found: list[Insertion]) -> list[Insertion]:
+    """Without those that drive off between two pick-ups at one place, when both patients are waiting."""
+    if not found:
+        return found
+    rest = found[0].rest
+    together = [
+        (one.stop, other.stop)
+        for one, other in pairwise([rest.last, *rest.windows])
+        if one.stop.kind == other.stop.kind == "pickup" and one.stop.place == other.stop.place
+        if other.opens <= rest.limits.now
+    ]
+
+    def stays(insertion: Insertion) -> bool:
+        stops = [rest.last.stop, *(window.stop for window in insertion.windows)]
+        index = {stop.id: number for number, stop in enumerate(stops)}
+        return all(
+            stop.place == one.place
+            for one, other in together
+            for stop in stops[index[one.id] : index[other.id]]
+        )
+
+    return list(filter(stays, found)) if together else found
 
 
 def _proved(found: Sequence[Insertion]) -> Iterator[tuple[Insertion, Evaluation]]:

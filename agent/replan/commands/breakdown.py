@@ -2,21 +2,23 @@
 
 from bisect import bisect_right
 from dataclasses import replace
+from itertools import islice
 
-from agent.core import amended
 from agent.replan.candidate import Answer, CandidatePlan, CandidateRoute, describe_moves, voided
-from agent.replan.displacement import displace
 from agent.replan.evaluation import evaluate
-from agent.replan.placement import PlacementOptions, least_late, place
+from agent.replan.placement import PlacementOptions, can_work, least_late, place, placements
 from agent.replan.removal import detach, drop, rewind
+from agent.replan.rescue import rescue
+from agent.replan.roadside import locate
 from agent.route.proof import sentence
-from messages.base import MAX_NAME_LENGTH
 from messages.commands import Breakdown, Refused
-from messages.errors import InputError, suggestion
+from messages.errors import suggestion
 from messages.plan import Stop
-from messages.scenario import OPEN, GivenLeg, Place, Trip
+from messages.scenario import OPEN, Trip
 from messages.times import to_instant, to_ms
-from planner.rides.rules import NEVER, boarding_and_ride_ms
+from planner.rides.rules import NEVER, boarding_and_ride_ms, may_share
+
+JOINS_TRIED = 20
 
 
 def break_down(candidate: CandidatePlan, command: Breakdown) -> Answer:
@@ -33,63 +35,25 @@ def break_down(candidate: CandidatePlan, command: Breakdown) -> Answer:
         trip for trip in route.pickups if candidate.has_boarded(trip) and not candidate.has_alighted(trip)
     ]
     waiting = [trip for trip in route.pickups if not candidate.has_boarded(trip)]
-    candidate, spot, whereabouts = _locate(candidate, route, command) if aboard else (candidate, "", "")
-    arrived = [trip for trip in aboard if candidate.scenario.trip_by_id[trip].destination == spot]
+    candidate, spot, stop, words = locate(candidate, route, command) if aboard else (candidate, "", None, "")
+    arrived = [trip for trip in aboard if candidate.scenario.trip_by_id[trip].destination == stop]
     stranded = [trip for trip in aboard if trip not in arrived]
     onward = [_from_the_roadside(candidate, route, trip, spot) for trip in stranded]
     candidate = _halt(candidate, route, arrived, [*stranded, *waiting]).with_trips(*onward)
     candidate = replace(candidate, direct_s={**candidate.direct_s, **dict.fromkeys(stranded)})
     candidate = _part_company(candidate, [trip for trip in route.pickups if trip not in waiting], stranded)
 
-    excused: list[str] = []
-    for party in candidate.parties(stranded):
-        candidate = _collect(candidate, party, excused, vehicle)
+    candidate = _collect(candidate, stranded, vehicle) if stranded else candidate
+    rescues = [candidate.carriers[trip] for trip in stranded if trip in candidate.carriers]
+    excused = [trip for each in rescues if not each.proved for trip in stranded if trip in each.pickups]
+    excused += [trip for trip in stranded if trip not in candidate.carriers]
+    options = PlacementOptions(seen={})
     for party in candidate.parties(waiting):
         if candidate.moved.get(party[0]) is None:
-            candidate = _move(candidate, party, excused, vehicle)
-    collection = f"Those aboard are collected {whereabouts}." if stranded else ""
-    sentences = collection, describe_moves(candidate), _describe_violations(candidate, excused)
+            joined = _join(candidate, party, _company(candidate, route, party[0], stranded))
+            candidate = joined or _move(candidate, party, excused, vehicle, options)
+    sentences = words if stranded else "", describe_moves(candidate), _describe_violations(candidate, excused)
     return Answer(candidate, " ".join(filter(None, (f"{vehicle} is out of service.", *sentences))))
-
-
-def _locate(
-    candidate: CandidatePlan, route: CandidateRoute, command: Breakdown
-) -> tuple[CandidatePlan, str, str]:
-    """The candidate with the place where the vehicle stands, its name, and that in words."""
-    timeline = route.progress.timeline
-    left, ahead = route.stops[timeline.stop], route.stops[timeline.stop + 1]
-    if not timeline.driving or ahead.leg is None:
-        return candidate, left.place, f"at {left.place}"
-    name = f"{route.vehicle.id[: MAX_NAME_LENGTH - 20]} breakdown"
-    while name in candidate.scenario.places:
-        name += "+"
-    lat, lon = (
-        (command.lat, command.lon) if command.lat is not None else candidate.job.position or (None, None)
-    )
-    if lat is not None and candidate.travel.road_map is not None:
-        try:
-            return _with_place(candidate, name, Place(lat=lat, lon=lon), ()), name, "where it stands"
-        except InputError:
-            if command.lat is not None:
-                raise Refused(
-                    "lat, lon: is far from every road of the map; correct it, or leave it out."
-                ) from None
-            lat = lon = None
-    # It is somewhere on its leg, so either part of the leg may take all of its time, or none.
-    seconds, metres = (0.0, ahead.leg.seconds[1]), ahead.leg.metres / 2
-    legs = tuple(
-        GivenLeg.model_validate({"from": origin, "to": destination, "metres": metres, "seconds": seconds})
-        for origin, destination in ((left.place, name), (name, ahead.place))
-    )
-    words = f"on the way from {left.place} to {ahead.place}"
-    return _with_place(candidate, name, Place(lat=lat, lon=lon), legs), name, words
-
-
-def _with_place(
-    candidate: CandidatePlan, name: str, spot: Place, legs: tuple[GivenLeg, ...]
-) -> CandidatePlan:
-    scenario = amended(candidate.scenario, {name: spot}, legs)
-    return replace(candidate, scenario=scenario, travel=candidate.travel.extended(scenario))
 
 
 def _from_the_roadside(candidate: CandidatePlan, route: CandidateRoute, name: str, spot: str) -> Trip:
@@ -132,19 +96,13 @@ def _part_company(candidate: CandidatePlan, begun: list[str], stranded: list[str
     return detach(candidate, parted, ["with_"])
 
 
-def _collect(candidate: CandidatePlan, party: list[str], excused: list[str], vehicle: str) -> CandidatePlan:
-    if collected := place(candidate, party, PlacementOptions(soonest=True)):
-        return collected
-    if (found := displace(candidate, party, NEVER, lambda _: True)) and not found.loss[2]:
-        return found.candidate
-    for trip in party:
-        excused.append(trip)
-        late = least_late(candidate, trip, excused, at_any_cost=True)
-        if late is None and candidate.scenario.trip_by_id[trip].with_:
-            candidate = detach(candidate, [trip], ["with_"])
-            late = least_late(candidate, trip, excused, at_any_cost=True)
-        if late is not None:
-            candidate = late.candidate
+def _collect(candidate: CandidatePlan, stranded: list[str], vehicle: str) -> CandidatePlan:
+    for party in candidate.parties(stranded):
+        while len(party) > 1 and not _fits_a_vehicle(candidate, party):
+            candidate = detach(candidate, [party.pop()], ["with_"])
+    candidate = rescue(candidate, candidate.parties(stranded))
+    for trip in stranded:
+        if trip in candidate.carriers:
             continue
         # They may yet get there by other transport, and will then need their ride back.
         reason = (
@@ -156,8 +114,49 @@ def _collect(candidate: CandidatePlan, party: list[str], excused: list[str], veh
     return candidate
 
 
-def _move(candidate: CandidatePlan, party: list[str], excused: list[str], vehicle: str) -> CandidatePlan:
-    if moved := place(candidate, party):
+def _fits_a_vehicle(candidate: CandidatePlan, party: list[str]) -> bool:
+    trips = [candidate.scenario.trip_by_id[trip] for trip in party]
+    return any(
+        can_work(candidate, route)
+        and all(may_share(candidate.scenario, route.vehicle, it, trips[:n]) for n, it in enumerate(trips))
+        for route in candidate.in_service
+    )
+
+
+def _company(candidate: CandidatePlan, broken: CandidateRoute, trip: str, stranded: list[str]) -> list[str]:
+    """Those who were to board in one visit with this waiting trip, or are stranded where it is due now."""
+    trips, stop = candidate.scenario.trip_by_id, broken.stops[broken.pickups[trip]]
+    is_due = candidate.limits(broken).window(stop, stop.direct_s).opens <= candidate.job.now
+    return [
+        other
+        for other in broken.pickups
+        if other in candidate.moved and other in candidate.carriers and trips[other].origin == stop.place
+        if _board_together(broken, trip, other) or (is_due and other in stranded)
+    ]
+
+
+def _board_together(route: CandidateRoute, one: str, other: str) -> bool:
+    first, last = sorted((route.pickups[one], route.pickups[other]))
+    return not any(stop.leg for stop in route.stops[first + 1 : last + 1])
+
+
+def _join(candidate: CandidatePlan, party: list[str], company: list[str]) -> CandidatePlan | None:
+    """The party boards in the same visit as one of the company, if every limit allows."""
+    if not company:
+        return None
+    options = PlacementOptions(vehicles={candidate.carriers[trip].vehicle.id for trip in company})
+    for placed in islice(placements(candidate, party[0], options), JOINS_TRIED):
+        route = placed.evaluation.route
+        together = any(_board_together(route, party[0], trip) for trip in company if trip in route.pickups)
+        if together and (joined := place(placed.candidate, party[1:])):
+            return joined
+    return None
+
+
+def _move(
+    candidate: CandidatePlan, party: list[str], excused: list[str], vehicle: str, options: PlacementOptions
+) -> CandidatePlan:
+    if moved := place(candidate, party, options):
         return moved
     # A patient who has been taken somewhere is brought back late, rather than not at all.
     outward = candidate.scenario.trip_by_id[party[0]].return_of or ""

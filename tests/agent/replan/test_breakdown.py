@@ -1,7 +1,14 @@
+from itertools import groupby
+from random import Random
+
+import pytest
+
 from agent.core import Fix
+from agent.replan.worker import Search
 from messages.scenario import read_scenario
-from messages.times import clock_time
+from messages.times import MINUTE, clock_time, to_ms
 from planner.planning import make_plan
+from planner.rides.rules import may_share
 from planner.roads.loading import load_map
 from planner.roads.travel import Travel
 from tests.agent.core.morning import execution_of
@@ -83,16 +90,238 @@ def test_a_vehicle_that_does_not_start_is_not_taken_to_have_left():
     assert not morning.command("07:56", "breakdown", vehicle="van-9").accepted
 
 
-def test_with_a_map_the_rescue_goes_to_the_last_position():
+def loaded(trips, *spares, orders=(), **options):
+    """van-1 has reached a, where all those from there board in turn."""
+    names = " ".join(each["id"] for each in trips if each["from"] == "a")
+    morning = LiveMorning(routed(trips, f"{names} {names}", *orders, vans=[van(), *spares], **options))
+    morning.arrived("t0.pickup", "07:58")
+    return morning
+
+
+def four(**limits):
+    common = {"pickup": ["08:00", None], "boarding_s": 120, "alighting_s": 60}
+    return [trip(f"t{number}", "a", "clinic", **common | limits) for number in range(4)]
+
+
+def visits(morning, names):
+    """For each vehicle that collects any of them: who is aboard after each visit, and who boarded in it."""
+    found = {}
+    for route in morning.fleet.plan.routes:
+        aboard = []
+        for _, stops in groupby(route.stops, lambda stop: stop.place):
+            boarded = []
+            for stop in stops:
+                if stop.kind == "pickup":
+                    aboard = [*aboard, stop.trip]
+                    boarded += [stop.trip] if stop.trip in names else []
+                elif stop.kind == "dropoff":
+                    aboard = [each for each in aboard if each != stop.trip]
+            if boarded:
+                found.setdefault(route.vehicle, []).append((aboard, boarded))
+    return found
+
+
+def loads(morning, names=("t0", "t1", "t2", "t3")):
+    return sorted([len(boarded) for _, boarded in each] for each in visits(morning, names).values())
+
+
+@pytest.mark.parametrize("time", ["08:07", "08:12"])
+@pytest.mark.parametrize(
+    ("spares", "limits"),
+    [(2, {}), (1, {"max_ride_s": 1320}), (2, {"appointment": "08:28"}), (2, {"max_wait_s": 0})],
+)
+def test_an_empty_van_with_room_for_all_takes_all_in_one_visit(time, spares, limits):
+    morning = loaded(four(**limits), *(van(f"spare-{number}") for number in range(spares)))
+    morning.command(time, "breakdown", vehicle="van-1")
+    assert loads(morning) == [[4]]
+
+
+def test_a_second_van_is_sent_if_that_keeps_a_limit():
+    morning = loaded(four(max_ride_s=1320), van("van-2"), van("van-3"))
+    reply = morning.command("08:07", "breakdown", vehicle="van-1")
+    assert loads(morning) == [[1], [3]] and "t3" not in reply.at_risk
+
+
+@pytest.mark.parametrize("time", ["07:59", "08:03"])
+def test_those_who_were_about_to_board_leave_together_too(time):
+    morning = loaded(four(), van("van-2"))
+    morning.command(time, "breakdown", vehicle="van-1")
+    assert loads(morning) == [[4]]
+
+
+def test_a_van_with_room_for_all_is_sent_rather_than_a_nearer_one_for_one_of_them():
+    morning = loaded(four(), van("near", start="b", capacity={"seat": 1}), van("far", start="c"))
+    morning.command("08:07", "breakdown", vehicle="van-1")
+    assert (loads(morning), morning.trip("t0").vehicle) == ([[4]], "far")
+
+
+def test_a_small_van_fills_up_with_the_most_urgent_before_it_comes_back():
+    trips = four()
+    trips[3]["priority"] = 5
+    morning = loaded(trips, van("van-2", capacity={"seat": 3}))
+    morning.command("08:07", "breakdown", vehicle="van-1")
+    assert loads(morning) == [[3, 1]]
+    assert visits(morning, ["t3"])["van-2"][0][0][0] == "t3"
+
+
+def test_two_vans_are_sent_for_patients_who_go_opposite_ways():
+    trips = [each | {"to": to} for each, to in zip(four(), ["west", "west", "east", "east"], strict=True)]
+    places = {"depot": (0, 1), "a": (0, 0), "west": (-15, 0), "east": (15, 0)}
+    morning = loaded(trips, van("van-2"), van("van-3"), places=places)
+    morning.command("08:07", "breakdown", vehicle="van-1")
+    assert loads(morning) == [[2], [2]]
+    assert morning.trip("t0").vehicle == morning.trip("t1").vehicle
+
+
+def test_a_van_hands_over_its_next_trip_if_that_keeps_the_limits_of_the_stranded():
+    other = trip("other", "b", "depot", pickup=["08:25", "08:27"], private=True)
+    spares = van("van-2"), van("small", capacity={"seat": 1})
+    morning = loaded([*four(appointment="08:45"), other], *spares, orders=["other other"])
+    reply = morning.command("08:07", "breakdown", vehicle="van-1")
+    assert (loads(morning), morning.trip("other").vehicle, reply.at_risk) == ([[4]], "small", ())
+
+
+def test_a_later_booking_does_not_draw_the_van_away_in_the_middle_of_its_visit():
+    places = {"depot": (0, 0), "a": (2, 0), "near": (2.1, 0), "clinic": (10, 0)}
+    morning = loaded(four(max_ride_s=1400), van("van-2"), places=places)
+    morning.command("08:07", "breakdown", vehicle="van-1")
+    morning.command("08:07:30", "book", trip=trip("new", "near", "clinic"), emergency=True)
+    assert loads(morning) == [[4]]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_vehicle_comes_back_for_someone_whom_it_could_have_taken(seed):
+    dice = Random(seed)
+
+    def sometimes(chance, **fields):
+        return fields if dice.random() < chance else {}
+
+    trips = [
+        trip(f"t{number}", "a", to, pickup=["08:00", None], boarding_s=dice.choice([30, 60, 120]))
+        | sometimes(0.5, alighting_s=60)
+        | sometimes(0.4, max_ride_s=60 * dice.randint(32, 45))
+        | sometimes(0.3, appointment=f"08:{dice.randint(36, 59)}")
+        | sometimes(0.3, max_wait_s=dice.choice([0, 300]))
+        | sometimes(0.3, priority=dice.randint(1, 3))
+        | sometimes(0.2, needs={"wheelchair": 1})
+        | sometimes(0.2 * bool(number), **{"with": "t0"})
+        for number, to in enumerate(sorted(dice.choices(["b", "c", "clinic"], k=dice.randint(2, 5))))
+    ]
+    names = [each["id"] for each in trips]
+    trips.append(trip("own", "c", "b", pickup=[f"08:{dice.randint(15, 45)}", "08:55"], private=seed % 2 == 0))
+    spares = [
+        van(f"spare-{number}", start=dice.choice(["depot", "c", "clinic"]))
+        | sometimes(0.6, capacity={"seat": dice.randint(1, 4), "wheelchair": dice.randint(0, 2)})
+        | sometimes(0.2, **{"break": {"window": ["08:00", "10:00"], "duration_s": 900}})
+        for number in range(dice.randint(1, 3))
+    ]
+    morning = loaded(trips, *spares, orders=["own own"], mapless=dice.random() < 0.2)
+    boarded = max(to_ms(morning.trip(name).pickup[1]) for name in names)
+    time = clock_time(boarded + dice.choice([1000, 3 * MINUTE, 20 * MINUTE]), morning.plan.scenario.zone)
+    reply = morning.command(time, "breakdown", vehicle="van-1")
+    scenario = morning.fleet.plan.scenario
+    by_id = scenario.trip_by_id
+    assert reply.accepted and "own" not in reply.at_risk
+    for vehicle, calls in visits(morning, names).items():
+        for number, (aboard, _) in enumerate(calls):
+            for _, later in calls[number + 1 :]:
+                for host in (each for each in later if by_id[each].with_ is None):
+                    party = [each for each in later if host in (each, by_id[each].with_)]
+                    riders = [by_id[each] for each in (*aboard, *party)]
+                    own = scenario.vehicle_by_id[vehicle]
+                    assert not all(may_share(scenario, own, it, riders[:n]) for n, it in enumerate(riders))
+    for name in names:
+        fits = any(may_share(scenario, each, by_id[name], ()) for each in scenario.vehicles[1:])
+        # With no legs but its routes' own, a plan may know no road to the broken vehicle.
+        assert (morning.trip(name).state == "unserved") == (not fits) or not morning.plan.scenario.legs
+
+
+def roadside(morning, vehicle="van-1"):
+    """The place, the rescuer's stop there as published, and the legs to and from it."""
+    name = f"{vehicle} breakdown"
+    route = next(it for it in morning.fleet.plan.routes if any(stop.place == name for stop in it.stops))
+    here = [index for index, stop in enumerate(route.stops) if stop.place == name]
+    stop = next(stop for stop in morning.schedule_of(route.vehicle).stops if stop.place == name)
+    legs = route.stops[here[0]].leg, route.stops[here[-1] + 1].leg
+    return morning.fleet.plan.scenario.places[name], (stop.lat, stop.lon), legs
+
+
+def test_with_no_position_the_driver_is_sent_to_an_estimate_and_the_bounds_cover_the_whole_leg():
+    morning = loaded(four(), van("van-2"))
+    reply = morning.command("08:14", "breakdown", vehicle="van-1")
+    place, position, legs = roadside(morning)
+    assert position == pytest.approx((45, 11 + 6 / 78.6))
+    assert place.address.startswith("van-1, broken down between a pick-up and clinic.")
+    assert "only an estimate" in place.address and "only an estimate" in reply.reason
+    assert [leg.seconds for leg in legs] == [(0, 240 + 960), (0, 960)]
+
+
+@pytest.mark.parametrize(("seen", "is_used"), [("08:00:30", False), ("08:09", True)])
+def test_an_old_fix_is_used_if_it_is_from_this_leg(seen, is_used):
+    morning = loaded(four(), van("van-2"))
+    morning.tell(seen, Fix("van-1", morning.ms(seen), 45, 11.0255 + 0.01 * is_used))
+    morning.command("08:20", "breakdown", vehicle="van-1")
+    place, position, _ = roadside(morning)
+    assert ((position[1] < 11.04), "only an estimate" in place.address) == (is_used, True)
+
+
+@pytest.mark.parametrize("time", ["08:07", "08:12"])
+def test_the_desks_position_comes_first_even_if_the_van_was_thought_to_be_at_its_stop(time):
+    morning = loaded(four(), van("van-2"))
+    morning.tell(time, Fix("van-1", morning.ms(time), 45, 11.0255))
+    reply = morning.command(time, "breakdown", vehicle="van-1", lat=45.001, lon=11.06)
+    place, position, _ = roadside(morning)
+    assert position == (45.001, 11.06) and "estimate" not in place.address + reply.reason
+
+
+def test_the_address_names_no_place_that_may_be_a_patients_home():
+    places = {"depot": (0, 0), "a": (2, 0), "Rossi home": (6, 0)}
+    morning = loaded(four(to="Rossi home", name="Anna Rossi"), van("van-2"), places=places)
+    morning.command("08:10", "breakdown", vehicle="van-1")
+    assert roadside(morning)[0].address.startswith("van-1, broken down between a pick-up and a drop-off.")
+
+
+def test_a_stop_with_no_coordinates_borrows_those_of_the_next():
+    plan = routed([T1], "t1 t1", "")
+    scenario = plan.scenario.replace(places={**plan.scenario.places, "a": {}})
+    morning = LiveMorning(plan.model_copy(update={"scenario": scenario}))
+    morning.arrived("t1.pickup", "08:00")
+    morning.command("08:00:30", "breakdown", vehicle="van-1")
+    place, position, _ = roadside(morning)
+    assert None not in position and "at a pick-up" in place.address and "estimate" in place.address
+
+
+@pytest.fixture(scope="module")
+def helsinki():
     scenario, road_map = read_scenario(EXAMPLES / "helsinki.json"), load_map("helsinki")
     scenario = scenario.replace(vehicles=[*scenario.vehicles, van("spare", start=scenario.vehicles[0].start)])
-    plan = make_plan(scenario, Travel(scenario, road_map))
+    return make_plan(scenario, Travel(scenario, road_map)), road_map
+
+
+def on_the_map(plan, road_map, fix=None, **position):
+    """The first vehicle breaks down just after it has left with its first patient."""
     morning, route = LiveMorning(plan, "05:00", road_map), plan.routes[0]
     due = morning.schedule_of(route.vehicle).stops[1].eta[1]
     morning.arrived(route.stops[1].id, morning.clock(due), vehicle=route.vehicle)
     now = morning.fleet.instruction(route.vehicle).depart_at + 20_000
-    time = clock_time(now + 1_000, scenario.zone)
-    morning.tell(time, Fix(route.vehicle, now, 60.1695, 24.9457))
-    assert "where it stands" in morning.command(time, "breakdown", vehicle=route.vehicle).reason
-    rescue = morning.schedule_of(morning.trip(route.stops[1].trip).vehicle)
-    assert (60.1695, 24.9457) in [(stop.lat, stop.lon) for stop in rescue.stops if stop.kind == "pickup"]
+    time = clock_time(now + 1_000, plan.scenario.zone)
+    if fix:
+        morning.tell(time, Fix(route.vehicle, now, *fix))
+    reply = morning.command(time, "breakdown", vehicle=route.vehicle, **position)
+    assert not Search(morning.fleet.plan, "restarted", road_map).off_the_map
+    return reply.reason, *roadside(morning, route.vehicle)
+
+
+def test_with_a_map_the_rescue_goes_to_the_last_position(helsinki):
+    reason, place, position, legs = on_the_map(*helsinki, fix=(60.1695, 24.9457))
+    assert "where it stands" in reason and "estimate" not in place.address
+    assert position == (60.1695, 24.9457) and all(leg.source != "legs" for leg in legs)
+
+
+@pytest.mark.parametrize("known", [{}, {"fix": (60.15, 24.99)}, {"lat": 60.15, "lon": 24.99}])
+def test_the_map_measures_nothing_from_an_estimate(helsinki, known):
+    reason, place, position, legs = on_the_map(*helsinki, **known)
+    assert None not in position and "only an estimate" in place.address
+    assert ("far from every road" in reason) == bool(known)
+    broken = helsinki[0].routes[0].stops[2].leg
+    assert all(leg.seconds[0] == 0 and leg.seconds[1] >= broken.seconds[1] for leg in legs)
