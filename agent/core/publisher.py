@@ -73,6 +73,8 @@ class Publisher:
         if changed:
             published.revision, published.at, published.headline = published.revision + 1, now, headline
             published.eta = None if execution.done else times[arrival(execution.timeline.stop + 1)]
+            if execution.timeline.driving:
+                published.eta = execution.expected_arrival()  # what `eta_has_moved` compares it with
             decisions.append(self._schedule(headline, times))
         return [*decisions, *self._trip_updates(now, times, everything), *alerts]
 

@@ -13,15 +13,17 @@ from agent.core import LEAD, SearchRequest, SearchResult
 from agent.journal.recorder import CoreFailure, Step
 from agent.replan.process import SearchDied, SearchFailed, SearchProcess
 from agent.runtime.runner import FleetRunner
-from messages.commands import Accept, Book
+from messages.commands import Accept, Book, Breakdown
 from messages.schedules import IN_TROUBLE
-from messages.times import MINUTE
+from messages.times import MINUTE, SECOND
 
 Reassign = Literal["offer", "apply", "off"]
 """What is done with the moves that would relieve a route at risk."""
 
 MAX_ATTEMPTS = 8
 INSIST_FROM = 3
+BREAKDOWN_LEAD = 10 * SECOND
+"""Its search moves a whole route, and would have to be repeated if it outlasted its lead."""
 MAX_LEAD = 30 * MINUTE
 CATCH_UP_S = 5
 """After a restart, the reports that the broker has queued come first, if it can be reached."""
@@ -99,7 +101,10 @@ class Coordinator:
 
     async def _answer(self, request: SearchRequest) -> None:
         """Search until the core takes the answer. Each try allows for the time that the last one took."""
-        clock, lead = self._runner.timekeeper, LEAD
+        clock, lead = (
+            self._runner.timekeeper,
+            BREAKDOWN_LEAD if isinstance(request.command, Breakdown) else LEAD,
+        )
         reason = "The fleet kept changing while this was being worked out; send it again with a new id."
         for attempt in range(MAX_ATTEMPTS):
             began = clock.clock.now()

@@ -178,7 +178,7 @@ class Insertion(NamedTuple):
 
 def insertions(rest: OpenRoute, trip: Trip) -> list[Insertion]:
     route = rest.route
-    if not has_room(route.vehicle, trip) or (stops := _stops_for(rest, trip)) is None:
+    if not has_room(route.vehicle, trip) or (stops := stops_for(rest, trip)) is None:
         return []
     pickup, dropoff = map(rest.window, stops)
     ends_by = rest.window(route.tail[-1]).closes
@@ -187,7 +187,7 @@ def insertions(rest: OpenRoute, trip: Trip) -> list[Insertion]:
     return list(_Sweep(rest, trip, pickup, dropoff).insertions())
 
 
-def _stops_for(rest: OpenRoute, trip: Trip) -> tuple[Stop, Stop] | None:
+def stops_for(rest: OpenRoute, trip: Trip) -> tuple[Stop, Stop] | None:
     """With the windows that keep it after its outward trip and before its returns, on other vehicles."""
     candidate, route, scenario = rest.candidate, rest.route, rest.candidate.scenario
     opens = closes = None

@@ -12,7 +12,6 @@ from agent.route.points import arrival
 from agent.route.splice import as_via
 from messages.commands import Confirm, Refused
 from messages.errors import InputError, suggestion
-from messages.plan import stop_id
 from messages.scenario import Trip
 from messages.times import DAY
 
@@ -152,14 +151,11 @@ def _boarded_at(candidate: CandidatePlan, trip: Trip) -> tuple[CandidateRoute, i
     if (route := candidate.carriers.get(trip.id)) is not None:
         found = [(0, route, route.pickups[trip.id])]
     else:
-        former = stop_id("pickup", trip.id)
         found = [
             (route.progress.timeline.times[arrival(index)], route, index)
             for route in candidate.in_service
-            for index, stop in enumerate(route.stops)
-            if former in (stop.id, stop.id.rpartition("-")[0])
-            and stop.place == trip.origin
-            and route.has_reached(index)
+            for index in route.visits_to_pickup(trip.id)
+            if route.stops[index].place == trip.origin
         ]
     if not found:
         raise Refused(
