@@ -120,14 +120,23 @@ async def _as_driver(request: Request, fleet: str, vehicle: str) -> AllowedReque
 
 async def _as_patient(request: Request, fleet: str, trip: str) -> AllowedRequest:
     allowed = await _allow(request, fleet, "patient", trip)
-    scenario = allowed.plan.scenario
-    booked = scenario.trip_by_id.get(allowed.subject)
-    seal = booked and allowed.web.signer.seal(scenario, booked)
-    if allowed.grant.role == "patient" and (seal is None or allowed.grant.seal != seal):
-        raise HTTPException(403, "This link is for a ride that is not in the day's plan.")
-    if booked is None:
+    if allowed.grant.role == "patient":
+        if allowed.day.is_rehearsal and not allowed.grant.rehearsal:
+            raise HTTPException(409, "There is nothing live to show yet. Please look again later.")
+        if not _is_own_ride(allowed):
+            raise HTTPException(403, "This link is for a ride that is not in the day's plan.")
+    if allowed.subject not in allowed.plan.scenario.trip_by_id:
         raise HTTPException(404, f"The day's plan has no trip {allowed.subject!r}.")
     return allowed
+
+
+def _is_own_ride(allowed: AllowedRequest) -> bool:
+    scenario, signer, homes = allowed.plan.scenario, allowed.web.signer, allowed.day.homes
+    if (trip := scenario.trip_by_id.get(allowed.subject)) is None:
+        return False
+    if allowed.grant.seal == signer.seal(scenario, trip, homes.of(trip.id)):
+        return True
+    return allowed.grant.seal == signer.seal_without_home(scenario, trip) and not homes.has_changed(trip.id)
 
 
 AsDesk = Annotated[AllowedRequest, Depends(_as_desk)]

@@ -7,7 +7,18 @@ from typing import Any, Literal
 from pydantic_core import to_json
 
 Kind = Literal[
-    "day", "vehicle", "place", "trip", "route", "schedule", "update", "position", "trouble", "alert"
+    "day",
+    "vehicle",
+    "place",
+    "trip",
+    "route",
+    "schedule",
+    "update",
+    "position",
+    "trouble",
+    "alert",
+    "open_alert",
+    "report",
 ]
 
 

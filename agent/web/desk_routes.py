@@ -14,7 +14,7 @@ from agent.web.stream import follow
 from agent.web.tokens import Grant
 from agent.web.views import MAX_LINK_SECONDS, FleetName, Link, LinkRequest
 from messages.plan import Backdrop, Plan, plan_json
-from messages.schedules import Reply
+from messages.schedules import Alert, Reply
 from messages.times import HOUR, SECOND
 
 MAX_BOARDS = 100
@@ -56,6 +56,12 @@ async def list_troubles(allowed: AsDesk) -> list[TroubleView]:
     return allowed.day.troubles
 
 
+@router.get("/{fleet}/open-alerts", response_model_exclude_none=True)
+async def list_open_alerts(allowed: AsDesk) -> list[Alert]:
+    """Each patient whose whereabouts nobody has settled. Those of an earlier day have a `date`."""
+    return allowed.day.open_alerts
+
+
 @router.get("/{fleet}/changes", response_class=StreamingResponse)
 async def follow_changes(allowed: AsDesk) -> StreamingResponse:
     """Server-sent events. `reset` begins a day, `changes` is a list of `{kind, id, value}`, and `clock`
@@ -77,6 +83,14 @@ async def send_command(allowed: AsDesk, request: Request) -> Reply:
         return await allowed.link.command(read.command)
 
 
+@router.get("/{fleet}/reply")
+async def read_reply(allowed: AsDesk, command: str) -> Reply:
+    """The reply to the command with this id, without sending it again. 404 while there is none."""
+    if (reply := allowed.day.reply_to(command)) is None:
+        raise HTTPException(404, "The agent has no reply to that command.")
+    return reply
+
+
 @router.post("/{fleet}/links")
 async def make_link(allowed: AsDesk, wanted: LinkRequest, request: Request) -> Link:
     """A private link to a driver's or a patient's page."""
@@ -84,8 +98,11 @@ async def make_link(allowed: AsDesk, wanted: LinkRequest, request: Request) -> L
     day_left = ServiceDay.of(scenario).closes + OVERRUN - now * SECOND
     expires = now + (wanted.valid_s or min(max(day_left, SHORTEST_LINK) // SECOND, MAX_LINK_SECONDS))
     if wanted.trip in scenario.trip_by_id:
-        seal = signer.seal(scenario, scenario.trip_by_id[wanted.trip])
-        grant = Grant(role="patient", fleet=allowed.fleet, sub=wanted.trip, seal=seal, exp=expires)
+        seal = signer.seal(scenario, scenario.trip_by_id[wanted.trip], allowed.day.homes.of(wanted.trip))
+        rehearsal = allowed.day.is_rehearsal or None
+        grant = Grant(
+            role="patient", fleet=allowed.fleet, sub=wanted.trip, seal=seal, rehearsal=rehearsal, exp=expires
+        )
     elif wanted.vehicle in scenario.vehicle_by_id:
         grant = Grant(role="driver", fleet=allowed.fleet, sub=wanted.vehicle, exp=expires)
     else:

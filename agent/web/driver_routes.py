@@ -1,18 +1,20 @@
 """The routes of one vehicle, for its driver or the desk."""
 
-from hashlib import sha256
 from typing import Annotated
 
-from fastapi import APIRouter, Body, HTTPException
+from fastapi import APIRouter, Body, HTTPException, Request
 
 from agent.core import Arrival, Departure, Fix
-from agent.web.access import AllowedRequest, AsDriver, patiently
+from agent.mqtt.decoding import with_ignored_keys
+from agent.web.access import AllowedRequest, AsDriver, out_of_reach, patiently
+from agent.web.driver_commands import DriverCommand, as_from, outcome_of
 from agent.web.outlines import period
+from agent.web.projection import DayView
 from agent.web.views import Clock, Outcome, Passenger, VehicleView
-from messages.commands import NoShow, Ready
+from messages.commands import Undo
 from messages.events import Position, StopReport
 from messages.plan import Stop
-from messages.scenario import Scenario, Trip
+from messages.scenario import Trip
 from messages.times import to_ms
 
 router = APIRouter(prefix="/api/fleets/{fleet}/vehicles/{vehicle}", tags=["Driver"])
@@ -22,7 +24,7 @@ router = APIRouter(prefix="/api/fleets/{fleet}/vehicles/{vehicle}", tags=["Drive
 async def read_vehicle(allowed: AsDriver) -> VehicleView:
     """The vehicle's schedule, with its passengers and places."""
     scenario, schedule = allowed.plan.scenario, allowed.day.schedule(allowed.subject)
-    stops = schedule.stops if schedule else []
+    stops = [*schedule.stops, *schedule.also_here, *schedule.unconfirmed] if schedule else []
     trips = map(scenario.trip_by_id.get, dict.fromkeys(stop.trip or "" for stop in stops))
     return VehicleView(
         clock=Clock.of(allowed.day),
@@ -30,20 +32,21 @@ async def read_vehicle(allowed: AsDriver) -> VehicleView:
         timezone=scenario.timezone,
         broken_down=allowed.subject in allowed.day.broken_down,
         schedule=schedule,
-        trips={trip.id: _passenger(scenario, trip) for trip in trips if trip},
+        trips={trip.id: _passenger(allowed, trip) for trip in trips if trip},
         places={stop.place: scenario.places[stop.place] for stop in stops if stop.place in scenario.places},
+        on_route=tuple(dict.fromkeys(it.trip for it in _stops(allowed.day, allowed.subject) if it.trip)),
     )
 
 
 @router.post("/arrived", status_code=204)
 async def report_arrival(allowed: AsDriver, report: StopReport) -> None:
-    """Answered once it is in the journal. 409 if the route does not have the stop."""
+    """Answered once it is in the journal. 409 if the route does not have the stop afterwards."""
     await _report(allowed, Arrival(allowed.subject, to_ms(report.at), report.stop, report.revision))
 
 
 @router.post("/departed", status_code=204)
 async def report_departure(allowed: AsDriver, report: StopReport) -> None:
-    """Answered once it is in the journal. 409 if the route does not have the stop."""
+    """Answered once it is in the journal. 409 if the route does not have the stop afterwards."""
     await _report(allowed, Departure(allowed.subject, to_ms(report.at), report.stop, report.revision))
 
 
@@ -56,37 +59,43 @@ async def report_position(allowed: AsDriver, fix: Position) -> None:
         )
 
 
-@router.post("/commands")
+@router.post("/commands", response_model_exclude_none=True)
 async def report_patient(
-    allowed: AsDriver, command: Annotated[NoShow | Ready, Body(discriminator="type")]
+    allowed: AsDriver, command: Annotated[DriverCommand, Body(discriminator="type")], request: Request
 ) -> Outcome:
-    """`no_show` or `ready`, for a trip on this vehicle's route. 409 for any other trip."""
-    if all(stop.trip != command.trip for stop in _stops(allowed)):
+    """`undo` for this vehicle, or `no_show` or `ready` for a trip on its route. 409 for any other trip."""
+    if isinstance(command, Undo):
+        if command.vehicle != allowed.subject:
+            raise out_of_reach()
+    elif all(stop.trip != command.trip for stop in _stops(allowed.day, allowed.subject)):
         raise HTTPException(409, "That trip is not on this vehicle's route.")
-    # A driver's ids are kept apart, so that none can take or answer for one of the desk's.
-    own_id = "driver-" + sha256(f"{allowed.subject}\n{command.id}".encode()).hexdigest()[:24]
+    command = as_from(allowed.subject, command)
+    ignored = with_ignored_keys(command, await request.json()).ignored
     async with patiently():
-        reply = await allowed.link.command(command.model_copy(update={"id": own_id}))
-    return Outcome(accepted=reply.accepted)  # the reason may name other vehicles' trips
+        return outcome_of(command, await allowed.link.command(command), ignored)
 
 
 async def _report(allowed: AllowedRequest, event: Arrival | Departure) -> None:
-    if all(stop.id != event.stop for stop in _stops(allowed)):
-        raise HTTPException(409, "That stop is not on this vehicle's route.")
+    """The core hears of a stop that has left the route too, since the patient may be in this vehicle."""
     async with patiently():
         await allowed.link.report(event)
+        day = await allowed.link.read()
+    if all(stop.id != event.stop for stop in _stops(day, allowed.subject)):
+        raise HTTPException(409, "That stop is not on this vehicle's route.")
 
 
-def _stops(allowed: AllowedRequest) -> tuple[Stop, ...]:
-    route = allowed.day.route(allowed.subject)
+def _stops(day: DayView, vehicle: str) -> tuple[Stop, ...]:
+    route = day.route(vehicle)
     return () if route is None else route.stops
 
 
-def _passenger(scenario: Scenario, trip: Trip) -> Passenger:
+def _passenger(allowed: AllowedRequest, trip: Trip) -> Passenger:
+    scenario, outward = allowed.plan.scenario, allowed.day.update(trip.return_of or "")
     return Passenger(
         name=trip.name,
         notes=trip.notes,
         needs=trip.needs,
         pickup=period(scenario, scenario.span(trip.ready or trip.pickup)),
         dropoff=period(scenario, scenario.dropoff_span(trip)),
+        held=outward is not None and outward.state in ("waiting", "aboard"),
     )

@@ -42,6 +42,7 @@ class LocalLink:
     def __init__(self, runner: FleetRunner) -> None:
         self.runner = runner
         self._projection = Projection()
+        self._projection.recall(runner.recorder.day_plan, runner.fleet)
         runner.listeners.append(self._projection.note)
 
     async def read(self) -> DayView:

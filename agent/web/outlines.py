@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from agent.core import Fix, ServiceDay
+from agent.core import Fix, RouteRecord, ServiceDay, Source
 from messages.plan import UNCALIBRATED, Plan, Route, Unserved
 from messages.scenario import OPEN, Scenario, Span, Trip, Vehicle
 from messages.times import to_instant
@@ -52,6 +52,19 @@ def trip(scenario: Scenario, source: tuple[Trip, Unserved | None]) -> Outline:
 def route(source: Route) -> Outline:
     shown: Any = {"id": True, "kind": True, "trip": True, "place": True, "leg": {"typical_s", "path"}}
     return source.model_dump(include={"stops": {"__all__": shown}}, exclude_none=True)
+
+
+def reports(record: RouteRecord) -> list[Outline]:
+    """The stops that `undo` can take back, with what was observed of each."""
+    found = []
+    for stop, *moments in record.stops():
+        seen = zip(("arrived", "served", "departed"), moments, strict=True)
+        observed = {name: it for name, it in seen if it is not None and it.source > Source.ASSUMED}
+        if observed:
+            by_driver = any(it.source is Source.DRIVER for it in observed.values())
+            times = {name: to_instant(it.time) for name, it in observed.items()}
+            found.append({"stop": stop.id, "by_driver": by_driver, **times})
+    return found
 
 
 def position(fix: Fix) -> Outline:

@@ -10,7 +10,9 @@ router = APIRouter(prefix="/api/fleets/{fleet}/trips/{trip}", tags=["Patient"])
 
 @router.get("")
 async def read_trip(allowed: AsPatient) -> TripView:
-    """The trip's state, and when its pick-up and drop-off are expected."""
+    """The trip's state, and when its pick-up and drop-off are expected.
+
+    409 during a rehearsal, to a link that was made for the real day."""
     scenario, update = allowed.plan.scenario, allowed.day.update(allowed.subject)
     if update is None:
         raise HTTPException(503, "The trip's times are not known yet.", {"Retry-After": "1"})
@@ -22,5 +24,7 @@ async def read_trip(allowed: AsPatient) -> TripView:
         origin=scenario.places[trip.origin].address or trip.origin,
         destination=scenario.places[trip.destination].address or trip.destination,
         when_ready=trip.ready is not None,
-        **update.model_dump(include={"state", "status", "vehicle", "pickup", "dropoff"}),
+        **update.model_dump(
+            include={"state", "status", "vehicle", "pickup", "dropoff", "confirmed", "open_alert"}
+        ),
     )

@@ -4,14 +4,15 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from agent.core import Begin, Desk, Fix, FleetView, SearchResult, TroubleView
+from agent.core import Arrival, Begin, Departure, Desk, Fix, FleetView, SearchResult, TroubleView
 from agent.journal.recorder import Step
 from agent.web import outlines
 from agent.web.changes import ChangeFeed, Kind
-from messages.commands import Load
+from agent.web.homes import Homes
+from messages.commands import Load, Undo
 from messages.plan import Plan, Route
 from messages.scenario import MAX_VEHICLES
-from messages.schedules import Alert, Decision, Schedule, TripUpdate
+from messages.schedules import Alert, Decision, Reply, Schedule, TripUpdate
 
 ALERTS_KEPT = 100
 
@@ -27,6 +28,9 @@ class ClockReading(NamedTuple):
 class DayView:
     def __init__(self) -> None:
         self.clock = ClockReading(0, 0, online=False)
+        self.is_rehearsal = False
+        self.homes = Homes()
+        self.reply_to: Callable[[str], Reply | None] = lambda _: None
         self.clear()
 
     def clear(self) -> None:
@@ -35,6 +39,7 @@ class DayView:
         self.plan: Plan | None = None
         self.broken_down: frozenset[str] = frozenset()
         self.troubles: list[TroubleView] = []
+        self.open_alerts: list[Alert] = []
         self._named: dict[Kind, set[str]] = {}
         self._fixed_at: dict[str, int] = {}
         self._alerts = 0
@@ -71,6 +76,10 @@ class DayView:
         self.troubles = list(troubles)
         self._show("trouble", {trouble.vehicle: trouble for trouble in self.troubles})
 
+    def show_open_alerts(self, alerts: Iterable[Alert]) -> None:
+        self.open_alerts = list(alerts)
+        self._show("open_alert", {f"{alert.date or ''}/{alert.trip}": alert for alert in self.open_alerts})
+
     def hear(self, decision: Decision) -> None:
         if isinstance(decision, Schedule):
             self.changes.put("schedule", decision.vehicle, decision)
@@ -101,8 +110,15 @@ class DayView:
 class Projection:
     def __init__(self) -> None:
         self._day = DayView()
+        self._reported: set[str] = set()
         self._filled_from: FleetView | None = None
         self._decided = True
+
+    def recall(self, day_plan: Plan | None, fleet: FleetView) -> None:
+        """For a day that began earlier, with `day_plan`."""
+        if day_plan is not None and fleet.plan is not None:
+            self._day.homes.note(day_plan.scenario, {})
+            self._day.homes.note(fleet.plan.scenario, fleet.booked_from)
 
     def note(self, step: Step) -> None:
         if step.input is not None:
@@ -112,18 +128,31 @@ class Projection:
             elif isinstance(event, Begin) or _loaded_a_day(event, step.decisions):
                 self._day.clear()
                 self._filled_from = None
+            elif isinstance(event, Arrival | Departure):
+                self._note_report(event.vehicle)
+            elif isinstance(event, Desk) and isinstance(event.command, Undo):
+                self._note_report(event.command.vehicle)
             # An offer is withdrawn with no message.
             self._decided |= isinstance(event, SearchResult)
         for decision in step.decisions:
             self._decided = True
             self._day.hear(decision)
+            if isinstance(decision, Schedule):
+                self._note_report(decision.vehicle)
+
+    def _note_report(self, vehicle: str) -> None:
+        if self._day.route(vehicle) is not None:
+            self._reported.add(vehicle)
 
     def day_of(self, fleet: FleetView, clock: ClockReading) -> DayView:
         day = self._day
-        day.clock = clock
+        day.clock, day.is_rehearsal, day.reply_to = clock, fleet.is_rehearsal, fleet.reply_to
         if fleet.plan is None:
             return day
         changes = day.changes
+        if fleet.plan is not day.plan:
+            day.homes.note(fleet.plan.scenario, fleet.booked_from)
+            self._reported = set(fleet.plan.scenario.vehicle_by_id)
         day.show_plan(fleet.plan, fleet.broken_down)
         if fleet is not self._filled_from or day.changes is not changes:
             self._filled_from, self._decided = fleet, True
@@ -132,6 +161,12 @@ class Projection:
         if self._decided:
             self._decided = False
             day.show_troubles(fleet.troubles())
+            # From the core's state, and not from its messages, which a restart or another agent has missed.
+            day.show_open_alerts(fleet.open_alerts())
+        records = fleet.route_records() if self._reported else {}
+        while self._reported:
+            record = records.get(vehicle := self._reported.pop())
+            day.changes.put_if_new("report", vehicle, (record and outlines.reports(record)) or None)
         return day
 
 

@@ -43,7 +43,9 @@ class Grant(BaseModel):
     sub: str | None = None
     """The driver's vehicle, or the patient's trip."""
     seal: str | None = None
-    """Ties a patient's token to one day and one person, since trip ids are used again."""
+    """Ties a patient's token to one day, one person and one home, since trip ids are used again."""
+    rehearsal: bool | None = None
+    """A patient's token was made during a rehearsal, and so may show one."""
     exp: int
     """When it expires, in seconds since 1970 on the wall clock."""
 
@@ -99,8 +101,16 @@ class Signer:
         except (jwt.InvalidTokenError, ValidationError):
             raise BadToken("This link is not valid. Open it again, whole, or ask for a new one.") from None
 
-    def seal(self, scenario: Scenario, trip: Trip) -> str:
-        whose = f"seal\n{scenario.date}\n{trip.id}\n{trip.name or trip.destination}"
+    def seal(self, scenario: Scenario, trip: Trip, home: str | None = None) -> str:
+        """`home` is where the trip was booked from, if that may not be its origin."""
+        home = home or scenario.places[trip.origin].address or trip.origin
+        return self._digest(f"home\n{scenario.date}\n{trip.id}\n{trip.name or trip.destination}\n{home}")
+
+    def seal_without_home(self, scenario: Scenario, trip: Trip) -> str:
+        """As in the links of earlier releases."""
+        return self._digest(f"seal\n{scenario.date}\n{trip.id}\n{trip.name or trip.destination}")
+
+    def _digest(self, whose: str) -> str:
         return hmac.new(self._secret.encode(), whose.encode(), "sha256").hexdigest()[:16]
 
     def link(self, base_url: str, grant: Grant) -> str:

@@ -32,12 +32,14 @@ class Clock(Message):
     """Seconds of the day in a real second: 1, except in a rehearsal. 0 while the clock stands."""
     online: bool
     """False while the agent is cut off from its broker or its journal."""
+    rehearsal: bool = False
+    """This is not the real day."""
 
     @classmethod
     def of(cls, day: DayView) -> Self:
         now, speed, online = day.clock
         zone = dt.UTC if day.plan is None else day.plan.scenario.zone
-        return cls(now=to_instant(now, zone), speed=speed, online=online)
+        return cls(now=to_instant(now, zone), speed=speed, online=online, rehearsal=day.is_rehearsal)
 
 
 class Passenger(Message):
@@ -49,6 +51,8 @@ class Passenger(Message):
     pickup: Period
     """The booked window, or that in which the patient becomes ready."""
     dropoff: Period
+    held: bool = False
+    """It is a return, and the patient's ride out is not over."""
 
 
 class VehicleView(Message):
@@ -60,6 +64,8 @@ class VehicleView(Message):
     trips: dict[str, Passenger]
     """Those of the schedule's stops."""
     places: dict[str, Place]
+    on_route: tuple[str, ...] = ()
+    """Every trip that the route has, finished or not."""
 
 
 class TripView(Message):
@@ -77,10 +83,16 @@ class TripView(Message):
     vehicle: str | None
     pickup: Range | None
     dropoff: Range | None
+    confirmed: bool | None = None
+    """For `aboard` and `done`. If false, the state is only assumed: do not tell it as a fact."""
+    open_alert: bool = False
+    """The desk is yet to find out where the patient is, so the state and the times may be wrong."""
 
 
 class Outcome(Message):
     accepted: bool
+    reason: str | None = None
+    """Why it was refused, and any keys that were ignored. It names no other vehicle's patient."""
 
 
 class LinkRequest(Document):
