@@ -1,8 +1,8 @@
 """`ridebound desk`: send one command to a running agent, and print its reply."""
 
 import asyncio
+import datetime as dt
 import sys
-from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -25,6 +25,8 @@ class Action(StrEnum):
     READY = "ready"
     CANCEL = "cancel"
     NO_SHOW = "no_show"
+    UNDO = "undo"
+    CONFIRM = "confirm"
     BOOK = "book"
     BREAKDOWN = "breakdown"
     ACCEPT = "accept"
@@ -33,6 +35,7 @@ class Action(StrEnum):
 
 
 _SUBJECTS = {Action.BREAKDOWN: "vehicle", Action.RECALL: "vehicle", Action.ACCEPT: "offer"}
+_STATES = ("waiting", "aboard", "done")
 _BOOKING_KEYS = ("trip", "linked", "places", "legs", "emergency")
 _FLAGS = {
     "emergency": (Action.BOOK,),
@@ -40,6 +43,8 @@ _FLAGS = {
     "lat": (Action.BREAKDOWN,),
     "lon": (Action.BREAKDOWN,),
     "afresh": (Action.LOAD,),
+    "only": (Action.UNDO,),
+    "date": (Action.CONFIRM,),
 }
 
 
@@ -48,6 +53,10 @@ def command(
     subject: Annotated[
         str, typer.Argument(help="The id of a trip, a vehicle or an offer. For book and load, a JSON file.")
     ],
+    detail: Annotated[
+        str | None,
+        typer.Argument(metavar="[STOP|STATE]", help="undo: the stop's id. confirm: waiting, aboard or done."),
+    ] = None,
     broker: Annotated[
         str, typer.Option(metavar="URL", envvar="RIDEBOUND_BROKER", help="The agent's broker.")
     ] = "mqtt://127.0.0.1:1883",
@@ -61,6 +70,13 @@ def command(
     lat: Annotated[float | None, typer.Option(help="breakdown: where the vehicle stands.")] = None,
     lon: Annotated[float | None, typer.Option()] = None,
     afresh: Annotated[bool, typer.Option("--afresh", help="load: abandon a day that is under way.")] = False,
+    only: Annotated[
+        str | None,
+        typer.Option(metavar="departed", help="undo: take back the departure, and keep the arrival."),
+    ] = None,
+    date: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="confirm: settle an alert of that earlier day.")
+    ] = None,
     at: Annotated[
         str | None, typer.Option(metavar="INSTANT", help="When it happened, with an offset. Default: now.")
     ] = None,
@@ -70,16 +86,23 @@ def command(
     timeout: Annotated[float, typer.Option(metavar="SECONDS", min=0.1, help="How long to wait.")] = 30,
     as_json: Annotated[bool, typer.Option("--json", help="Print the reply as JSON.")] = False,
 ) -> None:
-    """Change a running day: cancel, book, report a breakdown, or load the next plan."""
-    flags = {"emergency": emergency, "keep_return": keep_return, "lat": lat, "lon": lon, "afresh": afresh}
+    """Change a running day: cancel, book, put a mistake right, report a breakdown, or load the next plan."""
+    flags: dict[str, Any] = {"emergency": emergency, "keep_return": keep_return, "lat": lat, "lon": lon}
+    flags |= {"afresh": afresh, "only": only, "date": date}
     flags = {name: value for name, value in flags.items() if value is not None and value is not False}
     for name in flags:
         if action not in _FLAGS[name]:
             raise InputError(
                 f"--{name.replace('_', '-')}: is only for {' and '.join(_FLAGS[name])}; leave it out"
             )
-    envelope = {"id": command_id or uuid4().hex[:12], "at": at or datetime.now(UTC), "type": action.value}
-    order = _validated(_about(action, subject) | flags | envelope, subject)
+    if date is not None:
+        flags["date"] = _day(date)
+    envelope = {
+        "id": command_id or uuid4().hex[:12],
+        "at": at or dt.datetime.now(dt.UTC),
+        "type": action.value,
+    }
+    order = _validated(_about(action, subject, detail) | flags | envelope, subject)
     if fleet is None:
         fleet = order.plan.scenario.fleet if order.type == "load" else "main"
     loop_factory = asyncio.SelectorEventLoop if sys.platform == "win32" else None
@@ -90,7 +113,25 @@ def command(
         raise typer.Exit(1)
 
 
-def _about(action: Action, subject: str) -> dict[str, Any]:
+def _day(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--date: {text!r} is not a date; write it like 2027-01-11") from None
+
+
+def _about(action: Action, subject: str, detail: str | None) -> dict[str, Any]:
+    if action is Action.UNDO:
+        if not detail:
+            raise InputError("undo: needs a vehicle and a stop, as in `ridebound desk undo van-1 t1.pickup`")
+        return {"vehicle": subject, "stop": detail}
+    if action is Action.CONFIRM:
+        if detail not in _STATES:
+            problem = "needs a trip and a state" if detail is None else f"{detail!r} is not a state"
+            raise InputError(f"confirm: {problem}; after the trip, write waiting, aboard or done")
+        return {"trip": subject, "state": detail}
+    if detail is not None:
+        raise InputError(f"{action}: takes one argument; leave out {detail!r}")
     if action is Action.LOAD:
         return {"plan": read_plan(Path(subject))}
     if action is not Action.BOOK:
@@ -111,7 +152,7 @@ def _validated(fields: dict[str, Any], subject: str) -> Command:
     lines = []
     for details, problem in found:
         # A location begins with the command's type, which the user did not write as a field.
-        is_flag = details["loc"][1:] in (("at",), ("id",), ("lat",), ("lon",))
+        is_flag = details["loc"][1:] in (("at",), ("id",), ("lat",), ("lon",), ("only",))
         lines.append(
             ("--" if is_flag else f"{subject}: ") + problem.removeprefix(fields["type"]).lstrip(".: ")
         )
@@ -128,4 +169,6 @@ def _in_words(reply: Reply) -> str:
             lines.append(f"  {move.trip}: {move.vehicle}, pick-up {boards}, drop-off {alights}")
     if reply.at_risk:
         lines.append(f"Not guaranteed: {', '.join(reply.at_risk)}")
+    if reply.rehearsal:
+        lines.append("This reply is from a rehearsal, and not from the real day.")
     return "\n".join(map(printable, lines))
