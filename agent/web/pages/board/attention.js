@@ -1,12 +1,13 @@
-// Trouble first: who is late and why, who has no vehicle, who is waited for, and what to do about each.
+// Trouble first: who is unaccounted for, who is late, who has no vehicle or is waited for, and what to do.
 
 import { byId, h, render } from "../shared/dom.js";
 import { MINUTE, ms } from "../shared/times.js";
-import { badge, listed, specialNeeds } from "../shared/words.js";
+import { badge, listed } from "../shared/words.js";
 import { askBooking, bookAgain } from "./booking.js";
 import { sortedBy } from "./day.js";
 import { askCallOff, askLink } from "./forms.js";
-import { tripButton, vehicleButton } from "./references.js";
+import { aboutRide, tripButton, vehicleButton } from "./references.js";
+import { OpenAlerts } from "./settling.js";
 
 const STILL_AFTER_POINTING_MS = 2_000;
 const UNSERVED_AT_FIRST = 5;
@@ -16,6 +17,7 @@ const AWAITED_FROM = 5 * MINUTE;
 export class Attention {
   constructor(board) {
     Object.assign(this, { board, order: [], pointedAt: -Infinity, spoken: new Map(), expanded: new Set() });
+    this.openAlerts = new OpenAlerts(board);
     byId("attention").onpointermove = () => (this.pointedAt = performance.now());
   }
 
@@ -26,10 +28,15 @@ export class Attention {
     const unserved = withoutVehicle(day, board.now);
     const awaited = awaitedPatients(day, board.now);
     const unheard = [...day.schedules.values()].filter((schedule) => schedule.out_of_touch_since);
-    const alerts = [...day.alerts].reverse();
+    const isOnACard = ({ open, trip, at }) => open && day.openAlert(trip)?.at === at;
+    const alerts = [...day.alerts].filter(([, alert]) => !isOnACard(alert)).reverse();
+    const open = this.openAlerts.cards();
     render(
       byId("attention"),
-      this.group("Needs attention", troubles, (trouble) => troubleCard(board, trouble)) ||
+      this.group("Where is the patient?", open, (card) => card),
+      this.group("Needs attention", troubles, (trouble) => troubleCard(board, trouble)),
+      !open.length &&
+        !troubles.length &&
         h(
           "div.calm",
           { key: "calm" },
@@ -43,7 +50,7 @@ export class Attention {
       this.group("Waiting to be ready", awaited, ([vehicle, trip]) => awaitedCard(board, vehicle, trip)),
       this.group("Recent alerts", alerts, ([key, alert]) => alertLine(board, key, alert), ALERTS_AT_FIRST),
     );
-    this.speak(troubles);
+    this.speak(troubles, [...day.open_alerts]);
   }
 
   group(title, items, describe, atFirst = Infinity) {
@@ -74,12 +81,23 @@ export class Attention {
   }
 
   /** A screen reader hears each trouble when it appears or changes its status, and not as its minutes grow. */
-  speak(troubles) {
-    const fresh = troubles.filter(({ vehicle, status }) => this.spoken.get(vehicle) !== status);
-    this.spoken = new Map(troubles.map(({ vehicle, status }) => [vehicle, status]));
-    const sentences = fresh
-      .slice(0, 3)
-      .map(({ vehicle, reason, trip }) => `${vehicle}: ${this.board.day.named(reason, trip)}`);
+  speak(troubles, openAlerts) {
+    const { day } = this.board;
+    const news = [
+      ...openAlerts.map(([key, { date, trip, cause, message }]) => [
+        `alert ${key}`,
+        cause,
+        () => (date ? message : day.named(message, trip)),
+      ]),
+      ...troubles.map(({ vehicle, status, reason, trip }) => [
+        `vehicle ${vehicle}`,
+        status,
+        () => `${vehicle}: ${day.named(reason, trip)}`,
+      ]),
+    ];
+    const fresh = news.filter(([key, status]) => this.spoken.get(key) !== status);
+    this.spoken = new Map(news);
+    const sentences = fresh.slice(0, 3).map(([, , sentence]) => sentence());
     if (fresh.length) render(byId("spoken"), sentences.join(" "));
   }
 }
@@ -100,25 +118,10 @@ function withoutVehicle(day, now) {
 }
 
 function awaitedPatients(day, now) {
-  return [...day.schedules]
-    .map(([vehicle, { stops }]) => [vehicle, stops[0]?.waiting_for])
-    .filter(([, trip]) => trip && ms(day.trips.get(trip)?.ready[0]) - AWAITED_FROM <= now);
-}
-
-function about(day, id) {
-  const { trip, pickup, dropoff, ready } = day.trips.get(id);
-  const times = (name, window) => day.zone.window(window) && `${name} ${day.zone.window(window)}`;
-  const due = trip.appointment ? `appointment ${day.zone.time(dropoff[1])}` : times("drop-off", dropoff);
-  return h(
-    "p.faint",
-    listed(
-      trip.tags ?? [],
-      specialNeeds(trip.needs),
-      trip.priority > 0 && `priority ${trip.priority}`,
-      due || times("pick-up", pickup) || times("ready", ready),
-      `to ${trip.to}`,
-    ),
-  );
+  return [...day.schedules.keys()]
+    .map((vehicle) => [vehicle, day.awaited(vehicle)])
+    .filter(([, trip]) => trip && !day.isHeld(trip))
+    .filter(([, trip]) => ms(day.trips.get(trip)?.ready[0]) - AWAITED_FROM <= now);
 }
 
 function troubleCard(board, { vehicle, status, trip, reason, cure, offer }) {
@@ -130,7 +133,7 @@ function troubleCard(board, { vehicle, status, trip, reason, cure, offer }) {
     "li.card",
     { key: vehicle, class: status },
     h("h3", badge(status), known && tripButton(board, trip), vehicleButton(board, vehicle)),
-    known && about(day, trip),
+    known && aboutRide(day, trip),
     h("p.reason", day.named(reason, trip)),
     others.length > 0 &&
       h(
@@ -142,10 +145,7 @@ function troubleCard(board, { vehicle, status, trip, reason, cure, offer }) {
     h(
       "div.actions",
       offer && desk.button("button.primary", "Make this move", { type: "accept", offer: offer.id }),
-      !offer &&
-        waiting &&
-        day.schedules.get(vehicle)?.stops[0]?.waiting_for === trip &&
-        readyButton(board, trip),
+      !offer && waiting && day.awaited(vehicle) === trip && !day.isHeld(trip) && readyButton(board, trip),
       !offer &&
         known &&
         h("button", { key: "link", onclick: () => askLink(board, { trip }) }, "Link to the new times"),
@@ -171,7 +171,7 @@ function unservedCard(board, id) {
     "li.card.unserved",
     { key: id },
     h("h3", badge("unserved"), tripButton(board, id), others > 0 && h("span.faint", `and ${others} linked`)),
-    about(day, id),
+    aboutRide(day, id),
     h("p", day.named(reason, id)),
     h(
       "div.actions",
@@ -187,7 +187,10 @@ function unheardCard(board, { vehicle, out_of_touch_since: since }) {
     "li.card.unheard",
     { key: vehicle },
     h("h3", vehicleButton(board, vehicle)),
-    h("p", `It dispatches itself, and its times here have not been live since ${board.day.zone.time(since)}.`),
+    h(
+      "p",
+      `It dispatches itself, and its times here have not been live since ${board.day.zone.time(since)}.`,
+    ),
     h("p.faint", "If its computer has failed, call the driver, recall it, and send the driver's link."),
     h("div.actions", board.desk.button("button", "Recall", { type: "recall", vehicle })),
   );
@@ -198,7 +201,7 @@ function awaitedCard(board, vehicle, trip) {
     "li.card",
     { key: trip },
     h("h3", tripButton(board, trip), vehicleButton(board, vehicle)),
-    about(board.day, trip),
+    aboutRide(board.day, trip),
     h(
       "div.actions",
       readyButton(board, trip),
@@ -215,11 +218,6 @@ function alertLine(board, key, { at, message, vehicle, trip }) {
     "li.alert",
     { key },
     h("span.faint", day.zone.time(at)),
-    h(
-      "span",
-      day.named(message, trip),
-      " ",
-      day.vehicles.has(vehicle) && vehicleButton(board, vehicle),
-    ),
+    h("span", day.named(message, trip), " ", day.vehicles.has(vehicle) && vehicleButton(board, vehicle)),
   );
 }

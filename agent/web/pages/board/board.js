@@ -30,7 +30,9 @@ class Board {
 
   async run() {
     const onRound = (day) => {
+      const isFirst = !this.day;
       Object.assign(this, { day, failure: null });
+      if (isFirst) this.desk.resume();
       this.draw();
     };
     const onFailure = (failure) => {
@@ -85,18 +87,21 @@ class Board {
   }
 
   signOut() {
+    this.desk.outbox.stored.write(null);
     signedIn.write(null);
     location.reload();
   }
 
   draw() {
     if (!this.day) return;
-    const troubles = this.day.troubles.size;
-    document.title = `${this.outOfDate ? "(out of date) " : troubles ? `(${troubles}) ` : ""}${this.fleet} · Ridebound`;
+    const troubles = this.day.troubles.size + this.day.open_alerts.size;
+    const fleet = this.day.rehearsal ? `Rehearsal · ${this.fleet}` : this.fleet;
+    document.title = `${this.outOfDate ? "(out of date) " : troubles ? `(${troubles}) ` : ""}${fleet} · Ridebound`;
     if (document.hidden) return;
     byId("closed").hidden = true;
     byId("board").hidden = false;
     byId("board").classList.toggle("stale", this.outOfDate);
+    byId("rehearsal").hidden = !this.day.rehearsal;
     render(byId("header"), header(this));
     render(byId("banners"), banners(this));
     render(byId("details"), this.chosen && details(this));

@@ -1,11 +1,24 @@
 // The fleet's day as the stream has told it, and the questions that the board asks of it.
 
 import { Clock } from "../shared/clock.js";
+import { dayKey, instructedStop } from "../shared/schedules.js";
 import { Zone, ms } from "../shared/times.js";
 import { placeName, task } from "../shared/words.js";
 
 const ALERTS_KEPT = 100;
-const KINDS = ["vehicle", "place", "trip", "route", "schedule", "update", "position", "trouble", "alert"];
+const KINDS = [
+  "vehicle",
+  "place",
+  "trip",
+  "route",
+  "schedule",
+  "update",
+  "position",
+  "trouble",
+  "alert",
+  "open_alert",
+  "report",
+];
 
 /** `rank` gives a list of numbers, of which the first that differs decides. */
 export function sortedBy(things, rank) {
@@ -30,7 +43,7 @@ export class Day {
     if (!things) return; // from a later release
     if (kind === "update")
       for (const update of [things.get(id), value]) this.remembered.delete(update?.vehicle);
-    else if (kind === "trip") this.remembered.clear();
+    else if (kind === "trip" || kind === "open_alert") this.remembered.clear();
     else if (kind !== "position") this.remembered.delete(id);
     value ? things.set(id, value) : things.delete(id);
     if (this.alerts.size > ALERTS_KEPT) this.alerts.delete(this.alerts.keys().next().value);
@@ -42,6 +55,28 @@ export class Day {
     const known = this.remembered.get(vehicle);
     if (!known.has(name)) known.set(name, work());
     return known.get(name);
+  }
+
+  get key() {
+    return dayKey(this.date, this.rehearsal);
+  }
+
+  openAlert(trip) {
+    return this.open_alerts.get(`/${trip}`);
+  }
+
+  isInDoubt(trip) {
+    return Boolean(this.openAlert(trip)) || this.updates.get(trip)?.confirmed === false;
+  }
+
+  /** The patient whom the vehicle waits for. */
+  awaited(vehicle) {
+    return instructedStop(this.schedules.get(vehicle)?.stops)?.waiting_for;
+  }
+
+  /** A return whose ride out is not over. */
+  isHeld(trip) {
+    return ["waiting", "aboard"].includes(this.updates.get(this.trips.get(trip)?.trip.return_of)?.state);
   }
 
   patient(trip) {
@@ -104,12 +139,18 @@ export class Day {
   vehicleStatus(vehicle) {
     if (this.vehicles.get(vehicle)?.broken_down) return "broken_down";
     const schedule = this.schedules.get(vehicle);
-    return schedule?.stops.length ? schedule.status : "idle";
+    const status = schedule?.stops.length ? schedule.status : "idle";
+    if (status === "late" || status === "at_risk") return status;
+    const isAbout = (alert) =>
+      !alert.date && [alert.vehicle, this.updates.get(alert.trip)?.vehicle].includes(vehicle);
+    return [...this.open_alerts.values()].some(isAbout) ? "unconfirmed" : status;
   }
 
   tripStatus(trip) {
     const unserved = this.trips.get(trip)?.unserved;
-    return unserved ? (unserved.state ?? "unserved") : (this.updates.get(trip)?.status ?? "guaranteed");
+    if (unserved && !unserved.delivered) return unserved.state ?? "unserved";
+    const status = unserved ? "done" : (this.updates.get(trip)?.status ?? "guaranteed");
+    return ["guaranteed", "done"].includes(status) && this.isInDoubt(trip) ? "unconfirmed" : status;
   }
 
   /** The least time between a stop's latest expected start and the close of its window. Null with no window. */
@@ -147,7 +188,8 @@ export class Day {
     const party = [trip];
     for (const member of party) {
       for (const [id, { trip: other, unserved }] of this.trips) {
-        if (unserved && [other.return_of, other.with].includes(member) && !party.includes(id)) party.push(id);
+        const follows = unserved && !unserved.delivered && [other.return_of, other.with].includes(member);
+        if (follows && !party.includes(id)) party.push(id);
       }
     }
     return party;
@@ -155,7 +197,9 @@ export class Day {
 
   /** What the vehicle is doing, in a few words. */
   doing(vehicle) {
-    const [here, next] = this.schedules.get(vehicle)?.stops ?? [];
+    const stops = this.schedules.get(vehicle)?.stops ?? [];
+    const here = instructedStop(stops);
+    const next = stops[stops.indexOf(here) + 1];
     if (!next || this.vehicles.get(vehicle).broken_down) return "";
     if (here.waiting_for) return `Waits for ${this.patient(here.waiting_for)}`;
     if (here.departed_at || ms(here.depart_at) < this.clock.now) return `→ ${this.task(next)}`;

@@ -1,52 +1,50 @@
-// Sends the desk's commands, and shows the replies.
+// The desk's commands as buttons, and their receipts.
 
 import { newId } from "../shared/api.js";
 import { byId, h, render } from "../shared/dom.js";
-import { badge } from "../shared/words.js";
+import { badge, listed } from "../shared/words.js";
+import { Outbox } from "./outbox.js";
 
 const RECEIPT_MS = 10_000;
 const RECEIPTS_SHOWN = 3;
+const COMMANDS = {
+  ready: "Patient is ready",
+  cancel: "Cancel",
+  no_show: "No-show",
+  undo: "Undo",
+  confirm: "Confirm",
+  book: "Book",
+  breakdown: "Breakdown",
+  accept: "Make a move",
+  recall: "Recall",
+  load: "Load a plan",
+};
 
 export class Desk {
   constructor(board) {
-    /** `unanswered` has the id and time of each command that got no reply, so that a second try is the same command. */
-    Object.assign(this, { board, unanswered: new Map(), busy: new Set(), receipts: [] });
+    Object.assign(this, { board, outbox: new Outbox(board), receipts: [] });
   }
 
-  /** The agent's reply. A failure to get one is given as a refusal. */
-  async send(command) {
-    const key = JSON.stringify(command);
-    if (!this.unanswered.has(key))
-      this.unanswered.set(key, { id: newId(), at: this.board.day.clock.instant });
-    try {
-      const reply = await this.board.api
-        .under("commands")
-        .json({ body: { ...this.unanswered.get(key), ...command } });
-      this.unanswered.delete(key);
-      return reply;
-    } catch (failure) {
-      const advice = failure.status === 0 ? " Try again: it will be carried out only once." : "";
-      return { accepted: false, reason: failure.message + advice };
-    }
+  /** To be called once the day is known. */
+  resume() {
+    for (const entry of this.outbox.resume()) entry.reply.then((reply) => this.tell(reply, entry.command));
   }
 
   /** A button that sends a command with no questions. */
-  button(selector, label, command) {
-    const key = JSON.stringify(command);
+  button(selector, label, command, { resting = false } = {}) {
     const onclick = async () => {
-      if (this.busy.has(key)) return;
-      this.busy.add(key);
+      if (resting || this.outbox.has(command)) return;
+      const reply = this.outbox.send(command);
       this.board.draw();
-      const reply = await this.send(command);
-      this.busy.delete(key);
-      this.tell(reply);
+      this.tell(await reply, command);
     };
-    return h(selector, { key: command.type, onclick, "aria-disabled": this.busy.has(key) }, label);
+    return h(selector, { key: label, onclick, "aria-disabled": resting || this.outbox.has(command) }, label);
   }
 
   /** A reply that needs more of the dispatcher stays until it is dismissed. */
-  tell(reply) {
-    const receipt = { key: newId(), reply };
+  tell(reply, command = {}, word = null) {
+    if (!reply) return;
+    const receipt = { key: newId(), reply, command, word };
     this.receipts = [...this.receipts, receipt].slice(-RECEIPTS_SHOWN);
     const settled = reply.accepted && !reply.deferred && !reply.displaced?.length && !reply.at_risk?.length;
     if (settled && !reply.moves?.some((move) => move.state === "unserved"))
@@ -60,35 +58,68 @@ export class Desk {
   }
 
   draw() {
-    const { day } = this.board;
+    const unanswered = [...this.outbox.entries.values()].filter((entry) => entry.inDoubt);
     render(
       byId("receipts"),
-      this.receipts.map((receipt) => {
-        const { accepted, deferred, reason, moves = [] } = receipt.reply;
-        const [status, word] = deferred
-          ? ["at_risk", "Not done yet"]
-          : accepted
-            ? ["guaranteed", "Done"]
-            : ["late", "Not done"];
-        const timed = moves.filter((move) => move.pickup).slice(0, 4);
-        return h(
-          "div.card",
-          { key: receipt.key, class: status },
-          h(
-            "h3",
-            badge(status, word),
-            h("button.dismiss", { "aria-label": "Dismiss", onclick: () => this.dismiss(receipt) }, "×"),
-          ),
-          h("p", day.named(reason)),
-          timed.map((move) =>
-            h(
-              "p",
-              h("strong", day.ride(move.trip)),
-              `: ${move.vehicle}, pick-up ${day.zone.range(move.pickup)}`,
-            ),
-          ),
-        );
-      }),
+      unanswered.map((entry) => this.unansweredCard(entry)),
+      this.receipts.map((receipt) => this.receiptCard(receipt)),
+    );
+  }
+
+  unansweredCard(entry) {
+    const { day } = this.board;
+    const { type, trip, vehicle, state, date = day.date } = entry.command;
+    const isToday = entry.day === day.key && date === day.date;
+    const patient = typeof trip === "object" ? trip.name || trip.id : isToday ? day.ride(trip) : trip;
+    const sent = this.outbox.isStillSent(entry);
+    return h(
+      "div.card.at_risk",
+      { key: entry.id },
+      h(
+        "h3",
+        badge("at_risk", "Not known yet"),
+        !sent && dismissButton(() => (this.outbox.forget(entry), this.draw())),
+      ),
+      h(
+        "p",
+        h("strong", listed(COMMANDS[type], patient, vehicle, state)),
+        `, sent at ${day.zone.time(entry.at)}.`,
+      ),
+      h(
+        "p",
+        sent
+          ? "The agent has not answered, and may still carry it out. The board keeps asking: do not send it again."
+          : "The agent has no reply to it so far. Check the board. If it is still needed, dismiss this and send it again.",
+      ),
+    );
+  }
+
+  receiptCard(receipt) {
+    const { day } = this.board;
+    const { reply, command } = receipt;
+    const { accepted, deferred, rehearsal, reason, moves = [] } = reply;
+    const [status, word] = deferred
+      ? ["at_risk", "Waiting for the vehicle"]
+      : accepted
+        ? [rehearsal ? "at_risk" : "guaranteed", "Done"]
+        : ["late", "Not done"];
+    // Another day's ids are not today's patients.
+    const isOfAnotherDay = (command.type === "load" && accepted) || (command.date ?? day.date) !== day.date;
+    const timed = moves.filter((move) => move.pickup).slice(0, 4);
+    return h(
+      "div.card",
+      { key: receipt.key, class: status },
+      h(
+        "h3",
+        badge(status, receipt.word ?? (rehearsal ? `${word}, in the rehearsal` : word)),
+        dismissButton(() => this.dismiss(receipt)),
+      ),
+      h("p", isOfAnotherDay ? reason : day.named(reason, command.type === "confirm" && command.trip)),
+      timed.map((move) =>
+        h("p", h("strong", day.ride(move.trip)), `: ${move.vehicle}, pick-up ${day.zone.range(move.pickup)}`),
+      ),
     );
   }
 }
+
+const dismissButton = (onclick) => h("button.dismiss", { "aria-label": "Dismiss", onclick }, "×");

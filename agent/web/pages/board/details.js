@@ -4,8 +4,10 @@ import { h } from "../shared/dom.js";
 import { duration, ms } from "../shared/times.js";
 import { badge, listed, room } from "../shared/words.js";
 import { askBooking } from "./booking.js";
+import { askWhereabouts, reportedStops } from "./corrections.js";
 import { askBreakdown, askCallOff, askLink } from "./forms.js";
 import { tripButton, vehicleButton } from "./references.js";
+import { answers } from "./settling.js";
 
 const MOST_FOUND = 40;
 
@@ -39,6 +41,8 @@ function aboutVehicle(board, id) {
   const { stops = [], reason } = day.schedules.get(id) ?? {};
   const fix = day.positions.get(id);
   const aboard = day.tripsOf(id).filter((trip) => day.updates.get(trip).state === "aboard");
+  const marked = (trip) => day.patient(trip) + (day.isInDoubt(trip) ? " (unconfirmed)" : "");
+  const inDoubt = day.tripsOf(id).filter((trip) => day.isInDoubt(trip));
   return [
     [h("span", id), badge(day.vehicleStatus(id))],
     reason && h("p.banner", { class: day.vehicleStatus(id) }, day.named(reason, day.troubles.get(id)?.trip)),
@@ -49,7 +53,12 @@ function aboutVehicle(board, id) {
     ),
     h(
       "dl",
-      fact("Aboard", aboard.map((trip) => day.patient(trip)).join(", ") || "Nobody"),
+      fact("Aboard", aboard.map(marked).join(", ") || "Nobody"),
+      fact(
+        "In doubt",
+        inDoubt.length > 0 &&
+          inDoubt.map((trip) => h("p", { key: trip }, tripButton(board, trip, day.ride(trip)))),
+      ),
       fact("Room", vehicle.capacity && room(vehicle.capacity)),
       fact("Shift", day.zone.window(shift)),
       fact(
@@ -59,6 +68,7 @@ function aboutVehicle(board, id) {
           : "None; its place on the map is estimated",
       ),
     ),
+    reportedStops(board, id),
     h(
       "ol.stops",
       stops.map((stop, index) => stopLine(board, stop, index)),
@@ -82,12 +92,12 @@ function stopLine(board, stop, index) {
     h("span.number", index || "•"),
     h(
       "div",
-      index > 0 && h("span.when", { key: "when" }, zone.range(expected, board.now)),
+      stop.eta && h("span.when", { key: "when" }, zone.range(expected, board.now)),
       stop.trip ? tripButton(board, stop.trip, day.task(stop)) : h("strong", day.task(stop)),
       " ",
-      ["late", "at_risk"].includes(status) && badge(status),
+      ["late", "at_risk", "unconfirmed"].includes(status) && badge(status),
       h("p.faint", listed(day.placeName(stop.place), window && `booked ${window}`)),
-      !index &&
+      !stop.eta &&
         h(
           "p",
           listed(
@@ -107,8 +117,10 @@ function aboutTrip(board, id) {
   const { state, vehicle, ...expected } = day.updates.get(id) ?? {};
   const status = day.tripStatus(id);
   const slack = day.tripSlack(id);
+  const alert = day.openAlert(id);
+  const stateInWords = { waiting: "to be collected", aboard: "aboard", done: "dropped off" }[state];
   const trouble = day.troubles.get(vehicle);
-  const alerted = [...day.alerts.values()].findLast((alert) => alert.trip === id && alert.kind === status);
+  const alerted = [...day.alerts.values()].findLast((told) => told.trip === id && told.kind === status);
   const reason =
     unserved?.reason ??
     (trouble?.trip === id
@@ -131,14 +143,26 @@ function aboutTrip(board, id) {
       (other) => [other.return_of, other.with].includes(id) || [trip.return_of, trip.with].includes(other.id),
     );
   return [
-    [h("span", day.patient(id)), badge(status)],
+    [
+      h("span", day.patient(id)),
+      badge(status),
+      status !== "unconfirmed" && day.isInDoubt(id) && badge("unconfirmed"),
+    ],
+    alert &&
+      h(
+        "div.card.unconfirmed",
+        { key: "alert" },
+        h("p.reason", day.named(alert.message, id)),
+        answers(board, alert),
+      ),
     reason && h("p.banner", { class: status }, day.named(reason, id)),
     h(
       "div.actions",
       state === "waiting" &&
         trip.ready &&
         desk.button("button", "Patient is ready", { type: "ready", trip: id }),
-      unserved && action("Book again", () => askBooking(board, id)),
+      unserved && !unserved.delivered && action("Book again", () => askBooking(board, id)),
+      action("Say where the patient is", () => askWhereabouts(board, id)),
       action("Patient's link", () => askLink(board, { trip: id })),
       (state === "waiting" || status === "unserved") &&
         action("Cancel trip", () => askCallOff(board, "cancel", id)),
@@ -146,7 +170,10 @@ function aboutTrip(board, id) {
     ),
     h(
       "dl",
-      fact("Trip", listed(id, { waiting: "to be collected", aboard: "aboard", done: "dropped off" }[state])),
+      fact(
+        "Trip",
+        listed(id, expected.confirmed === false ? `only assumed to be ${stateInWords}` : stateInWords),
+      ),
       fact("Vehicle", vehicle && vehicleButton(board, vehicle)),
       fact("Pick-up", stop("pickup", trip.from)),
       fact("Drop-off", stop("dropoff", trip.to)),

@@ -15,8 +15,11 @@ export function showDialog(title, ...content) {
 export const closeButton = (label) =>
   h("button", { type: "button", onclick: () => byId("dialog").close() }, label);
 
-/** `compose` makes the command from the form's data. A refusal leaves the form as it is, with the reason. */
-export function askCommand(board, { title, fields, verb, grave = false, compose, oninput }) {
+/**
+ * `compose` makes the command from the form's data. A refusal leaves the form as it is, with the reason, and
+ * `onrefusal` may then add to the form.
+ */
+export function askCommand(board, { title, fields, verb, grave = false, compose, oninput, onrefusal }) {
   async function onsubmit(event) {
     event.preventDefault();
     const form = event.target;
@@ -24,20 +27,33 @@ export function askCommand(board, { title, fields, verb, grave = false, compose,
     if (submit.ariaDisabled === "true") return;
     submit.ariaDisabled = "true";
     render(refusal);
-    let reply;
+    const onDoubt = () =>
+      render(
+        refusal,
+        h(
+          "p.banner.at_risk",
+          h("strong", "Not known yet. "),
+          "The agent has not answered, and may still carry this out. You can close this: the board keeps asking.",
+        ),
+      );
+    let command, reply;
     try {
-      reply = await board.desk.send(await compose(new FormData(form)));
+      command = await compose(new FormData(form));
+      reply = await board.desk.outbox.send(command, onDoubt);
     } catch (error) {
       if (!(error instanceof Mistake)) throw error;
       reply = { accepted: false, reason: error.message };
     } finally {
       submit.ariaDisabled = "false";
     }
+    if (!reply) return;
     const inView = form.isConnected && byId("dialog").open;
-    if (inView && !reply.accepted)
+    if (inView && !reply.accepted) {
+      onrefusal?.(reply.reason);
       return render(refusal, h("p.banner.late", h("strong", "Not done. "), reply.reason));
+    }
     if (inView) byId("dialog").close();
-    board.desk.tell(reply);
+    board.desk.tell(reply, command);
   }
   showDialog(
     title,

@@ -43,7 +43,7 @@ async function read(api, onRound) {
           for (const change of changes.splice(0).flat()) day.apply(change);
           const clock = JSON.parse(data);
           day.clock.hear(clock);
-          day.online = clock.online;
+          Object.assign(day, { online: clock.online, rehearsal: clock.rehearsal });
           if (day.zone) onRound(day);
         }
       }

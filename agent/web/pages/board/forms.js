@@ -1,7 +1,7 @@
 // The desk's short forms: calling a trip off, a breakdown, the next day's plan, and private links.
 
-import { byId, h } from "../shared/dom.js";
-import { counted } from "../shared/words.js";
+import { byId, h, render } from "../shared/dom.js";
+import { counted, listed } from "../shared/words.js";
 import { Mistake, askCommand, choice, closeButton, coordinates, field, showDialog } from "./dialog.js";
 
 const MAX_PLAN_BYTES = 59_000_000;
@@ -62,8 +62,9 @@ export function askLoad(board) {
         type: "file",
         accept: ".json",
         required: true,
+        onchange: () => render(byId("in-the-way")),
       }),
-      choice("checkbox", "Abandon the day that is under way", "afresh"),
+      h("fieldset", { id: "in-the-way" }),
     ],
     verb: "Load",
     compose: async (data) => ({
@@ -71,7 +72,25 @@ export function askLoad(board) {
       plan: await readPlan(data.get("plan")),
       afresh: data.has("afresh"),
     }),
+    onrefusal: (reason) =>
+      reason.includes("`afresh`") && render(byId("in-the-way"), inTheWay(board.day, reason)),
   });
+}
+
+/** The refusal has ids, and perhaps not all. Nobody should abandon a day without seeing whose rides go. */
+function inTheWay(day, refusal) {
+  const [, ids = "", more] =
+    refusal.match(/(?:finish:|real day for) (.*?)(?: and (\d+) more)?; load /s) ?? [];
+  const line = (id) => {
+    const { state, vehicle, pickup } = day.updates.get(id) ?? {};
+    const where = state === "waiting" && pickup ? `pick-up ${day.zone.range(pickup)}` : state;
+    return h("li", h("strong", day.ride(id)), " ", h("span.faint", listed(where, vehicle)));
+  };
+  return [
+    h("legend", "These trips are in the way"),
+    h("ul", ids.split(", ").map(line), more && h("li", `and ${more} more`)),
+    choice("checkbox", "Abandon the day that is under way, with these trips", "afresh"),
+  ];
 }
 
 async function readPlan(file) {
@@ -102,7 +121,7 @@ export async function askLink(board, subject) {
   try {
     link = await board.api.under("links").json({ body: subject });
   } catch (failure) {
-    return board.desk.tell({ accepted: false, reason: failure.message });
+    return board.desk.tell({ accepted: false, reason: failure.message }, {}, "No link");
   }
   async function copy({ target }) {
     byId("link").select();

@@ -38,10 +38,11 @@ export function header(board) {
     h(
       "ul.tallies",
       { "aria-label": "The day so far" },
+      tally("unconfirmed", day.open_alerts.size, "to settle"),
       tally("late", vehicles("late"), "late"),
       tally("at_risk", vehicles("at_risk"), "at risk"),
       tally("broken_down", vehicles("broken_down"), "broken down"),
-      tally("guaranteed", vehicles("guaranteed"), "on time"),
+      tally(day.open_alerts.size ? "idle" : "guaranteed", vehicles("guaranteed"), "on time"),
       h(
         "li.faint",
         { key: "trips" },

@@ -12,7 +12,7 @@ const FRESH_FIX = 2 * MINUTE;
 const FEW = 6;
 const SCALE_BAR_PX = 90;
 const MARKER_PX = [56, 22];
-const TONES = { late: "late", at_risk: "amber" };
+const TONES = { late: "late", at_risk: "amber", unconfirmed: "ask" };
 
 export class StreetMap {
   constructor(board) {

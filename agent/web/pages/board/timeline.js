@@ -12,7 +12,16 @@ const BRIEF_PX = 24;
 const WIDE_PX = 600;
 const SMALLEST_BAR_PX = 6;
 const FOLLOW_AGAIN_MS = 30_000;
-const RANK = { late: 0, at_risk: 0, broken_down: 1, guaranteed: 2, not_out_yet: 3, done: 4, idle: 5 };
+const RANK = {
+  unconfirmed: 0,
+  late: 0,
+  at_risk: 0,
+  broken_down: 1,
+  guaranteed: 2,
+  not_out_yet: 3,
+  done: 4,
+  idle: 5,
+};
 const signed = (slack) => slack !== null && `${slack < 0 ? "−" : "+"}${Math.abs(Math.floor(slack / MINUTE))}`;
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
@@ -94,6 +103,7 @@ export class Timeline {
         "ul.legend.faint",
         key(h("span.sample.ride"), "ride"),
         key(h("span.sample.ride.doubt"), "in slow traffic"),
+        key(h("span.sample.ride.unconfirmed"), "unconfirmed"),
         key(h("span.sample.window.pickup"), "pick-up window"),
         key(h("span.sample.window.dropoff"), "drop-off window"),
         key(h("strong", "+5"), "min of slack"),
@@ -207,7 +217,7 @@ export class Timeline {
     const [booked, { pickup, dropoff }] = [day.trips.get(id), day.updates.get(id)];
     const [status, slack] = [day.tripStatus(id), day.tripSlack(id)];
     const windows =
-      status === "done"
+      day.updates.get(id).state === "done"
         ? []
         : [
             ["pickup", booked.ready[0] ? booked.ready : booked.pickup],
@@ -226,19 +236,25 @@ export class Timeline {
     let lane = lanes.findIndex((end) => end <= from);
     if (lane < 0) lane = lanes.length;
     lanes[lane] = to;
-    const harmed = status === "late" || status === "at_risk";
+    const inDoubt = day.isInDoubt(id);
+    const harmed = ["late", "at_risk", "unconfirmed"].includes(status);
     const sure = (ms(dropoff[0]) - ms(pickup[0])) / (ms(dropoff[1]) - ms(pickup[0]) || 1);
     const minutes = signed(slack);
     const title = listed(
       day.patient(id),
       STATUSES[status].word,
+      inDoubt && status !== "unconfirmed" && STATUSES.unconfirmed.word,
       `pick-up ${day.zone.range(pickup)}`,
       `drop-off ${day.zone.range(dropoff)}`,
       minutes && `${duration(slack)} ${slack < 0 ? "over" : "to spare"}`,
     );
     return h(
       "div.lane",
-      { key: id, class: status, style: { top: `${(full ? lane * LANE_PX : 0) + 2}px` } },
+      {
+        key: id,
+        class: `${status} ${inDoubt ? "in-doubt" : ""}`,
+        style: { top: `${(full ? lane * LANE_PX : 0) + 2}px` },
+      },
       windows.map(([kind, left, right, opens, closes]) =>
         h("span.window", {
           class: `${kind} ${opens ? "" : "unopened"} ${closes ? "" : "unclosed"}`,

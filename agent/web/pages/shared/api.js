@@ -57,10 +57,11 @@ export class Api {
   }
 
   /** A GET, or a POST if there is a `body`. */
-  async open({ body, patience = PATIENCE_MS, signal = AbortSignal.timeout(patience) } = {}) {
+  async open({ body, query, patience = PATIENCE_MS, signal = AbortSignal.timeout(patience) } = {}) {
+    const path = ["api", ...this.base.map(encodeURIComponent)].join("/");
     let response;
     try {
-      response = await fetch(["api", ...this.base.map(encodeURIComponent)].join("/"), {
+      response = await fetch(query ? `${path}?${new URLSearchParams(query)}` : path, {
         method: body ? "POST" : "GET",
         headers: {
           Authorization: `Bearer ${this.token}`,

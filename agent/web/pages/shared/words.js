@@ -5,6 +5,7 @@ import { h } from "./dom.js";
 export const STATUSES = {
   late: { sign: "✕", word: "Late" },
   at_risk: { sign: "▲", word: "At risk" },
+  unconfirmed: { sign: "!", word: "Unconfirmed" },
   guaranteed: { sign: "✓", word: "On time" },
   done: { sign: "■", word: "Done" },
   idle: { sign: "○", word: "No route" },

@@ -1,0 +1,93 @@
+// Open alerts: the patients whose whereabouts are in doubt, and the answers that settle each.
+
+import { h } from "../shared/dom.js";
+import { dayName, ms } from "../shared/times.js";
+import { badge } from "../shared/words.js";
+import { sortedBy } from "./day.js";
+import { aboutRide, tripButton, vehicleButton } from "./references.js";
+
+/** A card that has just slid into another's place must not take the click that was meant for that one. */
+const REST_AFTER_MOVING_MS = 800;
+const WORDS = { no_show: "No-show?", held: "Held", passed: "Left behind?", two_vehicles: "Two vehicles?" };
+
+export class OpenAlerts {
+  constructor(board) {
+    Object.assign(this, { board, places: new Map() });
+  }
+
+  /** Today's before those of earlier days, then by priority, then the oldest. */
+  cards() {
+    const { board } = this;
+    const rank = ([, { date, trip, at }]) =>
+      date ? [1, 0, ms(at)] : [0, -(board.day.trips.get(trip)?.trip.priority ?? 0), ms(at)];
+    const alerts = sortedBy(board.day.open_alerts, rank);
+    const [before, now] = [this.places, performance.now()];
+    const place = (key, index) =>
+      before.get(key)?.index === index
+        ? before.get(key)
+        : { index, since: index < before.size ? now : -Infinity };
+    this.places = new Map(alerts.map(([key], index) => [key, place(key, index)]));
+    return alerts.map(([key, alert]) =>
+      card(board, key, alert, { resting: now - this.places.get(key).since < REST_AFTER_MOVING_MS }),
+    );
+  }
+}
+
+function card(board, key, alert, options) {
+  const { day } = board;
+  const { date, trip, vehicle, cause, at } = alert;
+  // An earlier day's id may be another patient's today.
+  const known = !date && day.trips.has(trip);
+  return h(
+    "li.card.unconfirmed",
+    { key },
+    h(
+      "h3",
+      badge("unconfirmed", WORDS[cause]),
+      known ? tripButton(board, trip, day.ride(trip)) : h("span", trip),
+      h("span.faint", date ? dayName(date) : day.zone.time(at)),
+      known && day.vehicles.has(vehicle) && vehicleButton(board, vehicle),
+    ),
+    known && aboutRide(day, trip),
+    h("p.reason", date ? alert.message : day.named(alert.message, trip)),
+    answers(board, alert, options),
+  );
+}
+
+export function answers(board, { date, trip, vehicle, cause }, { resting } = {}) {
+  const { day, desk } = board;
+  // A second answer could overtake one that is still being sent.
+  const options = { resting: resting || desk.outbox.concerns(trip) };
+  const button = (label, command) => desk.button("button", label, command, options);
+  const confirm = (label, state, id = trip) =>
+    button(label, { type: "confirm", trip: id, state, date: date ?? day.date });
+  const actions = (...buttons) => h("div.actions", { key: "answers" }, buttons);
+  if (date) return actions(confirm("The patient is accounted for", "done"));
+  const booked = day.trips.get(trip);
+  if (cause === "no_show") {
+    const agree = (label, keep_return) => button(label, { type: "no_show", trip, keep_return });
+    return actions(
+      booked?.unserved?.kept_returns
+        ? [agree("Agree, cancel the ride home", false), agree("Agree, keep the ride home", true)]
+        : agree("Agree", true),
+      confirm("The patient is there after all", "waiting"),
+    );
+  }
+  const outward = booked?.trip.return_of;
+  if (cause === "held" && outward)
+    return actions(
+      confirm("The ride out is over", "done", outward),
+      h("button", { key: "outward", onclick: () => board.choose("trip", outward) }, "See the ride out"),
+    );
+  // `aboard` means the vehicle that has the trip now, which may not be the one in doubt.
+  const carrier = day.updates.get(trip)?.vehicle;
+  const moved = carrier && vehicle && carrier !== vehicle;
+  return [
+    moved && h("p.faint", `If the patient is in ${vehicle}, have its driver report the pick-up.`),
+    actions(
+      confirm("Still waiting", "waiting"),
+      confirm(moved ? `Aboard ${carrier}` : "Aboard", "aboard"),
+      confirm("Delivered", "done"),
+    ),
+  ];
+}
