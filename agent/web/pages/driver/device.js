@@ -25,10 +25,19 @@ export function keepScreenOn() {
   ask();
 }
 
-/** Positions are not queued: the next one replaces a lost one. */
+/** Only the latest position is kept. It is always sent, since a phone that stands at a door may give no other. */
 export class Sharing {
   constructor(api, clock) {
-    Object.assign(this, { api, clock, choice: new StoredValue("sharing"), watch: null, problem: "", sentAt: 0 });
+    Object.assign(this, {
+      api,
+      clock,
+      choice: new StoredValue("sharing"),
+      watch: null,
+      problem: "",
+      sentAt: 0,
+    });
+    // A hidden page's timers may stop.
+    document.addEventListener("visibilitychange", () => document.hidden && this.send());
     if (this.choice.read()) this.toggle();
   }
 
@@ -43,7 +52,7 @@ export class Sharing {
     this.choice.write(true);
     this.problem = "";
     this.watch = navigator.geolocation.watchPosition(
-      (position) => this.send(position),
+      (position) => this.take(position),
       (error) => {
         if (error.code === error.PERMISSION_DENIED)
           this.stop("Allow this page to use your location, and try again.");
@@ -59,15 +68,34 @@ export class Sharing {
     this.choice.write(null);
   }
 
-  send({ coords }) {
+  take({ coords }) {
     this.problem = "";
-    if (!this.clock.reading || Math.abs(Date.now() - this.sentAt) < FIX_EVERY_MS) return;
+    this.unsent = this.latest = { coords, takenAt: Date.now() };
+    this.sendInTurn();
+  }
+
+  sendInTurn() {
+    const wait = Math.max(0, FIX_EVERY_MS - Math.abs(Date.now() - this.sentAt));
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.send(), wait);
+  }
+
+  async send() {
+    const { unsent, clock } = this;
+    if (!unsent) return;
     this.sentAt = Date.now();
-    const { latitude: lat, longitude: lon, accuracy: accuracy_m, speed: speed_mps } = coords;
-    const body = { at: this.clock.instant, lat, lon, accuracy_m, speed_mps };
-    this.api
-      .under("gps")
-      .json({ body, patience: FIX_EVERY_MS })
-      .catch(() => {});
+    if (!clock.reading) return this.sendInTurn();
+    this.unsent = null;
+    const { latitude: lat, longitude: lon, accuracy: accuracy_m, speed: speed_mps } = unsent.coords;
+    const at = new Date(clock.now - (Date.now() - unsent.takenAt) * clock.reading.speed).toISOString();
+    try {
+      await this.api
+        .under("gps")
+        .json({ body: { at, lat, lon, accuracy_m, speed_mps }, patience: FIX_EVERY_MS });
+    } catch (failure) {
+      if (!failure.passing || !this.on || this.latest !== unsent) return;
+      this.unsent = unsent;
+      this.sendInTurn();
+    }
   }
 }

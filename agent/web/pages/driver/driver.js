@@ -5,11 +5,14 @@ import { Clock } from "../shared/clock.js";
 import { byId, h, render } from "../shared/dom.js";
 import { StoredValue } from "../shared/storage.js";
 import { poll } from "../shared/polling.js";
+import { dayKey } from "../shared/schedules.js";
 import { Zone } from "../shared/times.js";
-import { listed } from "../shared/words.js";
+import { task } from "../shared/words.js";
 import { Sharing, keepPageForOffline, keepScreenOn } from "./device.js";
+import { News } from "./news.js";
 import { Presses } from "./presses.js";
-import { screen, taskAt } from "./screen.js";
+import { screen } from "./screen.js";
+import { Undoing } from "./undoing.js";
 
 const POLL_MS = 3_000;
 const POLL_PATIENCE_MS = 6_000;
@@ -17,18 +20,31 @@ const OUT_OF_DATE_MS = 12_000;
 /** The main button changes its meaning with each press, so a double tap must count once. */
 const REST_MS = 1_000;
 const KEPT_FOR_MS = 12 * 3_600_000;
+const PRESSES = {
+  arrived: "Arrived",
+  departed: "Left",
+  served: "Done earlier",
+  no_show: "No-show",
+  ready: "Ready",
+};
+
+const dayOf = (view) => dayKey(view.date, view.clock.rehearsal);
 
 class Cab {
   constructor(token, { fleet, sub }) {
     const name = JSON.stringify([fleet, sub]);
     this.vehicle = sub;
     this.api = new Api(token, "fleets", fleet, "vehicles", sub);
-    this.presses = new Presses(this.api, new StoredValue(`presses/${name}`));
+    this.presses = new Presses(this.api, new StoredValue(`presses/${name}`), sub, this.onRefusal);
+    this.news = new News(new StoredValue(`news/${name}`));
     this.lastSeen = new StoredValue(`view/${name}`);
     const kept = this.lastSeen.read();
     this.clock = new Clock(kept?.reading);
-    if (kept?.token === token && this.clock.silence < KEPT_FOR_MS) this.show(kept.view);
-    else this.lastSeen.write(null);
+    this.undoing = new Undoing(this.presses, this.clock, new StoredValue(`undo/${name}`));
+    if (kept?.token === token && this.clock.silence < KEPT_FOR_MS) {
+      this.presses.delivered = kept.delivered ?? [];
+      this.show(kept.view);
+    } else this.forget();
     this.sharing = new Sharing(this.api, this.clock);
     this.refresh = poll(() => this.exchange(), POLL_MS);
     setInterval(this.redraw, 250);
@@ -47,10 +63,7 @@ class Cab {
       this.failure = null;
     } catch (error) {
       this.failure = error;
-      if (!error.passing) {
-        this.view = null;
-        this.lastSeen.write(null);
-      }
+      if (!error.passing) this.forget();
     }
     this.redraw();
   }
@@ -58,65 +71,75 @@ class Cab {
   async fetchView() {
     const view = await this.api.json({ patience: POLL_PATIENCE_MS });
     this.clock.hear(view.clock);
-    this.presses.dropAllBut(view.date);
-    this.noteChanges(view);
+    const day = dayOf(view);
+    for (const kept of [this.presses, this.undoing, this.news]) kept.dropAllBut(day);
+    const isSameDay = this.view && dayOf(this.view) === day;
+    // This schedule still has the press that the driver has taken back.
+    if (isSameDay && this.presses.waiting.some((press) => press.kind === "undo")) return;
+    if (isSameDay) this.news.compare(this.view, view, this.presses.all);
     this.presses.delivered = [];
     this.show(view);
-    this.lastSeen.write({ view, reading: this.clock.reading, token: this.api.token });
   }
 
   show(view) {
     if (view.timezone !== this.view?.timezone) this.zone = new Zone(view.timezone);
     this.view = view;
+    const { clock, api, presses } = this;
+    this.lastSeen.write({ view, reading: clock.reading, token: api.token, delivered: presses.delivered });
   }
 
-  /** Stops that were added or taken away are told, and stay told until the driver says OK. */
-  noteChanges(view) {
-    if (this.view?.date !== view.date) return;
-    const [before, after] = [this.view, view].map(({ schedule }) => schedule?.stops ?? []);
-    const reached = before.findIndex((stop) => stop.id === after[0]?.id);
-    const absent = this.presses.all.filter((press) => press.kind === "no_show").map((press) => press.trip);
-    const lacking = (stops, others, { trips }) =>
-      stops
-        .filter((stop) => stop.kind === "pickup" && !absent.includes(stop.trip))
-        .filter((stop) => !others.some((other) => other.kind === "pickup" && other.trip === stop.trip))
-        .map((stop) => trips[stop.trip]?.name || stop.trip)
-        .join(", ");
-    const added = lacking(after, before, view);
-    const removed = lacking(before.slice(Math.max(reached, 0)), after, this.view);
-    if (!added && !removed) return;
-    this.changed = listed(this.changed, added && `Added: ${added}`, removed && `Taken off: ${removed}`);
-    if (navigator.userActivation?.hasBeenActive) navigator.vibrate?.([200, 100, 200]);
+  /** The phone keeps no route that its link no longer reaches. */
+  forget() {
+    this.view = null;
+    this.lastSeen.write(null);
+    this.undoing.keep([]);
   }
 
-  press(kind, stop) {
-    if (this.resting) return;
+  patient(trip) {
+    return this.view.trips[trip]?.name || trip;
+  }
+
+  taskAt(stop) {
+    return task(stop, this.patient(stop.trip));
+  }
+
+  /** `times` are for a stop that was served earlier. */
+  press(kind, stop, times = {}) {
+    const { view } = this;
+    const press = this.presses.add({
+      kind,
+      stop: stop.id,
+      trip: stop.trip,
+      at: this.clock.instant,
+      ...times,
+      revision: view.schedule?.revision,
+      date: dayOf(view),
+      label: `${PRESSES[kind]} · ${stop.trip ? this.taskAt(stop) : stop.place}`,
+    });
+    this.undoing.note(press, view);
+    this.afterPress();
+  }
+
+  undo = () => {
+    if (this.resting || !this.undoing.last) return;
+    this.show(this.undoing.undo() ?? this.view);
+    this.afterPress();
+  };
+
+  afterPress() {
     this.resting = true;
-    setTimeout(() => (this.resting = false), REST_MS);
-    this.presses.add(kind, stop, this.clock.instant, this.view.date);
+    clearTimeout(this.restTimer);
+    this.restTimer = setTimeout(() => (this.resting = false), REST_MS);
     this.redraw();
     scrollTo(0, 0);
     this.refresh();
   }
 
-  confirmNoShow(stop) {
-    if (this.resting) return;
-    const dialog = byId("confirmation");
-    const confirm = () => (dialog.close(), this.press("no_show", stop));
-    render(
-      dialog,
-      h("h2", { id: "question" }, "Report a no-show?"),
-      h("p", `${taskAt(this, stop)}: the ride and its return will be called off.`),
-      h("button.danger", { onclick: confirm }, "Yes, no-show"),
-      h("button", { onclick: () => dialog.close(), autofocus: true }, "Back"),
-    );
-    dialog.showModal();
-  }
-
-  acknowledge = () => {
-    this.changed = "";
-    this.presses.refused = [];
-    this.redraw();
+  onRefusal = (press, reason) => {
+    this.undoing.forget(press);
+    if (!reason && !press.trip) return; // nobody was to be served there
+    const gone = "That is no longer on your route. If the patient is with you, call the desk.";
+    this.news.refuse(press.label ?? PRESSES[press.kind], reason ?? gone);
   };
 
   redraw = () => render(byId("page"), this.view ? screen(this) : closed(this.failure?.message ?? "Loading…"));

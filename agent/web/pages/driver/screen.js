@@ -2,40 +2,55 @@
 
 import { h } from "../shared/dom.js";
 import { HOUR, countdown, dayName, duration, ms } from "../shared/times.js";
-import { badge, counted, listed, placeName, specialNeeds, task } from "../shared/words.js";
-import { whereabouts } from "./whereabouts.js";
+import { badge, counted, listed, placeName, specialNeeds } from "../shared/words.js";
+import { navigateButton } from "./navigation.js";
+import { arrive, askAboutLater, askAboutPassed, askNoShow, depart } from "./questions.js";
+import { atPlace, whereabouts } from "./whereabouts.js";
 
 export function screen(cab) {
   const { view, zone, clock } = cab;
   const schedule = view.schedule;
   const where = schedule?.stops.length && !view.broken_down ? whereabouts(schedule, cab.presses.all) : null;
   const working = where?.ahead.length > 0;
+  const last = !view.broken_down && cab.undoing.last;
   return [
+    view.clock.rehearsal && h("p.rehearsal", h("strong", "Rehearsal."), " This is not the real day."),
     h(
       "header",
       h("h1", cab.vehicle),
-      working && !cab.outOfDate && badge(schedule.status),
+      working && !cab.outOfDate && badge(where.passed.length ? "unconfirmed" : schedule.status),
       h("span.clock", { "aria-label": "Time now" }, zone.time(clock.now)),
     ),
     h("div.notices", { role: "status" }, notices(cab, working)),
     h(
       "div.route",
       { key: "route" },
+      where && passedStops(cab, where.passed),
       working ? route(cab, where) : ending(view, where),
       sharing(cab),
-      working && laterStops(cab, where.ahead.slice(1)),
+      working && laterStops(cab, where),
     ),
-    working && h("footer", buttons(cab, where)),
+    (working || last) &&
+      h(
+        "footer",
+        last &&
+          h(
+            "button.undo",
+            { key: "undo", onclick: cab.undo, "aria-disabled": cab.resting },
+            `Undo: ${last.label}`,
+          ),
+        working && buttons(cab, where),
+      ),
   ];
 }
 
 function notices(cab, working) {
-  const { view, zone, clock, presses } = cab;
+  const { view, zone, clock, presses, news } = cab;
   const notice = (key, tone, title, ...rest) =>
     h("p.banner", { key, class: tone }, h("strong", title), " ", rest);
   const unsent = presses.waiting.length;
   const keeping = presses.kept ? "saved, and will be sent" : "waiting. Keep this page open";
-  const seen = h("button", { onclick: cab.acknowledge }, "OK");
+  const seen = (cleared) => h("button", { onclick: () => (news.keep(cleared), cab.redraw()) }, "OK");
   const day = dayName(view.date);
   return [
     cab.outOfDate &&
@@ -49,9 +64,16 @@ function notices(cab, working) {
     !cab.outOfDate &&
       !view.clock.online &&
       notice("cut", "at_risk", "Dispatch is having trouble.", "These times may be out of date."),
-    presses.refused.length > 0 &&
-      notice("refused", "late", "A press was not accepted.", "Call the desk. ", seen),
-    cab.changed && notice("changed", "", "Your route has changed.", cab.changed, " ", seen),
+    news.refused.length > 0 &&
+      notice(
+        "refused",
+        "late",
+        "A press was not accepted.",
+        news.refused.map(({ label, reason }) => h("span.refusal", `${label}. ${reason} `)),
+        seen({ refused: [] }),
+      ),
+    news.changed &&
+      notice("changed", "", "Your route has changed.", news.changed, " ", seen({ changed: "" })),
     working && day !== zone.date(clock.now) && notice("day", "", `This route is for ${day}.`),
   ];
 }
@@ -63,21 +85,59 @@ function ending(view, where) {
   return h("section.card.order", { key: "ending" }, h("h2", title), h("p", advice));
 }
 
+/** The stops ahead: the rest of those at this place, those at the next, and all after. */
+function legs({ here, ahead }) {
+  const staying = atPlace(here.place, ahead);
+  const onward = ahead.slice(staying.length);
+  const next = atPlace(onward[0]?.place, onward);
+  return { staying, next, later: onward.slice(next.length) };
+}
+
 function route(cab, where) {
-  const { here, ahead, left } = where;
+  const { here, left, alsoHere } = where;
+  const { staying, next } = legs(where);
   const reason = cab.view.schedule.reason;
   return [
     h("section.card.order", { key: "order", class: order(cab, where).tone }, orderLines(order(cab, where))),
     reason && h("p.banner", { key: "reason", class: cab.view.schedule.status }, named(cab, reason)),
-    !left && stopCard(cab, here, "Here"),
-    stopCard(cab, ahead[0], "Next stop", ahead[0].place !== here.place),
+    !left && stopCard(cab, "Here", [...alsoHere, here, ...staying], here),
+    next.length > 0 && stopCard(cab, "Next stop", next),
   ];
 }
 
-function laterStops(cab, stops) {
+function passedStops(cab, stops) {
+  const isAnswered = ({ id }) =>
+    cab.undoing.entries.some(({ press }) => press.kind === "served" && press.stop === id);
+  const line = (stop) =>
+    h(
+      "button.line",
+      { key: stop.id, onclick: () => askAboutPassed(cab, stop) },
+      h("strong", cab.taskAt(stop)),
+      isAnswered(stop) && "Call the desk to confirm it",
+    );
+  return (
+    stops.length > 0 &&
+    h(
+      "section.card.passed.unconfirmed",
+      { key: "passed" },
+      h("h2", "Passed with no report. Tap to answer"),
+      stops.map(line),
+    )
+  );
+}
+
+function laterStops(cab, where) {
+  const stops = legs(where).later;
   // A vehicle that comes early waits for the window, so the arrival alone would mislead.
   const begins = (stop) =>
-    Math.max(ms(stop.eta[0]), ms(cab.view.trips[stop.trip]?.[stop.kind][0]), cab.clock.now);
+    Math.max(ms(stop.eta?.[0]), ms(cab.view.trips[stop.trip]?.[stop.kind][0]), cab.clock.now);
+  const line = (stop) =>
+    h(
+      "button.line",
+      { onclick: () => askAboutLater(cab, where, stop) },
+      h("span.faint", cab.zone.time(begins(stop))),
+      h("span", h("strong", cab.taskAt(stop)), h("br"), placeName(stop.place, cab.view.places[stop.place])),
+    );
   return (
     stops.length > 0 &&
     h(
@@ -86,25 +146,14 @@ function laterStops(cab, stops) {
       h("h2.faint", `Then ${counted(stops.length, "more stop")}, at the earliest`),
       h(
         "ol",
-        stops.map((stop) =>
-          h(
-            "li",
-            { key: stop.id },
-            h("span.faint", cab.zone.time(begins(stop))),
-            h(
-              "span",
-              h("strong", taskAt(cab, stop)),
-              h("br"),
-              placeName(stop.place, cab.view.places[stop.place]),
-            ),
-          ),
-        ),
+        stops.map((stop) => h("li", { key: stop.id }, line(stop))),
       ),
     )
   );
 }
 
-function order({ zone, clock }, { here, ahead, left, timed }) {
+function order(cab, { here, ahead, left, instruction }) {
+  const { zone, clock } = cab;
   const [next] = ahead;
   if (left) {
     const told = next.arrive_at && zone.time(next.arrive_at);
@@ -114,27 +163,33 @@ function order({ zone, clock }, { here, ahead, left, timed }) {
       small: true,
     };
   }
-  if (!timed)
+  if (!instruction)
     return {
       lead: "No new times yet",
       large: "Carry on",
       note: "Keep to the booked times below.",
       small: true,
     };
-  if (!here.depart_at) return { lead: "The patient is not ready yet", large: "Wait", tone: "at_risk" };
-  const [toGo, toLatest] = [here.depart_at, here.depart_by].map((time) => time && ms(time) - clock.now);
-  const verb = next.place === here.place ? "Go on" : "Leave";
-  const latest = here.depart_by && `Latest ${zone.exact(here.depart_by)}`;
+  const { depart_at, depart_by, waiting_for } = instruction;
+  if (!depart_at) {
+    const why = cab.view.trips[waiting_for]?.held ? "has not arrived here yet" : "is not ready yet";
+    return { lead: `${cab.patient(waiting_for) ?? "The patient"} ${why}`, large: "Wait", tone: "at_risk" };
+  }
+  const [toGo, toLatest] = [depart_at, depart_by].map((time) => time && ms(time) - clock.now);
+  const following = ahead[ahead.indexOf(instruction) + 1];
+  const verb = following?.place === here.place ? "Go on" : "Leave";
+  const latest = depart_by && `Latest ${zone.exact(depart_by)}`;
   if (toGo > 0)
     return {
-      lead: `${verb} at ${zone.exact(here.depart_at)}, in`,
+      lead: `${verb} at ${zone.exact(depart_at)}, in`,
       large: [countdown(toGo), toGo < HOUR && h("small", " min")],
       note: latest,
+      small: toGo >= HOUR,
     };
   const note =
     latest && `${latest}, ${toLatest >= 0 ? `in ${countdown(toLatest)}` : `${duration(toLatest)} ago`}`;
   const tone = toLatest === null || toLatest < 0 ? "at_risk" : "guaranteed";
-  return { lead: `Due at ${zone.exact(here.depart_at)}`, large: `${verb} now`, note, tone, small: true };
+  return { lead: `Due at ${zone.exact(depart_at)}`, large: `${verb} now`, note, tone, small: true };
 }
 
 function orderLines({ lead, large, note, small }) {
@@ -145,57 +200,73 @@ function orderLines({ lead, large, note, small }) {
   ];
 }
 
-function stopCard(cab, stop, heading, navigable = false) {
-  const { view, zone, clock } = cab;
-  const passenger = view.trips[stop.trip];
-  const booked = passenger && zone.window(passenger[stop.kind]);
-  const early = stop.trip && ms(stop.serve_at) > clock.now;
-  const link = navigable && navigationLink(stop, view.places[stop.place]);
+/** All the stops at one place, in order. `here` is the one that the footer's buttons are for. */
+function stopCard(cab, heading, stops, here = null) {
+  const tasks = stops.filter((stop) => stop.trip || stop.kind === "break");
+  const [first, ...others] = tasks.length ? tasks : stops;
+  const place = cab.view.places[first.place];
+  const noShow = (stop) =>
+    here &&
+    stop !== here &&
+    stop.kind === "pickup" &&
+    h(
+      "button",
+      { onclick: () => askNoShow(cab, stop), "aria-label": `No-show: ${cab.patient(stop.trip)}` },
+      "No-show",
+    );
+  const also = (stop) =>
+    h(
+      "div.stop.also",
+      { key: stop.id },
+      h("div", h("p.task", cab.taskAt(stop)), particulars(cab, stop)),
+      noShow(stop),
+    );
   return h(
-    "section.card.stop",
+    "section.card",
     { key: heading },
     h(
-      "div",
-      h("h2.faint", heading),
-      h("p.task", taskAt(cab, stop)),
-      h("p", placeName(stop.place, view.places[stop.place])),
-      booked && h("p.faint", `Booked ${booked}`),
-      early && h("p", h("strong", `Not before ${zone.exact(stop.serve_at)}`)),
-      passenger && h("p.needs", listed(specialNeeds(passenger.needs), passenger.notes)),
+      "div.stop",
+      h(
+        "div",
+        h("h2.faint", heading),
+        h("p.task", cab.taskAt(first)),
+        h("p", placeName(first.place, place)),
+        particulars(cab, first),
+      ),
+      here ? noShow(first) : navigateButton(first, place),
     ),
-    link && h("a.button", { href: link, target: "_blank", rel: "noreferrer" }, "Navigate"),
+    others.map(also),
   );
 }
 
-/** The phone's own map application. Only the coordinates go to it, or else the address. */
-function navigationLink(stop, place) {
-  const target =
-    typeof stop.lat === "number"
-      ? `${stop.lat},${stop.lon}`
-      : place?.address && encodeURIComponent(place.address);
-  if (!target) return null;
-  if (/Android/.test(navigator.userAgent)) return `geo:0,0?q=${target}`;
-  if (/iPhone|iPad|Macintosh/.test(navigator.userAgent)) return `https://maps.apple.com/?daddr=${target}`;
-  return `https://www.openstreetmap.org/directions?to=${target}`;
+function particulars({ view, zone, clock }, stop) {
+  const passenger = view.trips[stop.trip];
+  const booked = passenger && zone.window(passenger[stop.kind]);
+  const early = stop.trip && ms(stop.serve_at) > clock.now;
+  return [
+    booked && h("p.faint", `Booked ${booked}`),
+    early && h("p", h("strong", `Not before ${zone.exact(stop.serve_at)}`)),
+    passenger && h("p.needs", listed(specialNeeds(passenger.needs), passenger.notes)),
+  ];
 }
 
-function buttons(cab, { here, ahead, left }) {
+function buttons(cab, where) {
+  const { here, ahead, left } = where;
   const [next] = ahead;
-  const button = (selector, key, label, onclick) =>
-    h(selector, { key, onclick, "aria-disabled": cab.resting }, label);
-  const arrive = () => cab.press("arrived", next);
-  if (left) return button("button.primary", "main", "Arrived", arrive);
+  const button = (selector, key, label, act) =>
+    h(selector, { key, onclick: () => cab.resting || act(), "aria-disabled": cab.resting }, label);
+  const arriveAtNext = () => arrive(cab, where, next);
+  if (left) return button("button.primary", "main", "Arrived", arriveAtNext);
   const moves = next.place !== here.place;
   const said = cab.presses.all.some((press) => press.kind === "ready" && press.trip === here.waiting_for);
+  const isAwaited = here.waiting_for && here.waiting_for === here.trip && !cab.view.trips[here.trip]?.held;
   return [
-    here.kind === "pickup" && button("button", "absent", "No-show", () => cab.confirmNoShow(here)),
-    here.waiting_for && here.waiting_for === here.trip && !said
+    here.kind === "pickup" && button("button", "absent", "No-show", () => askNoShow(cab, here)),
+    isAwaited && !said
       ? button("button.primary", "main", "Patient is ready", () => cab.press("ready", here))
       : [
-          moves && button("button", "skip", "Arrived at next stop", arrive),
-          button("button.primary", "main", moves ? "Departed" : "Done here", () =>
-            cab.press("departed", here),
-          ),
+          moves && button("button", "skip", "Arrived at next stop", arriveAtNext),
+          button("button.primary", "main", moves ? "Departed" : "Done here", () => depart(cab, where)),
         ],
   ];
 }
@@ -214,8 +285,6 @@ function sharing({ sharing, redraw }) {
     sharing.problem && h("p", { role: "alert" }, sharing.problem),
   );
 }
-
-export const taskAt = ({ view }, stop) => task(stop, view.trips[stop.trip]?.name);
 
 /** The agent's sentences begin with a trip's id, and the driver knows the name. */
 function named({ view }, sentence) {

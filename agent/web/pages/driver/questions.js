@@ -1,0 +1,99 @@
+// What the page asks before a press that could lose a patient, and the choices for any stop but the next.
+
+import { byId, h, render } from "../shared/dom.js";
+import { MINUTE, ms } from "../shared/times.js";
+import { placeName } from "../shared/words.js";
+import { navigateButton } from "./navigation.js";
+import { atPlace, skippedBy } from "./whereabouts.js";
+
+/** The second half of a double tap must not answer the question that the first half opened. */
+const REST_MS = 400;
+
+/** Each answer is `[selector, label, act]`. */
+function ask(question, content, ...answers) {
+  const dialog = byId("confirmation");
+  const openedAt = performance.now();
+  const isDoubleTap = (event) => event.detail > 1 && performance.now() - openedAt < REST_MS;
+  const button = ([selector, label, act]) =>
+    h(selector, { onclick: (event) => isDoubleTap(event) || (dialog.close(), act()) }, label);
+  render(dialog);
+  render(
+    dialog,
+    h("h2", { id: "question" }, question),
+    content,
+    answers.filter(Boolean).map(button),
+    h("button", { onclick: () => dialog.close(), autofocus: true }, "Back"),
+  );
+  dialog.showModal();
+}
+
+const tasks = (cab, stops) => stops.map((stop) => h("p.task", cab.taskAt(stop)));
+
+export function askNoShow(cab, stop) {
+  ask("Report a no-show?", h("p", `${cab.taskAt(stop)}: this ride is called off, and the desk is told.`), [
+    "button.danger",
+    "Yes, no-show",
+    () => cab.press("no_show", stop),
+  ]);
+}
+
+/** `target` is a stop ahead. */
+export function arrive(cab, where, target) {
+  const { here, ahead, left } = where;
+  const leaves = !left && target.place !== here.place;
+  const unfinished = leaves ? [here, ...atPlace(here.place, ahead)].filter((stop) => stop.trip) : [];
+  const skipped = skippedBy(where, target);
+  const press = () => cab.press("arrived", target);
+  if (!unfinished.length && !skipped.length) return press();
+  const names = [...new Set([...unfinished, ...skipped].map((stop) => cab.patient(stop.trip)))].join(", ");
+  ask(
+    `Go past ${names}?`,
+    [h("p", "You have not reported:"), tasks(cab, [...unfinished, ...skipped])],
+    ["button.danger", `Yes, I am at ${target.place}`, press],
+  );
+}
+
+export function depart(cab, { here, instruction }) {
+  const { pickup, held } = cab.view.trips[here.trip] ?? {};
+  const begins = here.kind === "pickup" && Math.min(ms(here.serve_at) ?? Infinity, ms(pickup?.[0]));
+  const isEarly = begins && cab.clock.now < begins - MINUTE;
+  const isAwaited = here.kind === "pickup" && (held || instruction?.waiting_for === here.trip);
+  const press = () => cab.press("departed", here);
+  if (!isEarly && !isAwaited) return press();
+  ask(
+    `Is ${cab.patient(here.trip)} aboard?`,
+    h(
+      "p",
+      isAwaited
+        ? "You were to wait for this patient."
+        : `The pick-up is not before ${cab.zone.time(begins)}.`,
+    ),
+    ["button.danger", "Yes, aboard", press],
+  );
+}
+
+function aboutStop(cab, stop) {
+  const place = cab.view.places[stop.place];
+  return [h("p", placeName(stop.place, place)), navigateButton(stop, place)];
+}
+
+export function askAboutLater(cab, where, stop) {
+  ask(cab.taskAt(stop), aboutStop(cab, stop), [
+    "button.primary",
+    "I am there now",
+    () => arrive(cab, where, stop),
+  ]);
+}
+
+export function askAboutPassed(cab, stop) {
+  const isPickup = stop.kind === "pickup";
+  // The assumed times tell the agent that the order was kept. Only a departure shows that a patient was ready.
+  const then = { at: stop.arrived_at, left: isPickup ? stop.depart_at : undefined };
+  ask(
+    cab.taskAt(stop),
+    aboutStop(cab, stop),
+    stop.arrived_at && ["button", "I did this earlier", () => cab.press("served", stop, then)],
+    ["button", "I am there now", () => cab.press("arrived", stop)],
+    isPickup && ["button", "No-show", () => askNoShow(cab, stop)],
+  );
+}
