@@ -42,6 +42,7 @@ function closed(reason) {
 function view(zone) {
   const stale = failure || !ride.clock.online;
   return [
+    ride.clock.rehearsal && h("p.rehearsal", h("strong", "Rehearsal."), " This is not your real ride."),
     h("header", h("h1", "Your ride"), h("p.faint", dayName(ride.date))),
     h(
       "div",
@@ -53,14 +54,23 @@ function view(zone) {
       "dl",
       fact("From", ride.origin),
       fact("To", ride.destination),
-      ride.state === "waiting" && ride.dropoff && fact("Arriving", zone.range(ride.dropoff)),
-      !ENDINGS[ride.state] && fact("Vehicle", ride.vehicle),
+      ride.state === "waiting" && ride.dropoff && !isInDoubt() && fact("Arriving", zone.range(ride.dropoff)),
+      !ENDINGS[ride.state] && !isInDoubt() && fact("Vehicle", ride.vehicle),
     ),
     h("p.faint", `Last checked at ${zone.time(clock.reading.now)}. This page updates by itself.`),
   ];
 }
 
+/** The state and the times may be wrong. The endings other than `done` reassure nobody, so they stand. */
+const isInDoubt = () =>
+  ["waiting", "aboard", "done"].includes(ride.state) && (ride.open_alert || ride.confirmed === false);
+
 function answer(zone) {
+  if (isInDoubt())
+    return [
+      h("h2", "We are checking on your ride"),
+      h("p", "If you are still waiting to be picked up, please call the transport desk now."),
+    ];
   if (ENDINGS[ride.state]) return [h("h2", ENDINGS[ride.state][0]), h("p", ENDINGS[ride.state][1])];
   const waiting = ride.state === "waiting";
   const times = waiting ? ride.pickup : ride.dropoff;
