@@ -82,3 +82,16 @@ async def test_a_board_opened_elsewhere_has_earlier_alerts_and_follows_positions
             if "45.4123" in (seen := seen + text):
                 break
     assert "no-such-stop" in seen
+
+
+async def test_a_board_opened_elsewhere_has_the_open_alerts_and_settles_them(database, mosquitto):
+    async def pass_a_patient():
+        async with office(mosquitto) as desk:
+            await desk.report("t0-0.dropoff")
+            await eventually(lambda: any(it["trip"] == "t0-0" for it in desk.alerts("skipped")))
+
+    async with pages_of_the_agent_that_does_not_own(database, mosquitto, pass_a_patient) as pages:
+        assert [it["trip"] for it in (await pages.get("/api/fleets/main/open-alerts")).json()] == ["t0-0"]
+        confirm = {"id": "c1", "at": now(), "type": "confirm", "trip": "t0-0", "state": "done"}
+        assert (await pages.post("/api/fleets/main/commands", json=confirm)).json()["accepted"]
+        assert (await pages.get("/api/fleets/main/open-alerts")).json() == []

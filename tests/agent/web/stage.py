@@ -17,12 +17,13 @@ from agent.settings import Settings
 from agent.web.tokens import desk_grant
 from messages.events import RehearsalClock
 from messages.plan import Backdrop
+from messages.times import to_ms
 from messages.topics import Topics
 from tests.agent.stage import PATIENCE_S, eventually
 from tests.scenarios import planned, town, trip, van
 
 DATE = "2041-03-04"
-ADA, BRUNO = "Ada Madeup", "Bruno Invented"
+ADA, BRUNO, CARLA = "Ada Madeup", "Bruno Invented", "Carla Fictive"
 
 
 def at(clock_time, date=DATE):
@@ -49,6 +50,18 @@ def two_rides(**fields):
         ride("t2", "b", BRUNO, ["08:00", "08:10"]),
         **fields,
     )
+
+
+@cache
+def one_van(**fields):
+    """It collects Ada and then Bruno for the clinic, and later takes Ada home."""
+    due = {"dropoff": ["08:00", "08:50"]}
+    trips = [
+        ride("t1", "a", ADA, ["08:00", "08:05"], tags=["dialysis"], **due),
+        ride("t2", "b", BRUNO, ["08:08", "08:20"], **due),
+        trip("t1-back", "clinic", "a", name=ADA, pickup=["12:00", "12:30"], return_of="t1"),
+    ]
+    return planned(town(trips, vehicles=[van("van-1", capacity={"seat": 3})], **{"date": DATE} | fields))
 
 
 class Stage:
@@ -109,6 +122,18 @@ class Stage:
         """Each lasts a second longer than the last, and so has a rate limit of its own."""
         return self.ask("links", {"valid_s": next(self._lifetimes)} | subject).raise_for_status().json()
 
+    def report(self, vehicle, kind, stop, clock_time):
+        self.ask(f"vehicles/{vehicle}/{kind}", {"at": at(clock_time), "stop": stop}).raise_for_status()
+
+    def trip(self, trip_id):
+        return self.ask(f"trips/{trip_id}").json()
+
+    def step_to(self, clock_time):
+        """On a day that was begun with `stepped`."""
+        moment = datetime.fromisoformat(at(clock_time))
+        self.publish(Topics("main").clock, RehearsalClock(at=moment, run=self._run).payload())
+        self.until(lambda: self.service.runners["main"].timekeeper.clock.now() >= to_ms(moment))
+
     def van_of(self, trip_id):
         return self.ask(f"trips/{quote(trip_id, safe='')}").json()["vehicle"]
 
@@ -119,14 +144,15 @@ class Stage:
 
         self.run(through_the_broker())
 
-    def begin(self, plan, clock_time="07:50"):
+    def begin(self, plan, clock_time="07:50", *, stepped=False):
         """Start the plan's day afresh, at this time of its morning."""
         runner = self.service.runners["main"]
         self.until(runner.online.is_set)
         self.command(type="load", plan=plan.model_dump(mode="json"), afresh=True)
         clock = runner.timekeeper.clock
         moment = datetime.fromisoformat(at(clock_time, plan.scenario.date))
-        self.publish(Topics("main").clock, RehearsalClock(at=moment).payload())
+        self._run = secrets.token_hex(4) if stepped else None
+        self.publish(Topics("main").clock, RehearsalClock(at=moment, run=self._run).payload())
         self.until(lambda: runner.timekeeper.clock is not clock and not runner.recorder.waiting)
         self.command(type="load", plan=plan.model_dump(mode="json"), afresh=True)  # answered after the commit
         return self

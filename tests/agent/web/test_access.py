@@ -5,7 +5,7 @@ import jwt
 import pytest
 
 from agent.web.tokens import Grant, Signer, desk_grant
-from tests.agent.web.stage import ADA, BRUNO, at, morning, ride, two_rides
+from tests.agent.web.stage import ADA, BRUNO, Stage, at, morning, ride, two_rides
 
 
 def routes(stage, fleet="main", vehicle="van-1", trip="t1"):
@@ -79,6 +79,30 @@ def test_a_patients_token_does_not_pass_to_the_next_holder_of_the_trip_id(stage,
     assert stage.ask("trips/t1", token=token).status_code == 403
 
 
+def link_of_an_earlier_release(stage, trip):
+    scenario, signer = stage.fleet.plan.scenario, stage.site.signer
+    seal = signer.seal_without_home(scenario, scenario.trip_by_id[trip])
+    return signer.sign(Grant(role="patient", fleet="main", sub=trip, seal=seal, exp=int(time.time()) + 600))
+
+
+def test_a_link_follows_its_patient_through_a_breakdown_and_not_to_another_home():
+    plan = morning(ride("t1", "a", None, ["08:00", "08:10"]), ride("t2", "b", None, ["11:00", "11:10"]))
+    with Stage(plan, clock="events") as stage:
+        kept, reused = (
+            [stage.link(trip=trip)["token"], link_of_an_earlier_release(stage, trip)] for trip in ("t1", "t2")
+        )
+        stage.command(type="cancel", trip="t2")
+        stage.command(type="book", trip=ride("t2", "c", None, ["11:00", "11:10"]))
+        vehicle = stage.van_of("t1")
+        stage.report(vehicle, "arrived", "t1.pickup", "08:00")
+        stage.report(vehicle, "departed", "t1.pickup", "08:02")
+        stage.command(type="breakdown", vehicle=vehicle, at=at("08:05"))
+        assert "breakdown" in stage.trip("t1")["origin"]
+        assert [stage.ask("trips/t1", token=token).status_code for token in kept] == [200, 200]
+        assert [stage.ask("trips/t2", token=token).status_code for token in reused] == [403, 403]
+        assert stage.ask("trips/t2", token=stage.link(trip="t2")["token"]).status_code == 200
+
+
 def test_a_desk_token_can_be_held_to_one_fleet(stage):
     token = stage.site.signer.sign(desk_grant("north"))
     assert stage.ask("/api/fleets").json() == [{"name": "main"}, {"name": "north"}]
@@ -120,8 +144,17 @@ def test_a_driver_answers_only_for_their_own_patients_and_not_with_the_desks_ids
     assert stage.ask(path, command | {"trip": "t2"}, token=token).status_code == 409
     assert stage.ask(path, command | {"trip": "t1", "type": "cancel"}, token=token).status_code == 422
     stage.command(id="shared", type="cancel", trip="t2")
-    assert stage.ask(path, command | {"trip": "t1"}, token=token).json() == {"accepted": True}
-    assert stage.ask("trips/t1").json()["state"] == "no_show"
+    assert (
+        stage.ask(path, command | {"trip": "t1"}, token=token).json()["reason"].startswith("Wait until 08:05")
+    )
+    other = {
+        "id": "u",
+        "at": at("07:50"),
+        "type": "undo",
+        "vehicle": stage.van_of("t1") + "x",
+        "stop": "start",
+    }
+    assert stage.ask(path, other, token=token).status_code == 403
 
 
 def test_ids_with_slashes_and_percent_signs_are_one_segment(stage):

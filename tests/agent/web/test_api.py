@@ -8,11 +8,14 @@ from urllib.parse import urlsplit
 import pytest
 
 from agent.web.app import PAGES
+from agent.web.driver_commands import outcome_of
+from messages.commands import NoShow
 from messages.events import MAX_EVENT_BYTES
 from messages.plan import Plan
+from messages.schedules import Reply
 from messages.topics import Topics
 from tests.agent.days import shuttle_plan
-from tests.agent.web.stage import ADA, at, ride, two_rides
+from tests.agent.web.stage import ADA, Stage, at, one_van, ride, two_rides
 
 
 @contextmanager
@@ -79,6 +82,41 @@ def test_troubles_come_with_a_reason_and_a_cure(stage):
     troubles = stage.ask("troubles").json()
     assert {trouble["trip"] for trouble in troubles} == {"t1", "t2"}
     assert all(trouble["status"] == "late" and trouble["reason"] and trouble["cure"] for trouble in troubles)
+
+
+def test_an_open_alert_outlives_a_restart_and_goes_when_it_is_settled(tmp_path):
+    with Stage(one_van(), state=tmp_path, clock="events") as stage:
+        stage.report("van-1", "arrived", "t2.pickup", "08:10")
+        (alert,) = stage.ask("open-alerts").json()
+        assert (alert["trip"], alert["open"]) == ("t1", True)
+    with Stage(state=tmp_path, clock="events") as stage, following(stage) as next_round:
+        assert stage.ask("open-alerts").json() == [alert]
+        assert next_round()[1]["open_alert", "/t1"] == alert
+        assert stage.ask("reply?command=c1").status_code == 404
+        reply = stage.command(id="c1", type="confirm", trip="t1", state="aboard", at=at("08:11"))
+        assert stage.ask("reply?command=c1").json() == reply
+        assert next_round()[1]["open_alert", "/t1"] is None
+        assert stage.ask("open-alerts").json() == []
+
+
+def test_a_drivers_no_show_is_the_drivers_whatever_the_body_says_and_unknown_keys_are_named(stage):
+    stage.begin(one_van(), stepped=True).report("van-1", "arrived", "t1.pickup", "07:50")
+
+    def no_show(name, **fields):
+        body = {"id": name, "at": at("08:00"), "type": "no_show", "trip": "t1"} | fields
+        return stage.ask("vehicles/van-1/commands", body).json()
+
+    assert not no_show("early", driver=None)["accepted"]
+    stage.step_to("08:06")
+    outcome = no_show("due", driver="van-2", keep_retrun=True)
+    assert outcome == {"accepted": True, "reason": "The key 'keep_retrun' is not known, and was ignored."}
+    assert stage.trip("t1-back")["state"] == "waiting"
+
+
+def test_a_searchs_refusal_is_kept_from_the_driver():
+    command = NoShow(id="c", at=at("08:00"), type="no_show", trip="t1")
+    refusal = Reply(id="c", accepted=False, reason="t1 has already been driven by van-2, with t7.")
+    assert outcome_of(command, refusal, ()).reason == "Call the desk."
 
 
 @pytest.mark.parametrize(
@@ -157,4 +195,4 @@ def test_the_description_is_whole_and_no_page_names_another_host(running):
     )
     assert running.http.get("/redoc").status_code == 404
     naming_hosts = {path.name for path in PAGES.rglob("*.*") if re.search(r"https?://\w", path.read_text())}
-    assert naming_hosts == {"screen.js", "icon.svg"}  # the navigation link, and the XML namespace
+    assert naming_hosts == {"navigation.js", "icon.svg"}  # the navigation link, and the XML namespace

@@ -5,70 +5,12 @@ import re
 import time
 from datetime import datetime
 
-import pytest
-
 from agent.web.tokens import Grant
 from messages.times import MINUTE, to_ms
 from messages.topics import Topics
-from tests.agent.core.morning import execution_of
 from tests.agent.web.stage import ADA, BRUNO, DATE, at, morning, ride, two_rides
-from tests.browser import browser  # noqa: F401
+from tests.agent.web.visits import button, expect, row, times_of
 from tests.scenarios import planned, saved, town, van
-
-expect = pytest.importorskip("playwright.sync_api", reason="needs Playwright: install the dev extra").expect
-expect.set_options(timeout=30_000)
-
-DESKTOP = {"width": 1400, "height": 900}
-PHONE = {"width": 390, "height": 760}
-
-
-@pytest.fixture
-def visit(browser, running):  # noqa: F811
-    """Opens a link on a device of its own, far from the scenario's time zone.
-
-    A script's error, a breach of the security policy or a request to another host fails the test.
-    """
-    devices, faults = [], []
-
-    def open_link(url, viewport=PHONE, *, clock=None, **options):
-        devices.append(browser.new_context(viewport=viewport, timezone_id="America/Los_Angeles", **options))
-        tab = devices[-1].new_page()
-        tab.on("pageerror", lambda error: faults.append(error.message))
-        tab.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
-        tab.on(
-            "request", lambda request: request.url.startswith(running.site.url) or faults.append(request.url)
-        )
-        if clock is not None:
-            tab.clock.set_system_time(clock)
-        tab.goto(url)
-        return tab
-
-    yield open_link
-    for device in devices:
-        device.close()
-    assert not faults
-
-
-@pytest.fixture
-def open_board(visit, running):
-    def open_it(viewport=DESKTOP):
-        board = visit(running.site.board_link, viewport)
-        expect(board.get_by_role("region", name="Timeline")).to_be_visible()
-        return board
-
-    return open_it
-
-
-def button(scope, name):
-    return scope.get_by_role("button", name=name, exact=True)
-
-
-def row(board, vehicle):
-    return board.locator("#timeline button.label", has_text=vehicle)
-
-
-def times_of(stage, vehicle):
-    return execution_of(stage.fleet, vehicle).timeline.times
 
 
 def test_a_driver_presses_arrived_and_the_board_changes(stage, visit, open_board):
@@ -156,7 +98,7 @@ def test_a_press_from_another_day_is_not_sent(stage, visit):
     assert times_of(stage, vehicle) == []
 
 
-def test_a_no_show_and_a_shared_position_reach_the_desk_and_the_patient(stage, visit, open_board):
+def test_a_shared_position_reaches_the_desk_and_a_no_show_the_patient(stage, visit, open_board):
     vehicle, board = stage.van_of("t1"), open_board()
     patient = visit(stage.link(trip="t1")["url"])
     expect(patient.get_by_text("Please be ready by 08:00.")).to_be_visible()
@@ -170,8 +112,8 @@ def test_a_no_show_and_a_shared_position_reach_the_desk_and_the_patient(stage, v
     expect(marker).not_to_have_attribute("title", re.compile("position estimated"))
 
     button(phone, "Arrived at next stop").click()
-    button(phone, "No-show").click()
-    button(phone, "Yes, no-show").click()
+    expect(phone.get_by_text("Leave at 08:01:00")).to_be_visible()
+    stage.command(type="no_show", trip="t1")
     expect(board.locator("#header")).to_contain_text("0 of 1 trips done")
     patient.reload()
     expect(patient.get_by_role("heading", name="This ride was called off")).to_be_visible()
@@ -232,6 +174,9 @@ def test_the_forms_report_ready_cancel_break_down_and_load(running, open_board, 
     path.write_text(path.read_text(), encoding="utf-16")
     button(board, "Load a plan").click()
     board.locator("[type=file]").set_input_files(path)
+    expect(board.get_by_label("Abandon the day")).to_have_count(0)
+    button(board, "Load").click()
+    expect(board.get_by_role("group", name="These trips are in the way")).to_contain_text(ADA)
     board.get_by_label("Abandon the day").check()
     button(board, "Load").click()
     expect(board.locator("#header")).to_contain_text("Tue 5 Mar 2041")
