@@ -10,7 +10,7 @@ import typer
 from agent.journal.postgres_url import state_at
 from messages.errors import InputError
 from messages.files import write_whole
-from ridebound.printing import printable
+from ridebound.printing import print_notes
 from simulator.replay.legs import log_legs
 from simulator.replay.recording import recording_bytes
 from simulator.replay.sources import holds, records_in, records_of
@@ -55,9 +55,8 @@ def command(
     else:
         notes = []
         records = records_in(source, fleet, notes)
-        content, count = recording_bytes(
-            records_of(date, records, str(source)) if date else records, str(source)
-        )
+        chosen = records_of(date, records, str(source)) if date else records
+        content, count = recording_bytes(chosen, str(source))
         if not count:
             raise InputError(f"{source}: holds no records; give the folder that the agent had as --state")
         notes.append(f"{source}: {count:,} records. They hold the plans, with patients' names and addresses")
@@ -66,5 +65,4 @@ def command(
         notes.append(f"Wrote {output}")
     else:
         sys.stdout.buffer.write(content)
-    for note in notes:
-        print(printable(note), file=sys.stderr)
+    print_notes(*notes)
