@@ -88,6 +88,7 @@ def test_with_no_network_an_unsent_press_is_withdrawn_and_an_undo_waits_its_turn
 )
 def test_a_driver_answers_for_a_stop_that_was_passed_over(running, drive, answer, stop):
     phone = drive()
+    running.report("van-1", "departed", "start", "07:50")  # so the pick-up's assumed times are too soon
     running.step_to("08:10")
     running.report("van-1", "arrived", "t2.pickup", "08:10")
     running.report("van-1", "departed", "t2.pickup", "08:10")
@@ -120,6 +121,9 @@ def test_a_no_show_is_refused_with_the_time_to_wait_for_and_then_accepted(runnin
     expect(phone.get_by_role("status")).to_contain_text(f"{ADA}. Wait until 08:05")
     button(phone, "OK").click()
     step(running, phone, "08:06")
+    button(phone, "Departed").click()
+    expect(phone.get_by_role("dialog")).to_contain_text(f"Is {ADA} aboard?")
+    button(phone, "Back").click()
     button(phone, "No-show").click()
     button(phone, "Yes, no-show").click()
     running.until(lambda: [it.cause for it in running.fleet.open_alerts()] == ["no_show"])

@@ -137,6 +137,7 @@ class Cab {
 
   onRefusal = (press, reason) => {
     this.undoing.forget(press);
+    if (press.kind === "no_show") this.news.keep({ missing: press.trip });
     if (!reason && !press.trip) return; // nobody was to be served there
     const gone = "That is no longer on your route. If the patient is with you, call the desk.";
     this.news.refuse(press.label ?? PRESSES[press.kind], reason ?? gone);

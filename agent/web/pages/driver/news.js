@@ -9,7 +9,8 @@ const patientStops = ({ schedule }) =>
 
 export class News {
   constructor(stored) {
-    Object.assign(this, { stored, date: null, changed: "", refused: [] }, stored.read());
+    /** `missing` is the trip whose no-show was last refused. */
+    Object.assign(this, { stored, date: null, missing: null, changed: "", refused: [] }, stored.read());
   }
 
   /** `presses` are the driver's own since `before`, whose effects are no news. */
@@ -36,12 +37,12 @@ export class News {
   }
 
   dropAllBut(date) {
-    if (this.date !== date) this.keep({ date, changed: "", refused: [] });
+    if (this.date !== date) this.keep({ date, missing: null, changed: "", refused: [] });
   }
 
   keep(fields) {
-    const { date, changed, refused } = Object.assign(this, fields);
-    this.stored.write({ date, changed, refused });
+    const { date, missing, changed, refused } = Object.assign(this, fields);
+    this.stored.write({ date, missing, changed, refused });
   }
 }
 

@@ -57,7 +57,9 @@ export function depart(cab, { here, instruction }) {
   const { pickup, held } = cab.view.trips[here.trip] ?? {};
   const begins = here.kind === "pickup" && Math.min(ms(here.serve_at) ?? Infinity, ms(pickup?.[0]));
   const isEarly = begins && cab.clock.now < begins - MINUTE;
-  const isAwaited = here.kind === "pickup" && (held || instruction?.waiting_for === here.trip);
+  const isAwaited =
+    here.kind === "pickup" &&
+    (held || instruction?.waiting_for === here.trip || cab.news.missing === here.trip);
   const press = () => cab.press("departed", here);
   if (!isEarly && !isAwaited) return press();
   ask(
@@ -85,10 +87,18 @@ export function askAboutLater(cab, where, stop) {
   ]);
 }
 
+/**
+ * Only a departure inside the pick-up's time shows a boarding, and the assumed one may be sooner. It must not
+ * be later than the vehicle's last arrival, which would say that the order was another.
+ */
+function earlierDeparture({ view }, stop) {
+  const left = Math.max(ms(stop.depart_at), ms(view.trips[stop.trip]?.pickup[0]));
+  return left > 0 && left <= ms(view.schedule.stops[0].arrived_at) && new Date(left).toISOString();
+}
+
 export function askAboutPassed(cab, stop) {
   const isPickup = stop.kind === "pickup";
-  // The assumed times tell the agent that the order was kept. Only a departure shows that a patient was ready.
-  const then = { at: stop.arrived_at, left: isPickup ? stop.depart_at : undefined };
+  const then = { at: stop.arrived_at, left: isPickup && earlierDeparture(cab, stop) };
   ask(
     cab.taskAt(stop),
     aboutStop(cab, stop),
