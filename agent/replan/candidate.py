@@ -92,6 +92,12 @@ class CandidateRoute:
     def has_reached(self, index: int) -> bool:
         return arrival(index) < len(self.progress.timeline.times)
 
+    def visits_to_pickup(self, trip: str) -> list[int]:
+        """The stops reached that are the trip's pick-up, or were until they became vias."""
+        name = stop_id("pickup", trip)
+        named = (index for index, it in enumerate(self.stops) if name in (it.id, it.id.rpartition("-")[0]))
+        return list(filter(self.has_reached, named))
+
     def new_stop(self, kind: StopKind, place: str, trip: str | None = None) -> Stop:
         """Its id is none that the driver may still be reporting."""
         taken = {stop.id for stop in self.stops}

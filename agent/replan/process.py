@@ -38,7 +38,7 @@ class SearchProcess:
         self._paths = [path and str(path) for path in (map_path, model_path)]
         self._process: subprocess.Popen[bytes] | None = None
         # One thread, so that exchanges keep their order even if a task that awaits one is cancelled.
-        self._thread = ThreadPoolExecutor(1, "searcher")
+        self._thread = ThreadPoolExecutor(1, "search")
         self._closed = False
 
     @property
@@ -97,9 +97,8 @@ class SearchProcess:
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         except OSError as error:
             raise SearchDied from error
-        problem: str | None = json.loads(
-            self._exchange(b"open " + json.dumps(self._paths).encode(), MAP_PATIENCE_S)[1]
-        )
+        _, answer = self._exchange(b"open " + json.dumps(self._paths).encode(), MAP_PATIENCE_S)
+        problem: str | None = json.loads(answer)
         return problem
 
     def _exchange(self, line: bytes, patience_s: float) -> tuple[bytes, bytes]:

@@ -1,10 +1,7 @@
 """A manifest's places: by coordinates, by a name in the scenario, or by an address that the map holds."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 from messages.base import MAX_NAME_LENGTH
 from messages.errors import suggestion
@@ -12,10 +9,8 @@ from messages.scenario import Place, Scenario
 from planner.intake import cells
 from planner.intake.manifest_rows import Booking
 from planner.roads.geometry import metres_between
-from planner.roads.snapping import out_of_reach
-
-if TYPE_CHECKING:
-    from planner.roads.road_map import RoadMap
+from planner.roads.road_map import RoadMap
+from planner.roads.survey import out_of_reach
 
 Position = tuple[float, float]
 
@@ -164,14 +159,12 @@ def _pair(text: str) -> re.Match[str] | None:
 
 
 def _position(booking: Booking, end: str, texts: list[str]) -> Position | None:
-    if booking.first_filled(f"{end}_lat", f"{end}_lon"):
+    if filled := booking.first_filled(f"{end}_lat", f"{end}_lon"):
         table, row = booking.table, booking.row
         lat = table.read(row, f"{end}_lat", lambda cell: cells.degrees(cell, 90))
         lon = table.read(row, f"{end}_lon", lambda cell: cells.degrees(cell, 180))
         if f"{end}_lat" not in row.cells or f"{end}_lon" not in row.cells:
-            booking.complain(
-                booking.first_filled(f"{end}_lat", f"{end}_lon"), "needs both latitude and longitude"
-            )
+            booking.complain(filled, "needs both latitude and longitude")
         return None if lat is None or lon is None else (lat, lon)
     written = booking.text(f"{end}_position")
     pair = _pair(written) if written else next(filter(None, map(_pair, texts)))
