@@ -195,8 +195,6 @@ def _follow_order(fleet: FleetDispatch, report: Arrival | Departure, at: int, no
         trip = points.stops[stop].trip
         if trip is None or latest <= stop or at <= timeline.last_reported:
             return
-        if evidence.shows(stop) and not _is_second_visit(fleet, report):
-            return
         last = reports.get(points.stops[latest].id)
         is_impossible = points.stops[latest].kind == "end" or (
             latest == points.dropoffs[trip] and last is not None
@@ -205,6 +203,9 @@ def _follow_order(fleet: FleetDispatch, report: Arrival | Departure, at: int, no
         is_slip = is_slip and (
             at - timeline.last_reported <= CORRECTED_WITHIN or _reports_departures(fleet, vehicle)
         )
+        # Another report may show this stop, and yet the one after that be a slip.
+        if evidence.shows(stop) and not is_slip and not _is_second_visit(fleet, report):
+            return
         if not (is_impossible or is_slip):
             serve_out_of_order(fleet, vehicle, stop, now)
             return

@@ -180,7 +180,7 @@ def insertions(rest: OpenRoute, trip: Trip) -> list[Insertion]:
     route = rest.route
     if not has_room(route.vehicle, trip) or (stops := stops_for(rest, trip)) is None:
         return []
-    if any(stop.trip in candidate.returns.get(trip.id, ()) for stop in route.head):
+    if any(stop.trip in rest.candidate.returns.get(trip.id, ()) for stop in route.head):
         return []  # the vehicle has been to its return's pick-up, so it would come after that
     pickup, dropoff = map(rest.window, stops)
     ends_by = rest.window(route.tail[-1]).closes

@@ -155,7 +155,7 @@ def from_tracks(
 def _day_for(
     plan: Plan, rerun: Rerun, sources: Sequence[State], date: dt.date | None
 ) -> tuple[RecordedDay, bool]:
-    """The best match, and whether its date was begun with this very plan. A day that was driven comes first."""
+    """The best match, and whether its date was begun with this very plan."""
     best: tuple[tuple[int, ...], RecordedDay] | None = None
     dates, driven, was_loaded = set(), set(), False
     for day in (day for source in sources for day in rerun.days(source)):
@@ -165,7 +165,7 @@ def _day_for(
         same_date = when == plan.scenario.date
         own = same_date and next(unlike_plans(day.plan, plan), None) is None
         was_loaded |= own
-        # Of a date's real loads, only the one that got furthest was not abandoned. Any rehearsal may be whole.
+        # Of a date's real loads, all but the one that got furthest were abandoned.
         rank = (same_date, made > 0, not day.rehearsal, own and day.rehearsal, made, own)
         if date in (None, when) and (best is None or rank >= best[0]):
             best = rank, day

@@ -25,12 +25,11 @@ def unknown_then(recorded: Decision) -> set[str]:
 
 
 def as_accepted(fleet: FleetView, given: Input) -> Input:
-    """A `load` that began its day. It gets `afresh` if the core would now refuse it for the trips it drops."""
+    """A `load` that began its day. It gets `afresh` if the core would now refuse it."""
     if not (isinstance(given.event, Desk) and isinstance(load := given.event.command, Load)):
         return given
-    scenario = load.plan.scenario
     if load.afresh or fleet.has_taken(load.id):
         return given
-    if not fleet.trips_in_the_way(scenario.date, scenario.trip_by_id, given.now):
+    if not fleet.trips_in_the_way(load.plan.scenario.date, load.plan.served, given.now):
         return given
     return given._replace(event=Desk(load.model_copy(update={"afresh": True})))

@@ -228,6 +228,9 @@ class Rerun:
 
     def _beginning(self, fleet: Fleet, record: Record, given: Input, source: str) -> Input:
         """The inputs that follow are of the day that was begun, so it must begin here too."""
+        loaded_in_rehearsal = any(isinstance(it, Reply) and it.rehearsal for it in record.decisions)
+        if loaded_in_rehearsal and not fleet.is_rehearsal and (plan := plan_begun(record)):
+            fleet.handle(Input(given.now, Begin(plan, rehearsal=True)))  # its beginning was left out
         if (accepted := as_accepted(fleet, given)) is given:
             return given
         if self._first_release:

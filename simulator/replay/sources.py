@@ -116,8 +116,8 @@ def records_of(date: dt.date, records: Iterable[Record], source: str) -> Iterato
     wanted = rehearsing = False
     warning: Record | None = None
     for record in records:
-        was_rehearsing, rehearsing = rehearsing, rehearsing_after(record, rehearsing)
-        if rehearsing != was_rehearsing:
+        rehearsing = rehearsing_after(record, rehearsing)
+        if not rehearsing or rehearsing_after(record, False):
             warning = record if rehearsing and record.input is None else None
         if plan := plan_begun(record):
             dates[plan.scenario.date] = None

@@ -17,6 +17,7 @@ from tests.agent.replan.desk import journalled, restarted
 from tests.agent.replan.random_day import _visit, random_town
 from tests.scenarios import planned
 from tests.simulator.board import Board
+from tests.simulator.undetectable import why_undetectable
 
 APPS = {
     "stops": ("stops", ()),
@@ -59,7 +60,8 @@ class CarelessDay(VirtualDay):
         opens = plan.scenario.instant("07:00")
         self._agenda = sorted(opens + self.dice.randrange(6 * HOUR) for _ in range(commands))
         self._applies_offers = self.dice.random() < 0.5
-        self._no_shows = set()
+        self.breakdown = None
+        """When it was, and the visits of its driver until then."""
         self._search, self._relieved, self._plan_seen = None, Counter(), None
 
     def drive(self):
@@ -69,7 +71,7 @@ class CarelessDay(VirtualDay):
             self._command()
         while self.crew.working and self.step(self.crew.gives_up):
             assert self.now < self.plan.scenario.instant("23:00"), "the day does not end"
-        self._run_until(self.now + AFTERMATH)
+        self._run_until(max(self.now + AFTERMATH, self.plan.scenario.instant("18:00")))
         for driver in self.crew.drivers.values():
             self.tally += driver.mistakes.made if driver.mistakes else Counter()
         self.tally["delivered"] += len(self.patients.delivered)
@@ -78,29 +80,9 @@ class CarelessDay(VirtualDay):
     def lost(self):
         """The trips that the board is wrong about, and could have known better."""
         lost = self.board.lost(self.patients)
-        reasons = {trip: self._why_undetectable(trip) for trip in lost}
-        self.tally.update(filter(None, reasons.values()))
+        reasons = {trip: why_undetectable(self, trip) for trip in lost}
+        self.tally.update(f"undetectable: {why}" for why in reasons.values() if why)
         return {trip: state for trip, state in lost.items() if reasons[trip] is None}
-
-    def _why_undetectable(self, trip):
-        """The van halted at the patient's door and then at their destination, and its driver said no more.
-
-        Every report and position is then as it could be with the patient aboard.
-        """
-        update, booked = self.board.trips[trip], self.patients.trips[trip]
-        if update.state != "done" or update.vehicle is None or (trip, update.vehicle) in self._no_shows:
-            return None
-        halts = [it for it in self.crew.drivers[update.vehicle].visits if it.arrived]
-        for number, halt in enumerate(halts):
-            if any(it.stop.place == booked.destination for it in halts[number:]):
-                if halt.stop.trip == trip and halt.found_nobody:
-                    return "undetectable: drove on from an empty door"
-                if halt.stop.place == booked.origin and self._could_board(trip, halt.departed):
-                    return "undetectable: left at a shared door"
-        return None
-
-    def _could_board(self, trip, time):
-        return self.patients.is_waiting(trip) and (time or 0) >= self.patients.expected_at(trip) - 20 * MINUTE
 
     def unsettled(self):
         """The desk phones everyone whom it is asked about. These are over, and still flagged afterwards."""
@@ -118,7 +100,6 @@ class CarelessDay(VirtualDay):
     def tell(self, event):
         requests = self._take(event)
         if isinstance(event, Desk) and isinstance(event.command, NoShow) and event.command.driver:
-            self._no_shows.add((event.command.trip, event.command.driver))
             self.tally["driver's no_show"] += 1
         while waiting := self.core.open_searches():
             self._take(self._answer(waiting[0]))
@@ -207,7 +188,7 @@ class CarelessDay(VirtualDay):
 
     def _break_down(self):
         drivers = {name: it for name, it in self.crew.drivers.items() if name not in self.core.broken_down}
-        if len(self.core.broken_down) > 0 or not drivers:
+        if self.breakdown or not drivers:
             return
         vehicle = self.dice.choice(
             [it for it in sorted(drivers) if self.patients.riders(it)] or sorted(drivers)
@@ -216,12 +197,15 @@ class CarelessDay(VirtualDay):
         stands = here.departed is None or drivers[vehicle].visits[drivers[vehicle].index + 1].stop.leg is None
         self.patients.strand(vehicle, {f"{vehicle} breakdown", *[here.stop.place] * stands})
         self.tally["stranded"] += len(self.patients.stranded)
+        self.breakdown = self.now, list(drivers[vehicle].visits)
         self.crew.stand_down(vehicle, self.now)
         assert self._send("breakdown", vehicle=vehicle).accepted
 
     def _confirm(self):
         asked = self.board.flagged()
-        self._phone(self.dice.choice(asked if asked and self.dice.random() < 0.8 else sorted(self.board.trips)))
+        self._phone(
+            self.dice.choice(asked if asked and self.dice.random() < 0.8 else sorted(self.board.trips))
+        )
 
     def _phone(self, trip):
         patients = self.patients
@@ -229,7 +213,8 @@ class CarelessDay(VirtualDay):
             self._say_absent(trip, "no_show")
         elif trip in patients.delivered or trip in patients.aboard:
             self._send("confirm", trip=trip, state="done" if trip in patients.delivered else "aboard")
-        elif trip not in patients.stranded and self._send("confirm", trip=trip, state="waiting").accepted:
+        elif trip not in patients.stranded:
+            self._send("confirm", trip=trip, state="waiting")
             if self.crew.day().ready.get(trip, self.now + 1) <= self.now:
                 self._send("ready", trip=trip)
 

@@ -19,6 +19,7 @@ from messages.schedules import Alert
 from simulator.conditions import Conditions
 from simulator.driver import DriverOptions
 from simulator.forecast import report_on
+from simulator.mistakes import MISTAKES
 from simulator.mqtt.client import BrokerConnection
 from simulator.mqtt.rehearsal import rehearse
 from simulator.mqtt.route_changes import as_driven
@@ -56,6 +57,25 @@ async def test_days_over_mqtt_equal_those_in_virtual_time_to_the_millisecond(bro
             assert day == drive(plan, WithinBounds(seed))
             assert len(Referee(plan.scenario).judge(day).completed) == 5
     assert {message.kind for message in heard if isinstance(message, Alert)} == {"rehearsal"}
+
+
+@pytest.mark.parametrize("reports", ["stops", "both"])
+async def test_careless_drivers_finish_their_day_over_mqtt(broker, reports):
+    plan, heard = day_with_returns(), []
+    options = DriverOptions(reports, frozenset(MISTAKES), revisions=True)
+    async with agent_for(plan, broker):
+        day = await rehearse(
+            plan,
+            WithinBounds("1"),
+            broker.url,
+            speed=FLAT_OUT,
+            driver_options=options,
+            seed="1",
+            watch=lambda now, message: heard.append(message),
+        )
+    assert all(visits[-1].arrived for visits in day.visits.values())
+    assert reports == "both" or any(isinstance(it, Alert) and it.open for it in heard)
+    assert as_driven(plan, day) is plan
 
 
 async def test_drivers_follow_the_desks_changes_and_the_plans_own_rides_are_judged(mosquitto):

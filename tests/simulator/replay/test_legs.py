@@ -14,7 +14,7 @@ from messages.times import HOUR, to_instant, to_ms
 from planner.intake.driven_legs import read_legs
 from simulator.replay import observations
 from simulator.replay.legs import PACED, REHEARSED, log_legs
-from tests.scenarios import town, trip, van
+from tests.scenarios import saved, town, trip, van
 from tests.simulator.plans import day_with_returns, in_order, reactive_ride
 from tests.simulator.replay.journals import journal_in
 
@@ -100,12 +100,12 @@ def test_a_rehearsal_is_kept_apart_from_the_real_day_after_it(ridebound, tmp_pat
     plan = reactive_ride()
     monkeypatch.setattr(timekeeper, "ABANDONED_REHEARSAL_S", -1)
     for module in ("agent.runtime.timekeeper", "agent.clock"):
-        monkeypatch.setattr(f"{module}.wall_ms", lambda: plan.scenario.midnight + HOUR)
+        monkeypatch.setattr(f"{module}.wall_ms", lambda: plan.scenario.midnight - 20 * HOUR)
     with journal_in(tmp_path) as scribe:
         scribe.begin(plan)
         scribe.rehearse(plan)
         scribe.drive(plan)
-        scribe.timekeeper.end_abandoned_rehearsal()
+        scribe.timekeeper.end_rehearsal_if_due()
         real = scribe.drive(plan)
     log = log_legs(tmp_path)
     assert log.left_out == {REHEARSED: len(true_legs(real))}
@@ -122,9 +122,11 @@ def test_a_day_loaded_into_a_rehearsal_is_one_even_when_exported_alone(ridebound
         scribe.begin(monday)
         scribe.rehearse(monday)
         now = tuesday.scenario.midnight
-        scribe.handle(Input(now, Desk(Load(id="next", at=to_instant(now), type="load", plan=tuesday))))
+        load = Load(id="next", at=to_instant(now), type="load", plan=tuesday, afresh=True)
+        scribe.handle(Input(now, Desk(load)))
         scribe.drive(tuesday)
     ridebound("export", tmp_path, "--day", "2027-01-12", "-o", tmp_path / "day.jsonl")
+    assert ridebound("replay", saved(tuesday, tmp_path / "plan.json"), tmp_path / "day.jsonl").code == 0
     for source in (tmp_path, tmp_path / "day.jsonl"):
         refused("driven in a rehearsal", "calibrate", source, "-o", tmp_path / "model.json")
     assert not (tmp_path / "model.json").exists()
