@@ -9,9 +9,12 @@ from operator import sub
 from agent.core.dispatch import FleetDispatch
 from agent.route.estimates import USEFUL_CHANGE, expected_times
 from agent.route.execution import Span
-from agent.route.points import departure, serving
+from agent.route.points import RoutePoints, departure, serving
 from messages.schedules import Decision
+from messages.times import MINUTE
 from planner.rides.rules import boards_from
+
+PLANNED_OVERRUN = 10 * MINUTE
 
 
 def partners(fleet: FleetDispatch, vehicle: str) -> list[str]:
@@ -35,6 +38,8 @@ def hold_returns(fleet: FleetDispatch, vehicle: str, now: int) -> list[Decision]
         if (other := fleet.carrier(outward)) not in (None, vehicle) and (
             span := _end_of(fleet, other or "", outward, now)
         ):
+            if execution.timeline.stop < pickup:
+                span = min(span[0], limit := _plans_until(points, trip)), min(span[1], limit)
             if trip in before and max(map(abs, map(sub, span, before[trip]))) < USEFUL_CHANGE:
                 held[trip] = before[trip]
             elif trip in before or span[1] > boards_from(
@@ -46,6 +51,17 @@ def hold_returns(fleet: FleetDispatch, vehicle: str, now: int) -> list[Decision]
     execution.hold(held, now)
     fleet.held_or_released.append(vehicle)
     return fleet.update(vehicle, now, backlog=False)
+
+
+def _plans_until(points: RoutePoints, trip: str) -> int:
+    """The latest end of the outward trip for which a vehicle stands at earlier stops.
+
+    A silent vehicle's ride has no end, and would keep this one's other patients waiting all day. Past this
+    time it goes on to the return's door, where it is held and the desk is asked.
+    """
+    closes = points.scenario.span(points.scenario.trip_by_id[trip].pickup)[1]
+    opens = boards_from(points.scenario, points.vehicle, points.stops[points.pickups[trip]])
+    return (closes or opens) + PLANNED_OVERRUN
 
 
 def _end_of(fleet: FleetDispatch, vehicle: str, trip: str, now: int) -> Span | None:

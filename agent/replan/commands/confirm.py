@@ -74,16 +74,23 @@ def _place_again(candidate: CandidatePlan, trip: str, *, is_sure: bool) -> Candi
     candidate = detach(candidate, begun)
     returns = [it for it in candidate.followers(trip) if it in returns and not candidate.is_out_of_reach(it)]
     if trip in candidate.carriers:
-        candidate = remove_trips(rewind_to_pickup(candidate, trip), party)
+        candidate = _taken_off(candidate, party)
     candidate = _free_of_absent_leaders(candidate, party)
     # A return that is nearly due must not keep its patient at home.
     placed = None if any(map(candidate.has_boarded, returns)) else _placed(candidate, party)
-    if placed := placed or (_placed(remove_trips(candidate, returns), party) if returns else None):
+    if placed := placed or (_placed(_taken_off(candidate, returns), party) if returns else None):
         for back in placed.parties([it for it in returns if it not in placed.carriers]):
             placed = _place_follower(placed, back, trip)
         return placed
     reason = f"{trip} is waiting, and no vehicle was found for it; book it again, or send other transport."
     return drop(candidate, trip, "unserved", reason, keep_returns=True)
+
+
+def _taken_off(candidate: CandidatePlan, trips: list[str]) -> CandidatePlan:
+    """Also where their vehicle has passed the pick-up."""
+    for trip in trips:
+        candidate = rewind_to_pickup(candidate, trip)
+    return remove_trips(candidate, trips)
 
 
 def _placed(candidate: CandidatePlan, party: list[str]) -> CandidatePlan | None:

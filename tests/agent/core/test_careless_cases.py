@@ -23,6 +23,14 @@ def test_a_trip_that_is_placed_again_takes_its_passed_return_with_it():
     assert morning.stops()[1:-1] == ["t1.pickup-2", "t1.dropoff-2", "back.pickup-2", "back.dropoff-2"]
 
 
+def test_so_it_does_when_another_vehicle_has_passed_the_return():
+    morning = LiveMorning(routed([T1, BACK], "t1 t1", "back back"))
+    morning.arrived("end", "07:57")
+    morning.arrived("end", "07:57", vehicle="van-2")
+    assert morning.command("07:58", "confirm", trip="t1", state="waiting").accepted
+    assert [morning.whereabouts(name)[0] for name in ("t1", "back")] == ["waiting"] * 2
+
+
 def test_a_patient_who_was_left_behind_no_longer_travels_with_a_companion_who_was_not():
     morning = LiveMorning(routed([T1, COMPANION], "t1 friend t1 friend"))
     morning.departed("friend.pickup", "08:01")
@@ -53,3 +61,15 @@ def test_arrivals_alone_confirm_a_ride_whose_stops_are_both_at_anothers_place():
     for stop, time in [("t1.pickup", "08:00"), ("t1.dropoff", "08:12"), ("t2.pickup", "09:10")]:
         morning.arrived(stop, time)
     assert morning.until("09:12").whereabouts("back") == ("done", True, None)
+
+
+def test_a_silent_vans_outward_trip_does_not_keep_another_vans_patient_at_home_all_day():
+    other = trip("t2", "c", "b", pickup=["08:40", "09:00"], max_wait_s=60, max_ride_s=1500)
+    morning = LiveMorning(
+        routed([T1, other, BACK | {"pickup": ["08:50", "09:10"]}], "t1 t1", "t2 back t2 back")
+    )
+    morning.arrived("t1.pickup", "08:00")
+    morning.arrived("t2.pickup", "08:40", vehicle="van-2")
+    assert morning.clock(morning.until("09:30").schedule_of("van-2").stops[0].depart_at) <= "09:30"
+    morning.arrived("back.pickup", "09:35", vehicle="van-2")
+    assert morning.until("10:30").whereabouts("back") == ("waiting", None, "held")
