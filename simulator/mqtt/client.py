@@ -59,6 +59,13 @@ class BrokerConnection:
                 self._lost.set()
             await backoff.wait(connected=self.connections > before)
 
+    async def ask_for_retained(self, topic: str) -> None:
+        """A broker may lose a message that it retains just as a subscription begins."""
+        if self._client is not None:
+            with suppress(aiomqtt.MqttError):
+                await self._client.subscribe(topic)
+                await self._client.unsubscribe(topic)
+
     async def send(self, topic: str, payload: bytes, qos: int) -> None:
         """A message may be lost with the connection. The caller resends those that matter."""
         if self._client is None:
@@ -174,6 +181,8 @@ class AgentClient(ABC):
                 return
             if time.monotonic() >= deadline or (self._refusal and not self.revisions):
                 raise InputError(self._silence())
+            if not self._online and not self._begun:
+                await self.connection.ask_for_retained(self.topics.presence)
 
     async def within(self, seconds: float, condition: Callable[[], bool]) -> bool:
         if not condition():

@@ -156,7 +156,7 @@ def _day_for(
     plan: Plan, rerun: Rerun, sources: Sequence[State], date: dt.date | None
 ) -> tuple[RecordedDay, bool]:
     """The best match, and whether its date was begun with this very plan."""
-    best: tuple[tuple[int, ...], RecordedDay] | None = None
+    best: tuple[tuple[bool, bool, bool, bool, int, bool], RecordedDay] | None = None
     dates, driven, was_loaded = set(), set(), False
     for day in (day for source in sources for day in rerun.days(source)):
         when, made = day.plan.scenario.date, _stops_made(day)
@@ -179,7 +179,7 @@ def _day_for(
         )
     if same_date and was_loaded and not is_own:
         rerun.notes.append(f"{day.source}: this plan was abandoned for another, by which the day is judged")
-    return day, bool(same_date) and was_loaded
+    return day, same_date and was_loaded
 
 
 def _stops_made(day: RecordedDay) -> int:

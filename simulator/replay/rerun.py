@@ -249,9 +249,17 @@ class Rerun:
             ) from None
         self.counts["inputs"] += 1
         self.counts["decisions"] += len(record.decisions)
-        if found := list(
+        found = list(
             mismatches(record.decisions, decisions, revisions=whole, first_release=self._first_release)
-        ):
+        )
+        if not whole and plan_begun(record):
+            # These name the trips of the day before, which is left out.
+            found = [
+                it
+                for it in found
+                if it[0] != "unserved alert" and not (it[0].startswith("reply") and it[1] == "reason")
+            ]
+        if found:
             self.differ(source, record.sequence, _kind(given), found)
         return decisions
 

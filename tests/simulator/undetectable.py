@@ -15,20 +15,28 @@ def why_undetectable(day, trip):
         return why
     if update.state != "done" or update.vehicle is None or _was_told(day, trip, update.vehicle):
         return None
-    booked, halts = day.patients.trips[trip], _halts(day, update.vehicle)
+    booked, halts, patients = (
+        day.core.plan.scenario.trip_by_id[trip],
+        _halts(day, update.vehicle),
+        day.patients,
+    )
     for number, halt in enumerate(halts):
         if halt.stop.place != booked.origin or all(
             it.stop.place != booked.destination for it in halts[number:]
         ):
             continue
-        if halt.stop.trip == trip and halt.found_nobody:
-            return "drove on from an empty door"
         # One report stands for every patient at a place.
-        could_board = (halt.departed or 0) >= day.patients.expected_at(trip) - EARLY
-        if halt.stop.trip != trip and could_board and day.patients.is_waiting(trip):
-            return "left one of several at a door"
-        if halt.stop.trip == trip and trip in day.patients.stranded:
+        if halt.stop.trip == trip and halt.served and trip in patients.stranded:
             return "kept one of several aboard at their destination"
+        if any(it.stop.trip == trip and it.found_nobody for it in halts):
+            return "drove on from an empty door"
+        never_boarded = not any(it.stop.trip == trip and it.served for it in halts)
+        if (
+            never_boarded
+            and halt.stop.trip != trip
+            and (halt.departed or 0) >= patients.expected_at(trip) - EARLY
+        ):
+            return "left one of several at a door"
     return None
 
 
