@@ -20,7 +20,11 @@ EMERGENCY_PRIORITY = 1_000
 
 
 class Refused(Exception):
-    """A command changes nothing. The message is the reason in its reply."""
+    """A command is not carried out. The message is the reason in its reply, and `details` are its fields."""
+
+    def __init__(self, reason: str, **details: object) -> None:
+        super().__init__(reason)
+        self.details = details
 
 
 class BaseCommand(Message):
@@ -76,6 +80,8 @@ class Confirm(BaseCommand):
     state: Literal["waiting", "aboard", "done"]
     date: dt.date | None = None
     """Of an alert that an earlier day left open."""
+    vehicle: Name | None = None
+    """For `aboard`: which one, if the trip has been moved since it was collected."""
 
 
 class Book(BaseCommand):

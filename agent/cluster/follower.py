@@ -189,6 +189,7 @@ class Follower:
     async def _start_over(self) -> None:
         recorder, projection = Recorder(self._name, self._journal), Projection()
         await recorder.recover()
+        projection.recall(recorder.day_plan, recorder.fleet)
         # A board that opens here should still have the latest positions and alerts.
         openings = [milestone.sequence for milestone in recorder.milestones if milestone.opens_day]
         after = max(0, recorder.sequence - ENTRIES_RECALLED, *openings)

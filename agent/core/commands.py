@@ -48,14 +48,20 @@ def carry_out(fleet: FleetDispatch, command: Command, now: int, backlog: bool) -
     if fleet.plan is not None and to_ms(command.at) < fleet.plan.scenario.day_start <= now:
         # The sender's clock is on another day, as the wall clock is during a rehearsal.
         command = command.model_copy(update={"at": to_instant(now)})
+    decisions: list[Decision] = []
     try:
         if (vehicle := relay.mirrored_addressee(fleet, command)) and isinstance(command, ForVehicle):
             return relay.pass_on(fleet, vehicle, command, now)
+        if isinstance(command, Confirm) and not _is_being_changed(fleet, command.trip):
+            decisions = patient_commands.put_aboard_another(fleet, command, now)
         if (done := _carry_out_now(fleet, command, now, backlog)) is None:
-            return _queue(fleet, command, now)
+            return decisions + _queue(fleet, command, now)
     except Refused as refusal:
-        return [_reply(fleet, command, str(refusal), accepted=False)]
-    return [*done[1], _reply(fleet, command, done[0], accepted=True)]
+        reply = _reply(fleet, command, str(refusal), accepted=False, **refusal.details)
+        if isinstance(command, NoShow) and reply.cause == "too_soon":
+            decisions = patient_commands.note_nobody_yet(fleet, command, now, backlog)
+        return [*decisions, reply]
+    return [*decisions, *done[1], _reply(fleet, command, done[0], accepted=True)]
 
 
 def _carry_out_now(fleet: FleetDispatch, command: Command, now: int, backlog: bool) -> Done | None:
@@ -282,7 +288,8 @@ def _load(fleet: FleetDispatch, command: Load, now: int, backlog: bool) -> Done:
     if not command.afresh and (trips := trips_in_the_way(fleet, scenario.date, command.plan.served, now)):
         raise Refused(
             f"The day is under way, with {len(trips)} trips to finish: {listed(trips)}; "
-            "load the plan later, or with `afresh` to abandon them."
+            "load the plan later, or with `afresh` to abandon them.",
+            in_the_way=tuple(trips),
         )
     lost = trips_lost(fleet, scenario.date, command.plan.served)
     reason = f"The plan for {scenario.date} is running." + f" It drops {listed(lost)}." * bool(lost)

@@ -32,6 +32,7 @@ Cause = Literal[
     "placed_again",
     "moved_unheard",
     "stale_report",
+    "not_at_door",
     "no_show",
 ]
 
@@ -54,6 +55,7 @@ RULES: dict[Cause, Rule] = {
     "placed_again": Rule("moved", "aboard"),
     "moved_unheard": Rule("moved", "done"),
     "stale_report": Rule("moved", "desk"),
+    "not_at_door": Rule("not_ready", "desk"),
     "no_show": Rule("unserved", "desk"),
 }
 
@@ -81,8 +83,11 @@ def carry_over(fleet: FleetDispatch) -> None:
     """To be called before a later day begins, whose trips may have the same ids."""
     state = fleet.state
     if fleet.plan is not None and not state.rehearsal:
-        date = {"date": fleet.plan.scenario.date}
-        state.earlier_alerts += (alert.model_copy(update=date) for alert in state.open_alerts.values())
+        scenario = fleet.plan.scenario
+        for trip, alert in state.open_alerts.items():
+            # These go only to the board, which will no longer have the day's names.
+            message = ": ".join(filter(None, (scenario.trip_by_id[trip].name, alert.message)))
+            state.earlier_alerts.append(alert.model_copy(update={"date": scenario.date, "message": message}))
         del state.earlier_alerts[:-MAX_EARLIER_ALERTS]
 
 

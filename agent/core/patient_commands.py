@@ -3,6 +3,7 @@
 from agent.core import open_alerts
 from agent.core.corrections import take_back
 from agent.core.dispatch import FleetDispatch
+from agent.core.stale_reports import give_back_by_desk
 from agent.route.estimates import unaided_times
 from agent.route.points import serving, stop_of
 from agent.route.reorder import stops_made
@@ -90,6 +91,26 @@ def confirm(fleet: FleetDispatch, command: Confirm, now: int, backlog: bool) -> 
     return f"{trip} {_IN_WORDS[state]}.", note_confirmed(fleet, command, now, backlog)
 
 
+def put_aboard_another(fleet: FleetDispatch, command: Confirm, now: int) -> list[Decision]:
+    """The trip goes back to the vehicle that the desk names, if that is not the one which has it."""
+    trip, named, carrier = command.trip, command.vehicle, fleet.carrier(command.trip)
+    if command.state != "aboard" or (fleet.plan and command.date not in (None, fleet.plan.scenario.date)):
+        return []
+    alert = fleet.state.open_alerts.get(trip)
+    in_doubt = alert is not None and alert.cause in ("moved_unheard", "stale_report")
+    if named is None and in_doubt and alert and carrier not in (None, alert.vehicle):
+        raise Refused(f"Say which `vehicle` has {trip} aboard: {alert.vehicle} or {carrier}.")
+    if named in (None, carrier):
+        return []
+    if (decisions := give_back_by_desk(fleet, named or "", trip, now)) is not None:
+        return decisions
+    if carrier is None:
+        return []  # the search finds the vehicle that was at the pick-up
+    raise Refused(
+        f"{trip} is {carrier}'s, and cannot be given back to {named!r}; confirm it once it is delivered."
+    )
+
+
 def note_confirmed(fleet: FleetDispatch, command: Confirm, now: int, backlog: bool) -> list[Decision]:
     """The routes agree with the command by now."""
     trip, vehicle = command.trip, fleet.carrier(command.trip)
@@ -115,15 +136,31 @@ def check_no_show(fleet: FleetDispatch, command: NoShow, now: int) -> None:
     execution, evidence = fleet.vehicles[vehicle].execution, fleet.evidence(vehicle)
     points, pickup = execution.points, execution.points.pickups[trip]
     if points.stands[pickup].start > max(stops_made(execution), points.stands[execution.timeline.stop].stop):
-        raise Refused(f"{trip}'s pick-up is further on; report a no-show from the door, or call the desk.")
+        raise Refused(
+            f"{trip}'s pick-up is further on; report a no-show from the door, or call the desk.",
+            cause="further_on",
+        )
     there = next(iter(evidence.times_here(pickup)), None) or unaided_times(execution, slowest=False)[pickup]
     due = evidence.boards_from(trip) if evidence.is_ready(trip) else points.ready[trip][1]
     wait = NO_SHOW_WAIT if points.scenario.no_show_wait_s is None else ms_up(points.scenario.no_show_wait_s)
-    if now < (allowed := max(due, there) + wait):
+    if min(to_ms(command.at), now) < (allowed := max(due, there) + wait):
         until = clock_time(-(-allowed // MINUTE) * MINUTE, points.scenario.zone)
         raise Refused(
-            f"Wait until {until}: a no-show needs {duration(wait)} at the door from the pick-up time."
+            f"Wait until {until}: a no-show needs {duration(wait)} at the door from the pick-up time.",
+            cause="too_soon",
         )
+
+
+def note_nobody_yet(fleet: FleetDispatch, command: NoShow, now: int, backlog: bool) -> list[Decision]:
+    """A no-show that came too soon still says that the arrival brought nobody aboard."""
+    trip, vehicle = command.trip, command.driver or ""
+    execution = fleet.vehicles[vehicle].execution
+    points = execution.points
+    execution.progress.evidence[points.stops[points.pickups[trip]].id] = False
+    at = clock_time(min(to_ms(command.at), now), points.scenario.zone)[:5]
+    message = f"{trip} was not at the door at {at}, and {vehicle} was told to wait; call the patient"
+    decisions = open_alerts.open_alert(fleet, trip, vehicle, ("not_at_door", message), now)
+    return decisions + fleet.update(vehicle, now, backlog)
 
 
 def needs_second_word(fleet: FleetDispatch, command: NoShow) -> bool:

@@ -30,16 +30,27 @@ def take_stale_report(fleet: FleetDispatch, report: Arrival | Departure, now: in
     if absence is not None and absence.delivered:
         return []
     wanted = trip in former.moved and (absence is None or absence.state != "cancelled")
-    if wanted and (decisions := _give_back(fleet, vehicle, former, stop, now)) is not None:
+    other = fleet.carrier(trip)
+    is_free = other is None or not _has_left_with(fleet, other, trip)
+    if wanted and is_free and (decisions := _give_back(fleet, vehicle, former, stop, now)) is not None:
         return decisions
     left = isinstance(report, Departure) and absence is not None and absence.state == "cancelled"
     if not (wanted or left or stop.kind == "dropoff"):
         return []  # the driver may only have found that nobody was there
-    other = fleet.carrier(trip)
     task = "pick-up" if stop.kind == "pickup" else "drop-off"
     since = f"is now with {other}" if other else "is no longer on its route"
     message = f"{trip} {since}, but {vehicle} reports the {task}; ask who has the patient, and confirm it"
     return open_alert(fleet, trip, vehicle, ("stale_report", message), now)
+
+
+def give_back_by_desk(fleet: FleetDispatch, vehicle: str, trip: str, now: int) -> list[Decision] | None:
+    """As if its driver had reported the pick-up. None if the vehicle never had it, or cannot again."""
+    state = fleet.state.vehicles.get(vehicle)
+    for former in reversed(state.former_routes if state else ()):
+        pickups = (it for it in former.stops if (it.trip, it.kind) == (trip, "pickup"))
+        if trip in former.moved and (pickup := next(pickups, None)):
+            return _give_back(fleet, vehicle, former, pickup, now)
+    return None
 
 
 def _former_stop(fleet: FleetDispatch, report: Arrival | Departure) -> tuple[FormerRoute, Stop] | None:
@@ -49,7 +60,8 @@ def _former_stop(fleet: FleetDispatch, report: Arrival | Departure) -> tuple[For
     points = dispatch.execution.points if dispatch else None
     present = points.stops[points.index[report.stop]] if points and report.stop in points.index else None
     known = state.reports.get(report.stop)
-    if (present and present.trip) or (known and report.at in (known.arrived, known.departed)):
+    is_repeat = known and report.at == (known.arrived if isinstance(report, Arrival) else known.departed)
+    if (present and present.trip) or is_repeat:
         return None
     for former in reversed(state.former_routes):
         if stop := next((it for it in former.stops if it.id == report.stop and it.trip), None):
@@ -85,7 +97,7 @@ def _give_back(
         for it in own
     ):
         return None  # the id has been booked again, or its vehicle has broken down since
-    if other is not None and any(_has_left_with(fleet, other, it) for it in party):
+    if other is not None and any(_has_left_with(fleet, other, it) for it in party if it != name):
         return None
     executions: dict[str, RouteExecution | None] = {}
     execution = fleet.vehicles[vehicle].execution

@@ -1,6 +1,5 @@
 """Where a broken vehicle stands: a place to navigate to, with travel bounds that trust no estimate."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import Literal, NamedTuple
@@ -13,9 +12,8 @@ from messages.commands import Breakdown
 from messages.errors import InputError
 from messages.geometry import Polyline, Spot, metres_between, polyline_of
 from messages.plan import Leg, Stop
-from messages.scenario import GivenLeg, Place, Scenario
+from messages.scenario import GivenLeg, Place
 from messages.times import DAY, MINUTE, SECOND, to_ms
-from planner.rides.rules import first_outward, party_of
 
 FRESH_POSITION = 5 * MINUTE
 AT_THE_STOP_M = 200
@@ -61,7 +59,7 @@ def locate(candidate: CandidatePlan, route: CandidateRoute, command: Breakdown) 
     name = f"{vehicle[: MAX_NAME_LENGTH - 20]} breakdown"
     while name in scenario.places:
         name += "+"
-    ends = _label(scenario, left), _label(scenario, ahead)
+    ends = left.place[:LONGEST_LABEL], ahead.place[:LONGEST_LABEL]
     whereabouts = f"between {ends[0]} and {ends[1]}" if leg else f"at {ends[0]}"
     address = f"{vehicle[:LONGEST_LABEL]}, broken down {whereabouts}."
     where = f"on the way from {left.place} to {ahead.place}" if leg else f"at {stop}"
@@ -158,31 +156,6 @@ def _with_place(
 ) -> CandidatePlan:
     scenario = amended(candidate.scenario, {name: spot}, legs)
     return replace(candidate, scenario=scenario, travel=candidate.travel.extended(scenario))
-
-
-def _label(scenario: Scenario, stop: Stop) -> str:
-    """The stranded patients' pages show the address too, and the id of a home may name who lives there."""
-    if _is_public(scenario, stop.place):
-        return stop.place[:LONGEST_LABEL]
-    kind = {"pickup": "a pick-up", "dropoff": "a drop-off"}.get(stop.kind, "a stop")
-    district = scenario.places[stop.place].district
-    return f"{kind} in {district}"[:LONGEST_LABEL] if district else kind
-
-
-def _is_public(scenario: Scenario, place: str) -> bool:
-    """A depot, or where outward trips go for an appointment or with several patients."""
-    if any(place in (vehicle.start, vehicle.end_place) for vehicle in scenario.vehicles):
-        return True
-    users = [trip for trip in scenario.trips if place in (trip.origin, trip.destination)]
-    if any(_words(place) & _words(trip.name or "") or _words(trip.id) <= _words(place) for trip in users):
-        return False
-    visits = [trip for trip in users if trip.destination == place and trip.return_of is None]
-    patients = {first_outward(scenario, scenario.trip_by_id[party_of(scenario, trip)]) for trip in visits}
-    return len(patients) > 1 or any(trip.appointment for trip in visits)
-
-
-def _words(text: str) -> set[str]:
-    return set(re.findall(r"[^\W_]+", text.casefold()))
 
 
 def _figures(position: Spot) -> str:

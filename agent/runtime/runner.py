@@ -217,9 +217,11 @@ class FleetRunner:
 
     async def _decide(self, event: Event, backlog: bool) -> list[Decision]:
         if isinstance(event, Desk):
-            objection = self.objection(event.command) or self.timekeeper.objection(event.command)
-            if objection := objection or await objection_to(event.command, self.name):
+            if objection := self.objection(event.command) or await objection_to(event.command, self.name):
                 return [self._reject(event.command.id, objection)]
+            if reply := self.timekeeper.objection(event.command):
+                self.recorder.notice(self.timekeeper.clock.now(), reply)
+                return [reply]
         elif isinstance(event, Mirrored):
             now = self.timekeeper.clock.now()
             inputs = [Input(now, each) for each in self.fleet.events_in(event)]

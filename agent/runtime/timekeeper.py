@@ -11,7 +11,7 @@ from messages.commands import Book, Cancel, Command, Load
 from messages.errors import listed
 from messages.events import RehearsalClock
 from messages.plan import Plan
-from messages.schedules import AlertKind
+from messages.schedules import AlertKind, Reply
 from messages.times import MINUTE, to_ms
 
 ALERT_INTERVAL = MINUTE
@@ -115,16 +115,17 @@ class Timekeeper:
         if self.day.holds(wall := wall_ms()) or (is_abandoned and wall < self.day.opens):
             self._end_rehearsal()
 
-    def objection(self, command: Command) -> str | None:
+    def objection(self, command: Command) -> Reply | None:
         """A rehearsal hides the real day from the core, which would otherwise refuse this itself."""
         if (
             isinstance(command, Load)
             and not (command.afresh or self.clock.on_wall)
             and (trips := self.real_day.changed_trips)
         ):
-            return (
+            reason = (
                 f"The desk has changed the real day for {listed(trips)}; load with `afresh` to abandon that."
             )
+            return Reply(id=command.id, accepted=False, reason=reason, in_the_way=tuple(trips))
         return None
 
     def alert(self, kind: AlertKind, message: str) -> None:

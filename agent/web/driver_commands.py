@@ -20,12 +20,7 @@ def as_from(vehicle: str, command: DriverCommand) -> DriverCommand:
 def outcome_of(command: DriverCommand, reply: Reply, ignored: tuple[str, ...]) -> Outcome:
     sentences = [f"The key {key!r} is not known, and was ignored." for key in ignored]
     if not reply.accepted:
-        sentences.insert(0, reply.reason if _names_nobody_else(command, reply.reason) else "Call the desk.")
+        # A search's refusal may name other vehicles' patients, so only the core's own are passed on.
+        names_nobody_else = isinstance(command, Undo) or reply.cause is not None
+        sentences.insert(0, reply.reason if names_nobody_else else "Call the desk.")
     return Outcome(accepted=reply.accepted, reason=" ".join(sentences) or None)
-
-
-def _names_nobody_else(command: DriverCommand, refusal: str) -> bool:
-    """A search's refusal may name other vehicles' patients, so only those known to be safe are passed on."""
-    if isinstance(command, NoShow):
-        return refusal.startswith(("Wait until ", f"{command.trip}'s pick-up is further on;"))
-    return isinstance(command, Undo)

@@ -17,11 +17,14 @@ async def read_trip(allowed: AsPatient) -> TripView:
     if update is None:
         raise HTTPException(503, "The trip's times are not known yet.", {"Retry-After": "1"})
     trip = scenario.trip_by_id[allowed.subject]
+    origin = scenario.places[trip.origin].address or trip.origin
+    if trip.id in allowed.day.homes.stranded:
+        origin = "Where your vehicle broke down"  # which may be another patient's door
     return TripView(
         clock=Clock.of(allowed.day),
         date=scenario.date,
         timezone=scenario.timezone,
-        origin=scenario.places[trip.origin].address or trip.origin,
+        origin=origin,
         destination=scenario.places[trip.destination].address or trip.destination,
         when_ready=trip.ready is not None,
         **update.model_dump(

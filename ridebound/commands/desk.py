@@ -45,6 +45,7 @@ _FLAGS = {
     "afresh": (Action.LOAD,),
     "only": (Action.UNDO,),
     "date": (Action.CONFIRM,),
+    "vehicle": (Action.CONFIRM,),
 }
 
 
@@ -77,6 +78,10 @@ def command(
     date: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="confirm: settle an alert of that earlier day.")
     ] = None,
+    vehicle: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="confirm aboard: in this one, if the trip has been moved."),
+    ] = None,
     at: Annotated[
         str | None, typer.Option(metavar="INSTANT", help="When it happened, with an offset. Default: now.")
     ] = None,
@@ -88,7 +93,7 @@ def command(
 ) -> None:
     """Change a running day: cancel, book, put a mistake right, report a breakdown, or load the next plan."""
     flags: dict[str, Any] = {"emergency": emergency, "keep_return": keep_return, "lat": lat, "lon": lon}
-    flags |= {"afresh": afresh, "only": only, "date": date}
+    flags |= {"afresh": afresh, "only": only, "date": date, "vehicle": vehicle}
     flags = {name: value for name, value in flags.items() if value is not None and value is not False}
     for name in flags:
         if action not in _FLAGS[name]:

@@ -13,6 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from agent.core import Arrival, Begin, Departure, Desk, Fix, Fleet, Input, Republish, Tick, to_publish
 from agent.journal.recorder import Recorder
 from agent.journal.sqlite import SqliteJournal
+from agent.route.points import serving
 from messages.commands import Ready
 from messages.schedules import Schedule
 from messages.times import MINUTE, SECOND, to_instant
@@ -167,7 +168,8 @@ class AnyDay(RuleBasedStateMachine):
             return
         timeline = execution_of(self.fleet, VAN).timeline
         left_behind = timeline.stop + timeline.driving
-        gone = {stop.trip for stop in self.stops[:left_behind] if stop.kind == "dropoff"}
+        served = self.stops[: timeline.stop + (timeline.time(serving(timeline.stop)) is not None)]
+        gone = {stop.trip for stop in served if stop.kind == "dropoff"}
         day = finish_in_bounds(Fleet.restore(self.fleet.snapshot(), self.plan), self.now, self.dice)
         broken = [
             check

@@ -44,7 +44,7 @@ def test_a_ride_that_overruns_midnight_holds_the_day_and_a_forgotten_report_does
 
 
 def test_an_open_alert_outlives_its_day_until_it_is_settled():
-    morning = LiveMorning(routed([T1, T2], "t1 t2 t1 t2"))
+    morning = LiveMorning(routed([T1 | {"name": "Ada Madeup"}, T2], "t1 t2 t1 t2"))
     morning.arrived("t1.pickup", "08:00")
     morning.arrived("end", "08:40")
     assert load(morning, "20:00").accepted
@@ -54,6 +54,7 @@ def test_an_open_alert_outlives_its_day_until_it_is_settled():
     ]
     assert morning.send("20:01", "confirm", trip="t2", state="done", date="2027-01-11")[-1].accepted
     assert ([it.trip for it in morning.fleet.open_alerts()], morning.trip("t2").state) == (["t1"], "waiting")
+    assert morning.fleet.open_alerts()[0].message.startswith("Ada Madeup: t1 ")
 
 
 @pytest.mark.parametrize("now", ["2027-01-10T18:00+01:00", "07:00"])

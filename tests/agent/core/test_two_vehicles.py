@@ -126,3 +126,16 @@ def test_a_cancelled_trip_that_a_driver_carries_all_the_same_is_asked_about():
     morning.command("07:58", "cancel", trip="t2")
     stored_presses(morning, "08:30")
     assert morning.whereabouts("t2") == ("cancelled", None, "stale_report")
+
+
+@pytest.mark.parametrize("second_van_has_left", [False, True])
+def test_the_desk_says_which_of_two_vans_has_the_patient(second_van_has_left):
+    morning = moved_off_a_silent_van()
+    if second_van_has_left:
+        morning.arrived("t2.pickup", "08:23", vehicle="van-2")
+        morning.departed("t2.pickup", "08:24", vehicle="van-2")
+    assert "van-1 or van-2" in morning.command("08:25", "confirm", trip="t2", state="aboard").reason
+    assert not morning.command("08:25", "confirm", trip="t2", state="aboard", vehicle="van-9").accepted
+    assert morning.command("08:25", "confirm", trip="t2", state="aboard", vehicle="van-1").accepted
+    assert (morning.trip("t2").vehicle, morning.whereabouts("t2")) == ("van-1", ("aboard", True, None))
+    assert all(stop.trip is None for stop in morning.schedule_of("van-2").stops)

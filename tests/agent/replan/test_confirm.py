@@ -2,6 +2,7 @@
 
 import pytest
 
+from messages.times import to_instant
 from tests.agent.replan.desk import LiveMorning
 from tests.agent.replan.plans import BACK, T1, T2, routed
 from tests.scenarios import trip
@@ -93,6 +94,24 @@ def test_a_driver_waits_from_the_pick_up_time_or_the_arrival_before_a_no_show(ar
     reply = no_show(morning, too_soon)
     assert not reply.accepted and reply.reason.startswith(f"Wait until {allowed}")
     assert no_show(morning, allowed).accepted
+
+
+def test_a_no_show_is_judged_by_when_it_was_pressed():
+    morning, _ = day(("t1.pickup", "07:50"))
+    pressed = to_instant(morning.ms("07:51"))
+    assert morning.command("08:07", "no_show", trip="t1", driver="van-1", at=pressed).cause == "too_soon"
+
+
+@pytest.mark.parametrize("reports_leaving", [False, True])
+def test_a_driver_who_leaves_after_a_refused_no_show_does_not_lose_the_patient(reports_leaving):
+    morning, _ = day(("t1.pickup", "08:01"))
+    no_show(morning, "08:01")
+    assert morning.whereabouts("t1") == ("waiting", None, "not_at_door")
+    if reports_leaving:
+        morning.departed("t1.pickup", "08:04")
+    for stop, time in [("t2.pickup", "08:08"), ("t1.dropoff", "08:18"), ("t2.dropoff", "08:18")]:
+        morning.arrived(stop, time)
+    assert morning.until("08:30").whereabouts("t1")[1:] == (reports_leaving, "not_at_door")
 
 
 def test_the_wait_is_the_scenarios_and_a_will_call_has_its_whole_window():

@@ -131,7 +131,9 @@ async def test_a_loaded_plan_is_verified_and_the_past_days_topics_are_cleared(br
             assert (reply["id"], reply["accepted"]) == (name, False) and why in reply["reason"]
         reply = await desk.command(id="c", type="load", plan={"format": 1})
         assert not reply["accepted"] and "scenario: is required" in reply["reason"]
-        assert (await desk.command(id="d", type="load", plan=json.loads(plan_json(tomorrow))))["accepted"]
+        load = {"type": "load", "plan": json.loads(plan_json(tomorrow))}
+        assert {"t0-0", "t1-0"} <= set((await desk.command(id="d", **load))["in_the_way"])
+        assert (await desk.command(id="e", afresh=True, **load))["accepted"]
         past = [desk.topics.schedule("van-1"), desk.topics.trip("t0-0"), desk.topics.trip("t1-0")]
         await eventually(lambda: all(desk.heard[topic][-1] is None for topic in past))
         assert desk.schedules()[-1]["stops"][1]["id"] == "next0-0.pickup"

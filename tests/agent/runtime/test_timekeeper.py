@@ -181,7 +181,7 @@ async def test_a_stray_report_loses_none_of_the_desks_changes_to_a_coming_day(be
     bench.take(stray)
     assert bench.recorder.fleet.is_rehearsal and bench.states == {"t0-0": "cancelled", "advance": "waiting"}
     bench.take(Arrival("van-0", EIGHT + 2 * HOUR, "advance.pickup"))
-    assert bench.keeper.objection(Load(id="l", at=FAR_DAY, type="load", plan=PLAN)).count("advance") == 1
+    assert "advance" in bench.keeper.objection(Load(id="l", at=FAR_DAY, type="load", plan=PLAN)).in_the_way
     await bench.news()
 
     bench.wall = EIGHT + 30 * MINUTE  # the agent was down until after the first van was due out

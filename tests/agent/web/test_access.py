@@ -97,7 +97,7 @@ def test_a_link_follows_its_patient_through_a_breakdown_and_not_to_another_home(
         stage.report(vehicle, "arrived", "t1.pickup", "08:00")
         stage.report(vehicle, "departed", "t1.pickup", "08:02")
         stage.command(type="breakdown", vehicle=vehicle, at=at("08:05"))
-        assert "breakdown" in stage.trip("t1")["origin"]
+        assert stage.trip("t1")["origin"] == "Where your vehicle broke down"
         assert [stage.ask("trips/t1", token=token).status_code for token in kept] == [200, 200]
         assert [stage.ask("trips/t2", token=token).status_code for token in reused] == [403, 403]
         assert stage.ask("trips/t2", token=stage.link(trip="t2")["token"]).status_code == 200

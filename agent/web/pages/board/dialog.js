@@ -49,7 +49,7 @@ export function askCommand(board, { title, fields, verb, grave = false, compose,
     if (!reply) return;
     const inView = form.isConnected && byId("dialog").open;
     if (inView && !reply.accepted) {
-      onrefusal?.(reply.reason);
+      onrefusal?.(reply);
       return render(refusal, h("p.banner.late", h("strong", "Not done. "), reply.reason));
     }
     if (inView) byId("dialog").close();

@@ -72,15 +72,12 @@ export function askLoad(board) {
       plan: await readPlan(data.get("plan")),
       afresh: data.has("afresh"),
     }),
-    onrefusal: (reason) =>
-      reason.includes("`afresh`") && render(byId("in-the-way"), inTheWay(board.day, reason)),
+    onrefusal: ({ in_the_way }) => in_the_way?.length && render(byId("in-the-way"), inTheWay(board.day, in_the_way)),
   });
 }
 
-/** The refusal has ids, and perhaps not all. Nobody should abandon a day without seeing whose rides go. */
-function inTheWay(day, refusal) {
-  const [, ids = "", more] =
-    refusal.match(/(?:finish:|real day for) (.*?)(?: and (\d+) more)?; load /s) ?? [];
+/** Nobody should abandon a day without seeing whose rides go. */
+function inTheWay(day, trips) {
   const line = (id) => {
     const { state, vehicle, pickup } = day.updates.get(id) ?? {};
     const where = state === "waiting" && pickup ? `pick-up ${day.zone.range(pickup)}` : state;
@@ -88,7 +85,7 @@ function inTheWay(day, refusal) {
   };
   return [
     h("legend", "These trips are in the way"),
-    h("ul", ids.split(", ").map(line), more && h("li", `and ${more} more`)),
+    h("ul", trips.map(line)),
     choice("checkbox", "Abandon the day that is under way, with these trips", "afresh"),
   ];
 }

@@ -8,7 +8,14 @@ import { aboutRide, tripButton, vehicleButton } from "./references.js";
 
 /** A card that has just slid into another's place must not take the click that was meant for that one. */
 const REST_AFTER_MOVING_MS = 800;
-const WORDS = { no_show: "No-show?", held: "Held", passed: "Left behind?", two_vehicles: "Two vehicles?" };
+const WORDS = {
+  no_show: "No-show?",
+  not_at_door: "Not at the door",
+  held: "Held",
+  passed: "Left behind?",
+  two_vehicles: "Two vehicles?",
+};
+const MOVED = new Set(["moved_unheard", "stale_report", "placed_again"]);
 
 export class OpenAlerts {
   constructor(board) {
@@ -79,15 +86,14 @@ export function answers(board, { date, trip, vehicle, cause }, { resting } = {})
       confirm("The ride out is over", "done", outward),
       h("button", { key: "outward", onclick: () => board.choose("trip", outward) }, "See the ride out"),
     );
-  // `aboard` means the vehicle that has the trip now, which may not be the one in doubt.
+  // A trip that was moved may be in the vehicle that has it now, or in the one that had it.
   const carrier = day.updates.get(trip)?.vehicle;
-  const moved = carrier && vehicle && carrier !== vehicle;
-  return [
-    moved && h("p.faint", `If the patient is in ${vehicle}, have its driver report the pick-up.`),
-    actions(
-      confirm("Still waiting", "waiting"),
-      confirm(moved ? `Aboard ${carrier}` : "Aboard", "aboard"),
-      confirm("Delivered", "done"),
-    ),
-  ];
+  const vehicles = MOVED.has(cause) && carrier && vehicle && carrier !== vehicle ? [vehicle, carrier] : [];
+  const aboard = (vehicle) =>
+    button(`Aboard ${vehicle}`, { type: "confirm", trip, state: "aboard", date: day.date, vehicle });
+  return actions(
+    confirm("Still waiting", "waiting"),
+    vehicles.length ? vehicles.map(aboard) : confirm("Aboard", "aboard"),
+    confirm("Delivered", "done"),
+  );
 }
