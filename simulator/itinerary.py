@@ -49,7 +49,12 @@ def stops_ahead(
     rest = [stop for stop in rest if all(stop.id != it.id for it in owed)]
     # Nobody drives off with a patient still at this door.
     here = list(takewhile(lambda stop: stop.kind == "pickup" and stop.place == made[-1].place, rest))
-    return worth_making([*here, *owed, *rest[len(here) :]], riders)
+    first = sorted([*owed, *here], key=lambda stop: stop.place != made[-1].place or not _is_due(stop, riders))
+    return worth_making([*first, *rest[len(here) :]], riders)
+
+
+def _is_due(stop: Stop, riders: Collection[str]) -> bool:
+    return stop.kind == "pickup" or stop.trip in riders
 
 
 def worth_making(stops: Sequence[Stop], riders: Collection[str]) -> list[Stop]:

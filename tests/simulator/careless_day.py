@@ -213,7 +213,7 @@ class CarelessDay(VirtualDay):
             self._say_absent(trip, "no_show")
         elif trip in patients.delivered or trip in patients.aboard:
             self._send("confirm", trip=trip, state="done" if trip in patients.delivered else "aboard")
-        elif trip not in patients.stranded:
+        elif patients.is_at_origin(trip):
             self._send("confirm", trip=trip, state="waiting")
             if self.crew.day().ready.get(trip, self.now + 1) <= self.now:
                 self._send("ready", trip=trip)
