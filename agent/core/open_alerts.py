@@ -11,11 +11,13 @@ from agent.route.estimates import unaided_times
 from agent.route.evidence import Evidence
 from agent.route.points import departure
 from messages.schedules import AlertKind, Decision, TripState, TripUpdate
-from messages.times import MINUTE, clock_time, duration
+from messages.times import MINUTE, SECOND, clock_time, duration
 
 NO_WORD_AFTER = 5 * MINUTE
 NO_HALT_AFTER = 30 * MINUTE
 """In place of `NO_WORD_AFTER` while positions come, since those show a jam."""
+STORED_REPORTS_WITHIN = 15 * SECOND
+"""A phone that is back in touch sends its stored reports one by one."""
 ASK_AGAIN_AFTER = 15 * MINUTE
 SILENT_AFTER = 2 * MINUTE
 MAX_EARLIER_ALERTS = 500
@@ -215,13 +217,17 @@ def _overdue_stops(fleet: FleetDispatch, vehicle: str, now: int) -> dict[str, tu
     execution = fleet.vehicles[vehicle].execution
     points, evidence, last_fix = execution.points, Evidence(execution), _last_fix(fleet, vehicle)
     times, overdue = unaided_times(execution, slowest=True), dict[str, tuple[int, Doubt]]()
+    awaited = execution.instruction.waiting_for
+    standing = f"was last told to wait for {awaited}" if awaited else "has given no word of it"
     for trip, pickup in points.pickups.items():
         if (state := evidence.state(trip)) == "done":
             continue
         stop, task = (pickup, "pick-up") if state == "waiting" else (points.dropoffs[trip], "drop-off")
         due = times[stop] + (NO_HALT_AFTER if last_fix > times[stop] else NO_WORD_AFTER)
         due = max(due, fleet.state.confirmed_at.get(trip, 0) + ASK_AGAIN_AFTER)
+        if trip not in fleet.state.open_alerts:
+            due = max(due, fleet.state.vehicles[vehicle].heard_at + STORED_REPORTS_WITHIN)
         by = clock_time(times[stop], points.scenario.zone)[:5] if due <= now else ""
-        message = f"{trip} was due for {task} by {by}, and {vehicle} has given no word of it; ask the driver"
+        message = f"{trip} was due for {task} by {by}, and {vehicle} {standing}; ask the driver"
         overdue[trip] = due, ("no_word", message)
     return overdue

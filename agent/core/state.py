@@ -49,6 +49,8 @@ class VehicleState:
     timer: int | None = None
     review_at: int | None = None
     """When a stop with no word of it next becomes the desk's business."""
+    heard_at: int = 0
+    """When its latest report came, whatever that was stamped."""
     reports: dict[str, StopReports] = field(default_factory=dict)
     """By stop id, in the order in which they came."""
     undone: list[tuple[str, int]] = field(default_factory=list)

@@ -115,6 +115,7 @@ def _record(
     if execution.progress.evidence.get(report.stop) is False:
         del execution.progress.evidence[report.stop]
     execution.record(point, at, Source.DRIVER, max(now, at))
+    fleet.state.vehicles[vehicle].heard_at = now
     _note_missed(fleet, vehicle, knows_revision=report.revision is not None)
     return notices, []
 

@@ -204,3 +204,11 @@ def test_a_late_drop_off_does_not_hide_the_next_patients_risk():
     morning.arrived("t1.pickup", "08:00")
     morning.arrived("t1.dropoff", "08:21")
     assert (morning.schedule.status, morning.fleet.troubles()[0].trip) == ("at_risk", "t2")
+
+
+def test_stored_reports_that_come_in_a_burst_raise_no_new_alert():
+    morning = LiveMorning(routed([T1, trip("t3", "a", "clinic")], "t1 t1 t3 t3"))
+    morning.arrived("t1.pickup", "08:00")
+    for stop, time in [("t1.dropoff", "08:09"), ("t3.pickup", "08:24")]:
+        morning.arrived(stop, time, heard="08:35")
+    assert [it.trip for it in morning.until("08:36").alerts() if it.open] == ["t1"]
