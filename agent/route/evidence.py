@@ -54,7 +54,8 @@ class Evidence:
             return word
         if name in self._progress.unseen:
             return False
-        here = self.times_here(stop)
+        was_here = bool(self.times_here(stop)) or self._points.stands[stop][0] == 0
+        here = [] if self._is_left_out(stop) else self.times_here(stop)
         if stop == self._points.dropoffs[trip]:
             return bool(here)
         opens, came, left = (
@@ -74,12 +75,21 @@ class Evidence:
         # A driver who was at the pick-up, and reports this patient's drop-off, had them aboard.
         dropoff = self._points.dropoffs[trip]
         set_down = self.reported(arrival(dropoff)) or self.reported(departure(dropoff)) or 0
-        if not set_down and (self._timeline.time(serving(stop)) or 0) >= opens:
+        if not (set_down or self._is_left_out(stop)) and (self._timeline.time(serving(stop)) or 0) >= opens:
             # An app that sends only `arrived` tells of the place, and not of each stop there.
             arrivals = (self.reported(arrival(each)) for each in self._points.stands[dropoff])
             set_down = next(filter(None, arrivals), 0)
-        was_here = bool(here) or self._points.stands[stop][0] == 0
         return was_here and (ready or bool(came or left)) and set_down > max(0, opens - EARLY_BOARDING)
+
+    def _is_left_out(self, stop: int) -> bool:
+        """The driver reported stop by stop at this place, and drove on before coming to this one."""
+        stand = self._points.stands[stop]
+        if not any(self.reported(departure(each)) for each in range(stand.start or 1, stop)):
+            return False
+        if any(self.reported(arrival(each)) for each in range(stop, stand.stop)):
+            return False
+        onward = filter(self._timeline.observed, range(departure(stop), len(self._timeline.times)))
+        return next(onward, 0) > departure(stand[-1])
 
     def is_ready(self, trip: str) -> bool:
         timeline = self._timeline

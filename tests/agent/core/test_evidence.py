@@ -54,6 +54,7 @@ def test_a_careful_driver_raises_no_alert_whatever_the_app_sends():
         ]:
             morning.arrived(stop, came)
             morning.departed(stop, left) if departures else None
+        morning.departed("t2.dropoff", "08:14") if departures else None
         morning.arrived("end", "08:30")
         assert [morning.whereabouts(name) for name in ("t1", "t2")] == [("done", True, None)] * 2
         assert morning.alerts() == []
@@ -211,4 +212,14 @@ def test_stored_reports_that_come_in_a_burst_raise_no_new_alert():
     morning.arrived("t1.pickup", "08:00")
     for stop, time in [("t1.dropoff", "08:09"), ("t3.pickup", "08:24")]:
         morning.arrived(stop, time, heard="08:35")
+        morning.departed(stop, time, heard="08:35")
     assert [it.trip for it in morning.until("08:36").alerts() if it.open] == ["t1"]
+
+
+def test_a_driver_who_reports_stop_by_stop_is_asked_about_the_one_left_out_at_a_shared_door():
+    morning = LiveMorning(routed([T1, T2 | {"from": "a"}], "t1 t2 t1 t2"))
+    morning.arrived("t1.pickup", "08:00")
+    morning.departed("t1.pickup", "08:01")
+    morning.arrived("t1.dropoff", "08:12")
+    assert morning.whereabouts("t1") == ("done", True, None)
+    assert morning.whereabouts("t2")[1:] == (False, "unconfirmed_pickup")
