@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from agent.core import Begin, Fleet, Input, encode, to_publish
+from agent.core import Begin, Fleet, Input, SearchResult, encode, to_publish
 from agent.journal.postgres_url import State
 from agent.journal.reader import ErasedRecord, Record
 from messages.errors import InputError, Location, field_path
@@ -240,6 +240,9 @@ class Rerun:
         return accepted
 
     def _decide(self, fleet: Fleet, record: Record, given: Input, source: str, whole: bool) -> list[Decision]:
+        if not whole and record.decisions and isinstance(given.event, SearchResult):
+            # It was taken, so it was for the routes of the time. Their name counts the days left out.
+            given = given._replace(event=given.event.model_copy(update={"edition": fleet.edition}))
         try:
             decisions = to_publish(fleet.handle(given))
         except (ArithmeticError, LookupError, OSError, TypeError, ValueError) as error:

@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from agent.core import Arrival, Begin, Desk, Input, commands, open_alerts
+from agent.replan.worker import Search
 from agent.route import departure_policy
-from messages.commands import Load
+from messages.commands import Cancel, Load
 from messages.times import HOUR, to_instant
 from simulator.replay import recording as recordings
 from simulator.replay.playback import shifted
@@ -166,6 +167,21 @@ def load(scribe, plan, time, **fields):
     now = plan.scenario.instant(time)
     command = Load(id=time, at=to_instant(now), type="load", plan=plan, **fields)
     scribe.handle(Input(now, Desk(command)))
+
+
+def test_a_later_day_with_a_live_change_replays_alone(ridebound, tmp_path):
+    tuesday = day_with_returns(date="2027-01-12")
+    plan_file, state, one = saved(tuesday, tmp_path / "plan.json"), tmp_path / "state", tmp_path / "one.jsonl"
+    with journal_in(state) as scribe:
+        scribe.real_day(reactive_ride())
+        now, fleet = tuesday.scenario.midnight, scribe.recorder.fleet
+        scribe.handle(Input(now, Desk(Load(id="next", at=to_instant(now), type="load", plan=tuesday))))
+        scribe.handle(Input(now, Desk(Cancel(id="off", at=to_instant(now), type="cancel", trip="t1"))))
+        job = fleet.search_job(fleet.open_searches()[0], now)
+        scribe.handle(Input(now, Search(fleet.plan, fleet.edition).answer(job)))
+        assert fleet.reply_to("off").accepted
+    ridebound("export", state, "--day", "2027-01-12", "-o", one)
+    assert replayed(ridebound, plan_file, one)[1]["comparison"]["differences"] == 0
 
 
 @pytest.mark.parametrize("abandoned", [day_with_returns, reactive_ride])
