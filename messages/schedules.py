@@ -139,8 +139,10 @@ class Reply(Message):
     """Accepted, and not yet carried out: it waits for a vehicle that is out of touch."""
     rehearsal: bool = False
     """It was carried out in a rehearsal, and not on the real day."""
-    cause: Literal["too_soon", "further_on"] | None = None
+    cause: Literal["too_soon", "further_on", "riding_out"] | None = None
     """Why a driver's no-show was refused."""
+    wait_until: datetime | None = None
+    """When one that came too soon can be sent again."""
     in_the_way: tuple[str, ...] = ()
     """The trips that a refused `load` would have dropped."""
 

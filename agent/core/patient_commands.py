@@ -11,7 +11,7 @@ from agent.route.timeline import Source
 from messages.commands import Confirm, NoShow, Ready, Refused, Undo
 from messages.errors import listed, suggestion
 from messages.schedules import Decision
-from messages.times import MINUTE, clock_time, duration, ms_up, to_ms
+from messages.times import MINUTE, clock_time, duration, ms_up, to_instant, to_ms
 
 NO_SHOW_WAIT = 5 * MINUTE
 
@@ -148,6 +148,7 @@ def check_no_show(fleet: FleetDispatch, command: NoShow, now: int) -> None:
         raise Refused(
             f"Wait until {until}: a no-show needs {duration(wait)} at the door from the pick-up time.",
             cause="too_soon",
+            wait_until=to_instant(allowed, points.scenario.zone),
         )
 
 

@@ -9,7 +9,7 @@ from messages.schedules import Alert, Decision, Reply, Schedule, TripUpdate
 LATER_FIELDS: dict[type[Decision], set[str]] = {
     Schedule: {"also_here", "unconfirmed"},
     TripUpdate: {"confirmed", "open_alert", "rehearsal"},
-    Reply: {"rehearsal", "cause", "in_the_way"},
+    Reply: {"rehearsal", "cause", "wait_until", "in_the_way"},
     Alert: {"cause", "open", "date"},
 }
 

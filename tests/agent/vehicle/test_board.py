@@ -23,7 +23,7 @@ def test_the_board_lists_a_vehicle_that_is_out_of_touch_and_recalls_it(browser):
         board.keyboard.press("Enter")
         button(board.locator("#details"), "Cancel trip").click()
         button(board, "Cancel the trip").click()
-        expect(board.locator("#receipts")).to_contain_text("Not done yet")
+        expect(board.locator("#receipts")).to_contain_text("Not yet carried out")
         button(card, "Recall").click()
         expect(card).to_have_count(0)
         stage.until(lambda: [entry.state for entry in stage.fleet.plan.unserved] == ["cancelled"])
