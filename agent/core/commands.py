@@ -110,6 +110,7 @@ def conclude(fleet: FleetDispatch, result: SearchResult, now: int) -> list[Decis
             return decisions
         state.missed = [trip for trip in state.missed if trip not in change.moved]
         decisions += news + _about_the_dropped(fleet, change, now)
+        decisions += _about_the_stranded(fleet, change, now)
         decisions += _about_the_unheard(fleet, result, moves, unheard, now)
         if change.broken_down is not None and fleet.is_mirrored(change.broken_down):
             decisions += follow_through(fleet, relay.take_back(fleet, change.broken_down, now), now)
@@ -139,8 +140,7 @@ def begin_day(fleet: FleetDispatch, begin: Begin, now: int, backlog: bool) -> li
     scenario, before, was_real = begin.plan.scenario, fleet.plan, not fleet.state.rehearsal
     lost = trips_lost(fleet, scenario.date, begin.plan.served) if was_real and not begin.rehearsal else []
     relayed = relay.begin_day(fleet, now)
-    if before is not None and before.scenario.date != scenario.date:
-        open_alerts.carry_over(fleet)
+    open_alerts.carry_over(fleet, scenario.date, begin.plan.served, now)
     fleet.state.rehearsal = begin.rehearsal
     decisions = fleet.begin(begin.plan, now, backlog)
     if before is not None and lost and fleet.announce:
@@ -250,6 +250,16 @@ def _about_the_dropped(fleet: FleetDispatch, change: Change, now: int) -> list[D
     ]
 
 
+def _about_the_stranded(fleet: FleetDispatch, change: Change, now: int) -> list[Decision]:
+    broken, decisions = change.broken_down, []
+    for trip in (it for it in change.moved if broken is not None and it in fleet.state.booked_from):
+        rescue = f"{other} is sent for them" if (other := fleet.carrier(trip)) else "send other transport now"
+        decisions += open_alerts.open_alert(
+            fleet, trip, broken, ("stranded", f"{trip} is stranded by a breakdown; {rescue}"), now
+        )
+    return decisions
+
+
 def _about_the_unheard(
     fleet: FleetDispatch,
     result: SearchResult,
@@ -296,8 +306,9 @@ def _load(fleet: FleetDispatch, command: Load, now: int, backlog: bool) -> Done:
     if scenario.fleet != fleet.state.name:
         raise Refused(f"The plan is for the fleet {scenario.fleet!r}, and this is {fleet.state.name!r}.")
     if not command.afresh and (trips := trips_in_the_way(fleet, scenario.date, command.plan.served, now)):
+        stage = "under way" if fleet.state.has_activity else "about to begin"
         raise Refused(
-            f"The day is under way, with {len(trips)} trips to finish: {listed(trips)}; "
+            f"The day is {stage}, with {len(trips)} trip{'s' * (len(trips) > 1)} to finish: {listed(trips)}; "
             "load the plan later, or with `afresh` to abandon them.",
             in_the_way=tuple(trips),
         )

@@ -4,6 +4,8 @@ A trip has at most one. Most follow from how its route stands, and close by them
 The others are opened by an event, and only the desk or a confirmed ride closes them.
 """
 
+import datetime as dt
+from collections.abc import Container
 from typing import Literal, NamedTuple
 
 from agent.core.dispatch import FleetDispatch
@@ -34,7 +36,11 @@ Cause = Literal[
     "placed_again",
     "moved_unheard",
     "stale_report",
+    "far_away",
+    "stranded",
+    "dropped",
     "not_at_door",
+    "left_the_door",
     "no_show",
 ]
 
@@ -53,6 +59,10 @@ RULES: dict[Cause, Rule] = {
     "no_word": Rule("silent", "route"),
     "held": Rule("not_ready", "route"),
     "two_vehicles": Rule("skipped", "route"),
+    "far_away": Rule("skipped", "route"),
+    "stranded": Rule("moved", "aboard"),
+    "dropped": Rule("unserved", "desk"),
+    "left_the_door": Rule("not_ready", "desk"),
     "left_early": Rule("early", "aboard"),
     "placed_again": Rule("moved", "aboard"),
     "moved_unheard": Rule("moved", "done"),
@@ -81,16 +91,28 @@ def settle(fleet: FleetDispatch, trip: str) -> None:
         fleet.alerts_changed[trip] = None
 
 
-def carry_over(fleet: FleetDispatch) -> None:
-    """To be called before a later day begins, whose trips may have the same ids."""
+def carry_over(fleet: FleetDispatch, date: dt.date, trips: Container[str], now: int) -> None:
+    """To be called before a plan of this date, which serves these trips, begins. Its ids may be today's."""
     state = fleet.state
-    if fleet.plan is not None and not state.rehearsal:
-        scenario = fleet.plan.scenario
-        for trip, alert in state.open_alerts.items():
+    if fleet.plan is None or state.rehearsal:
+        return
+    scenario = fleet.plan.scenario
+    for trip in scenario.trips:
+        if date == scenario.date and trip.id in trips:
+            continue
+        vehicle = fleet.carrier(trip.id)
+        if (
+            vehicle
+            and trip.id not in state.open_alerts
+            and fleet.evidence(vehicle).state(trip.id) == "aboard"
+        ):
+            message = f"{trip.id} was aboard {vehicle} when another plan began; ask the driver"
+            open_alert(fleet, trip.id, vehicle, ("dropped", message), now)
+        if (alert := state.open_alerts.get(trip.id)) is not None:
             # These go only to the board, which will no longer have the day's names.
-            message = ": ".join(filter(None, (scenario.trip_by_id[trip].name, alert.message)))
+            message = ": ".join(filter(None, (trip.name, alert.message)))
             state.earlier_alerts.append(alert.model_copy(update={"date": scenario.date, "message": message}))
-        del state.earlier_alerts[:-MAX_EARLIER_ALERTS]
+    del state.earlier_alerts[:-MAX_EARLIER_ALERTS]
 
 
 def review(fleet: FleetDispatch, vehicle: str, now: int) -> list[Decision]:
@@ -100,7 +122,14 @@ def review(fleet: FleetDispatch, vehicle: str, now: int) -> list[Decision]:
     looks.append(now + MINUTE if dispatch.execution.progress.held else None)  # its wait grows with no event
     for trip in dispatch.execution.points.pickups:
         state, alert = evidence.state(trip), fleet.state.open_alerts.get(trip)
-        doubt = _doubt_of_stops(fleet, vehicle, trip, state) or _doubt_of_order(fleet, vehicle, trip, state)
+        if alert is not None and alert.cause == "not_at_door" and state != "waiting":
+            message = f"{trip} was not at the door at first, and {vehicle} has gone on; ask if they boarded"
+            decisions += open_alert(fleet, trip, vehicle, ("left_the_door", message), now)
+        doubt = (
+            _doubt_of_stops(fleet, vehicle, trip, state)
+            or _doubt_of_position(fleet, vehicle, trip)
+            or _doubt_of_order(fleet, vehicle, trip, state)
+        )
         if doubt is None and trip in overdue:
             due, doubt = overdue[trip]
             looks.append(due if due > now else None)
@@ -182,6 +211,19 @@ def _doubt_of_stops(fleet: FleetDispatch, vehicle: str, trip: str, state: TripSt
         "unconfirmed_pickup",
         f"{trip} is taken to have boarded, but {vehicle} gave no word of the pick-up; ask the driver",
     )
+
+
+def _doubt_of_position(fleet: FleetDispatch, vehicle: str, trip: str) -> Doubt | None:
+    """The driver's word sets the times, but does not vouch for a patient where GPS says otherwise."""
+    execution, reports = fleet.vehicles[vehicle].execution, fleet.state.vehicles[vehicle].reports
+    points = execution.points
+    for stop, task in ((points.pickups[trip], "pick-up"), (points.dropoffs[trip], "drop-off")):
+        made = (reports.get(points.stops[it].id) for it in points.stands[stop])
+        away_m = next((it.away_m for it in made if it and it.away_m), None)
+        if away_m and not execution.progress.evidence.get(points.stops[stop].id):
+            where = f"{vehicle} reported the {task} from {away_m / 1000:.1f} km away"
+            return "far_away", f"{trip} may not be where the board says: {where}; ask the driver"
+    return None
 
 
 def _doubt_of_order(fleet: FleetDispatch, vehicle: str, trip: str, state: TripState) -> Doubt | None:

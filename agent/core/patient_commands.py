@@ -4,7 +4,8 @@ from agent.core import open_alerts
 from agent.core.corrections import take_back
 from agent.core.dispatch import FleetDispatch
 from agent.core.stale_reports import give_back_by_desk
-from agent.route.estimates import unaided_times
+from agent.route.estimates import soonest_at, unaided_times
+from agent.route.evidence import CLOCK_ERROR
 from agent.route.points import serving, stop_of
 from agent.route.reorder import stops_made
 from agent.route.timeline import Source
@@ -45,12 +46,21 @@ def undo(fleet: FleetDispatch, command: Undo, now: int, backlog: bool) -> Done:
     if vehicle in fleet.state.broken_down:
         raise Refused(f"{vehicle} is out of service; confirm where each of its patients is instead.")
     points = fleet.vehicles[vehicle].execution.points
+    if name in points.pickups and name not in points.index:
+        own = " or ".join(points.stops[stops[name]].id for stops in (points.pickups, points.dropoffs))
+        raise Refused(f"{name} is a trip; name one of its stops, {own}.")
     if name not in points.index:
         raise Refused(f"{vehicle}'s route has no stop {name!r}{suggestion(name, points.index) or '.'}")
     before = {trip: fleet.evidence(vehicle).state(trip) for trip in points.pickups}
     what = f"departure from {name}" if command.only else f"report of {name}"
     if not take_back(fleet, vehicle, points.index[name], now, only_departure=command.only is not None):
         raise Refused(f"{vehicle} has made no {what}, so there is nothing to take back.")
+    if (
+        not command.only
+        and points.stops[stop := points.index[name]].trip
+        and fleet.evidence(vehicle).shows(stop)
+    ):
+        fleet.vehicles[vehicle].execution.progress.evidence[name] = False  # by another stop at its place
     decisions, evidence = fleet.update(vehicle, now, backlog), fleet.evidence(vehicle)
     fleet.state.missed = [
         it for it in fleet.state.missed if it not in before or evidence.is_passed(points.pickups[it])
@@ -66,7 +76,7 @@ def undo(fleet: FleetDispatch, command: Undo, now: int, backlog: bool) -> Done:
 def confirm(fleet: FleetDispatch, command: Confirm, now: int, backlog: bool) -> Done | None:
     """None if routes must change for it, which takes a search."""
     trip, state, plan = command.trip, command.state, fleet.plan
-    if plan is not None and command.date not in (None, plan.scenario.date):
+    if plan is not None and _is_of_an_earlier_plan(fleet, command):
         return _settle_earlier(fleet, command), []
     if (vehicle := fleet.carrier(trip)) is None:
         return None
@@ -74,19 +84,31 @@ def confirm(fleet: FleetDispatch, command: Confirm, now: int, backlog: bool) -> 
     points, timeline = execution.points, execution.timeline
     pickup, dropoff = points.pickups[trip], points.dropoffs[trip]
     at = min(to_ms(command.at), now)
+    if state != "waiting" and (outward := _unfinished_outward(fleet, trip)):
+        raise Refused(f"{trip} is the return of {outward}, which is not over; confirm that one first.")
     if state == "waiting":
         if evidence.is_passed(pickup):
             return None
+        if evidence.shows(pickup):  # the arrival is not to board them all the same
+            execution.progress.evidence[points.stops[pickup].id] = False
     elif state == "aboard" and evidence.is_passed(dropoff):
         # Only this patient's own drop-off, and nothing since, has put the vehicle there.
         is_last = stop_of(timeline.last_observed) == dropoff and vehicle not in fleet.state.broken_down
         if not (is_last and points.is_driven(dropoff) and take_back(fleet, vehicle, dropoff, now)):
             return None
-    elif not evidence.is_passed(stop := pickup if state == "aboard" else dropoff):
-        is_near = points.stands[stop].start <= points.stands[timeline.stop].stop
-        if state == "done" and not (is_near and evidence.is_passed(pickup)):
+    elif state == "aboard" and not evidence.is_passed(pickup):
+        if (soonest := soonest_at(execution, pickup)) > at + CLOCK_ERROR:
+            time = clock_time(soonest, points.scenario.zone)[:5]
+            raise Refused(
+                f"{vehicle} cannot be at {trip}'s pick-up before {time}; "
+                "if it has changed its order, have the driver report the pick-up."
+            )
+        execution.record(serving(pickup), at, Source.DESK, now)
+    elif state == "done" and not evidence.is_passed(dropoff):
+        # One patient's arrival says nothing of where the vehicle is, with the others in it.
+        if timeline.stop not in points.stands[dropoff] or not evidence.is_passed(pickup):
             return None
-        execution.record(serving(stop), at, Source.DESK, now)
+        execution.record(serving(dropoff), at, Source.DESK, now)
     fleet.state.has_activity = True
     return f"{trip} {_IN_WORDS[state]}.", note_confirmed(fleet, command, now, backlog)
 
@@ -94,7 +116,7 @@ def confirm(fleet: FleetDispatch, command: Confirm, now: int, backlog: bool) -> 
 def put_aboard_another(fleet: FleetDispatch, command: Confirm, now: int) -> list[Decision]:
     """The trip goes back to the vehicle that the desk names, if that is not the one which has it."""
     trip, named, carrier = command.trip, command.vehicle, fleet.carrier(command.trip)
-    if command.state != "aboard" or (fleet.plan and command.date not in (None, fleet.plan.scenario.date)):
+    if command.state != "aboard" or _is_of_an_earlier_plan(fleet, command):
         return []
     alert = fleet.state.open_alerts.get(trip)
     in_doubt = alert is not None and alert.cause in ("moved_unheard", "stale_report")
@@ -124,7 +146,14 @@ def note_confirmed(fleet: FleetDispatch, command: Confirm, now: int, backlog: bo
     served = {"waiting": (), "aboard": (points.pickups,), "done": (points.pickups, points.dropoffs)}[
         command.state
     ]
-    execution.progress.evidence |= {points.stops[stops[trip]].id: True for stops in served}
+    for stop in (stops[trip] for stops in served):
+        execution.progress.evidence[points.stops[stop].id] = True
+        if execution.timeline.time(serving(stop)) is not None and not execution.timeline.observed(
+            serving(stop)
+        ):
+            execution.timeline.sources[serving(stop)] = (
+                Source.DESK
+            )  # so that no `undo` of a later stop unseats it
     return fleet.update(vehicle, now, backlog)
 
 
@@ -133,6 +162,8 @@ def check_no_show(fleet: FleetDispatch, command: NoShow, now: int) -> None:
     trip, vehicle = command.trip, command.driver or ""
     if fleet.carrier(trip) != vehicle:
         raise Refused(f"{trip} is not on {vehicle}'s route.")
+    if _unfinished_outward(fleet, trip):
+        raise Refused(f"{trip}'s ride out is not over; wait, or call the desk.", cause="riding_out")
     execution, evidence = fleet.vehicles[vehicle].execution, fleet.evidence(vehicle)
     points, pickup = execution.points, execution.points.pickups[trip]
     if points.stands[pickup].start > max(stops_made(execution), points.stands[execution.timeline.stop].stop):
@@ -181,6 +212,19 @@ def tell_of_no_show(fleet: FleetDispatch, trip: str, vehicle: str | None, now: i
     if absence is not None and absence.kept_returns:
         message += f". The ride home, {listed(absence.kept_returns)}, is kept until you agree"
     return open_alerts.open_alert(fleet, trip, vehicle, ("no_show", message), now)
+
+
+def _unfinished_outward(fleet: FleetDispatch, trip: str) -> str | None:
+    outward = fleet.plan.scenario.trip_by_id[trip].return_of if fleet.plan else None
+    vehicle = fleet.carrier(outward) if outward else None
+    return outward if outward and vehicle and fleet.evidence(vehicle).state(outward) != "done" else None
+
+
+def _is_of_an_earlier_plan(fleet: FleetDispatch, command: Confirm) -> bool:
+    if fleet.plan is None or command.date != fleet.plan.scenario.date:
+        return command.date is not None
+    was_dropped = any((it.trip, it.date) == (command.trip, command.date) for it in fleet.state.earlier_alerts)
+    return was_dropped and fleet.carrier(command.trip) is None
 
 
 def _settle_earlier(fleet: FleetDispatch, command: Confirm) -> str:

@@ -2,6 +2,7 @@
 
 from agent.core.dispatch import FleetDispatch
 from agent.core.searches import Change, Rerouting, changed_plan
+from agent.route.evidence import Evidence
 from agent.route.execution import Progress, RouteExecution
 from agent.route.points import RoutePoints
 from agent.route.splice import follows, halted, rewound, spliced
@@ -41,10 +42,16 @@ def apply(
     fleet.state.edition, fleet.state.has_activity = change.edition, True
     if change.broken_down is not None:
         fleet.state.broken_down.append(change.broken_down)
-        fleet.state.booked_from = {
-            it.id: booked[it.id].origin for it in change.trips
-        } | fleet.state.booked_from
+        for trip in (it.id for it in change.trips if it.id in change.moved):
+            if (
+                (broken := before.get(change.broken_down))
+                and trip in broken.points.pickups
+                and Evidence(broken).is_passed(broken.points.pickups[trip])
+            ):
+                fleet.state.booked_from.setdefault(trip, booked[trip].origin)
     decisions = [decision for name, it in executions.items() for decision in fleet.reroute(name, it, now)]
+    # The ride that a return was held for may have left the routes.
+    fleet.changed |= {name: None for name, it in fleet.vehicles.items() if it.execution.progress.held}
     decisions += fleet.about_the_unserved(filter(None, change.moved.values()), now)
     previous = {trip: vehicle for vehicle, execution in before.items() for trip in execution.points.pickups}
     return decisions, tuple(_move(fleet, scenario, change, trip, previous.get(trip)) for trip in change.moved)

@@ -66,7 +66,8 @@ def trips_in_the_way(fleet: FleetDispatch, date: dt.date, trips: Container[str],
 
 
 def _unfinished(fleet: FleetDispatch) -> list[str]:
-    return [
+    alerts = fleet.state.open_alerts
+    return [trip for trip in alerts if alerts[trip].cause == "stranded" and not fleet.carrier(trip)] + [
         trip
         for vehicle, dispatch in fleet.vehicles.items()
         for trip in dispatch.execution.points.pickups

@@ -27,6 +27,8 @@ class StopReports:
     """That report passed over other patients' stops."""
     arrived: int | None = None
     departed: int | None = None
+    away_m: int | None = None
+    """How far from the stop GPS had the vehicle at its arrival, if that was far."""
 
 
 @dataclass(slots=True)

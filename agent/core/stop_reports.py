@@ -12,10 +12,13 @@ from agent.route.evidence import EARLY_BOARDING
 from agent.route.execution import PATIENCE, RouteExecution
 from agent.route.points import arrival, departure, stop_of
 from agent.route.timeline import Source
+from messages.geometry import metres_between
 from messages.schedules import Decision
 from messages.times import MINUTE, SECOND, clock_time, duration
 
 SKEW_WORTH_TELLING = 30 * SECOND
+SAME_MOMENT = 20 * SECOND
+FAR_AWAY_M = 1_500
 CORRECTED_WITHIN = MINUTE
 """A report of another place this soon after an arrival corrects a wrong press."""
 
@@ -112,12 +115,27 @@ def _record(
         "arrived" if isinstance(report, Arrival) else "departed",
         report.at,
     )
+    if isinstance(report, Arrival):
+        reports[report.stop].away_m = _metres_away(fleet, report, at)
     if execution.progress.evidence.get(report.stop) is False:
         del execution.progress.evidence[report.stop]
     execution.record(point, at, Source.DRIVER, max(now, at))
     fleet.state.vehicles[vehicle].heard_at = now
     _note_missed(fleet, vehicle, knows_revision=report.revision is not None)
     return notices, []
+
+
+def _metres_away(fleet: FleetDispatch, report: Arrival, at: int) -> int | None:
+    """How far GPS had the vehicle from the stop, if that was too far for any error."""
+    points, fix = (
+        fleet.vehicles[report.vehicle].execution.points,
+        fleet.state.vehicles[report.vehicle].gps.motion.last,
+    )
+    door = points.scenario.places[points.stops[points.index[report.stop]].place].position
+    if fix is None or door is None or abs(fix.at - at) > SAME_MOMENT:
+        return None
+    metres = round(metres_between(fix.spot, door))
+    return metres if metres > FAR_AWAY_M else None
 
 
 def _point_of(fleet: FleetDispatch, report: Arrival | Departure) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agent.route.evidence import Evidence
 from agent.route.execution import RouteExecution, Span, status_of
-from agent.route.points import departure, serving, stop_of
+from agent.route.points import arrival, departure, serving, stop_of
 from messages.schedules import Move, Range, Status, TripState
 from messages.times import MINUTE, to_instant
 from planner.rides.rules import RouteLimits
@@ -77,6 +77,17 @@ def trip_estimates(execution: RouteExecution, times: list[Span]) -> dict[str, Tr
 
 def unaided_times(execution: RouteExecution, *, slowest: bool) -> dict[int, int]:
     """When each stop would be served by a driver who went on from the last known point without a word."""
+    times = _unaided(execution, slowest)
+    return {stop: times[serving(stop)] for stop in range(1, len(execution.points.stops) - 1)}
+
+
+def soonest_at(execution: RouteExecution, stop: int) -> int:
+    """The earliest time at which the vehicle can have come to this stop's place."""
+    first = execution.points.stands[stop].start
+    return _unaided(execution, slowest=False)[arrival(first)] if first else 0
+
+
+def _unaided(execution: RouteExecution, slowest: bool) -> list[int]:
     points, timeline, instruction = execution.points, execution.timeline, execution.instruction
     durations = points.slowest if slowest else points.fastest
     ordered = {
@@ -91,4 +102,4 @@ def unaided_times(execution: RouteExecution, *, slowest: bool) -> dict[int, int]
             window = limits.window(points.stops[stop], points.stops[stop].direct_s)
             time = max(time, window.opens if slowest else window.soonest)
         times.append(time)
-    return {stop: times[serving(stop)] for stop in range(1, len(points.stops) - 1)}
+    return times

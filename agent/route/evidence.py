@@ -54,32 +54,28 @@ class Evidence:
             return word
         if name in self._progress.unseen:
             return False
-        was_here = bool(self.times_here(stop)) or self._points.stands[stop][0] == 0
-        here = [] if self._is_left_out(stop) else self.times_here(stop)
+        is_left_out = self._is_left_out(stop)
+        here = [] if is_left_out else self.times_here(stop)
         if stop == self._points.dropoffs[trip]:
             return bool(here)
-        opens, came, left = (
-            self.boards_from(trip) - CLOCK_ERROR,
-            self.reported(arrival(stop)),
-            self.reported(departure(stop)),
-        )
-        if left is not None and left >= opens:
+        opens, ready = self.boards_from(trip) - CLOCK_ERROR, self.is_ready(trip)
+        came, left = self.reported(arrival(stop)), self.reported(departure(stop))
+        served = self._timeline.time(serving(stop))
+        if (left is not None and left >= opens) or (ready and here and here[-1] >= opens):
             return True
-        ready = self.is_ready(trip)
-        if (
-            ready
-            and here
-            and (here[-1] >= opens or (came and (self._timeline.time(serving(stop)) or opens) >= opens))
-        ):
+        # An arrival a little early is of a driver who waits at the door. One hours early shows nothing.
+        expected = max(self._points.opens[trip], self._points.ready.get(trip, (0, 0))[0])
+        if ready and came and came >= expected - EARLY_BOARDING and (served or opens) >= opens:
             return True
         # A driver who was at the pick-up, and reports this patient's drop-off, had them aboard.
         dropoff = self._points.dropoffs[trip]
-        set_down = self.reported(arrival(dropoff)) or self.reported(departure(dropoff)) or 0
-        if not (set_down or self._is_left_out(stop)) and (self._timeline.time(serving(stop)) or 0) >= opens:
+        reports = [departure(dropoff)] if is_left_out else [arrival(dropoff), departure(dropoff)]
+        if not is_left_out and (served or 0) >= opens:
             # An app that sends only `arrived` tells of the place, and not of each stop there.
-            arrivals = (self.reported(arrival(each)) for each in self._points.stands[dropoff])
-            set_down = next(filter(None, arrivals), 0)
-        return was_here and (ready or bool(came or left)) and set_down > max(0, opens - EARLY_BOARDING)
+            reports += map(arrival, self._points.stands[dropoff])
+        set_down = next(filter(None, map(self.reported, reports)), 0)
+        was_here = bool(self.times_here(stop)) or self._points.stands[stop][0] == 0
+        return was_here and (ready or bool(came or left)) and set_down > max(0, opens)
 
     def _is_left_out(self, stop: int) -> bool:
         """The driver reported stop by stop at this place, and drove on before coming to this one."""

@@ -111,7 +111,7 @@ def test_a_driver_who_leaves_after_a_refused_no_show_does_not_lose_the_patient(r
         morning.departed("t1.pickup", "08:04")
     for stop, time in [("t2.pickup", "08:08"), ("t1.dropoff", "08:18"), ("t2.dropoff", "08:18")]:
         morning.arrived(stop, time)
-    assert morning.until("08:30").whereabouts("t1")[1:] == (reports_leaving, "not_at_door")
+    assert morning.until("08:30").whereabouts("t1")[1:] == (reports_leaving, "left_the_door")
 
 
 def test_the_wait_is_the_scenarios_and_a_will_call_has_its_whole_window():
