@@ -55,13 +55,14 @@ async def test_agents_that_start_together_with_one_plan_begin_it_once(database, 
 
 
 async def test_a_plan_reaches_the_owner_and_an_old_command_line_does_not_bring_one_back(database, mosquitto):
-    old, new = shuttle_plan(), shuttle_plan(prefix="new")
+    # The new plan keeps the trip that is due, so it needs no `afresh`.
+    old, new = shuttle_plan(), shuttle_plan(2)
     async with office(mosquitto) as desk, member(database, mosquitto, old) as owner:
         await shared([owner], 1)
         async with member(database, mosquitto, new):
-            await eventually(lambda: desk.heard[desk.topics.trip("new0-0")])
+            await eventually(lambda: desk.heard[desk.topics.trip("t1-0")])
         async with member(database, mosquitto, old):
-            await desk.arrive("new0-0.pickup")
+            await desk.arrive("t0-0.pickup")
     assert days_begun(database) == 2
 
 
