@@ -126,7 +126,7 @@ class FleetRunner:
 
     def apply(self, event: Event, *, backlog: bool = False) -> list[Decision]:
         """Give the core an event now. Its decisions are published after the next commit."""
-        return self.recorder.apply(self.timekeeper.stamp(event, backlog=backlog))
+        return self.timekeeper.apply(event, backlog=backlog)
 
     def stop(self) -> None:
         """Ask `run` to commit and publish what it has decided, and to return."""

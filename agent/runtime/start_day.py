@@ -1,6 +1,5 @@
 """What a plan on the command line means for a fleet whose journal already has a day."""
 
-from agent.clock import wall_ms
 from agent.runtime.runner import FleetRunner
 from messages.errors import InputError, listed
 from messages.plan import Plan, digest_of
@@ -19,7 +18,7 @@ class DayStart:
         """None if the journal's day goes on."""
         if self.new_plan is not None:
             require_sound(self.new_plan, source)
-            if not afresh and (trips := self._trips_in_the_way(self.new_plan)):
+            if not afresh and (trips := runner.timekeeper.trips_in_the_way(self.new_plan)):
                 raise InputError(
                     f"{source}: differs from the plan of {runner.timekeeper.plan.scenario.date} that "
                     f"the fleet {runner.name!r} is still driving, with {listed(trips)} to finish; "
@@ -40,9 +39,3 @@ class DayStart:
         if self._digest in (None, recorder.facts.get(GIVEN_PLAN)):
             return True
         return recorder.day_plan is not None and self._digest == digest_of(recorder.day_plan)
-
-    def _trips_in_the_way(self, plan: Plan) -> list[str]:
-        runner, scenario = self._runner, plan.scenario
-        if not runner.timekeeper.clock.on_wall:
-            return runner.timekeeper.real_day.changed_trips
-        return runner.fleet.trips_in_the_way(scenario.date, plan.served, wall_ms())

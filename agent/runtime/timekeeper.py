@@ -6,12 +6,12 @@ import time
 from agent.clock import Anchor, ClockPolicy, FleetClock, wall_ms
 from agent.core import Arrival, Begin, Departure, Desk, Event, Fix, Input, ServiceDay, Throttle, Tick
 from agent.journal.recorder import Recorder
-from agent.runtime.real_day import RealDay
-from messages.commands import Book, Cancel, Command, Load
+from agent.runtime.real_day import DayCommand, RealDay
+from messages.commands import Book, Breakdown, Cancel, Command, Confirm, Load, NoShow, Ready
 from messages.errors import listed
 from messages.events import RehearsalClock
 from messages.plan import Plan
-from messages.schedules import AlertKind, Reply
+from messages.schedules import AlertKind, Decision, Reply
 from messages.times import MINUTE, to_ms
 
 ALERT_INTERVAL = MINUTE
@@ -44,7 +44,9 @@ class Timekeeper:
     def begin(self, plan: Plan) -> None:
         """Start the plan's day, on the clock that the policy asks for."""
         by_events = self._policy == "events"
+        warning = self._about_the_dropped(plan)
         self._begin(plan, Anchor("events", plan.scenario.day_start) if by_events else Anchor())
+        self._replace_the_real_day(warning)
 
     def resume(self) -> None:
         """Go on with the journal's day. A rehearsal ends if its real day has come, or with `--clock wall`."""
@@ -57,13 +59,28 @@ class Timekeeper:
             else:
                 self.begin(self.plan)
 
+    def apply(self, event: Event, *, backlog: bool = False) -> list[Decision]:
+        """Give the core an event, with its time."""
+        given, fleet = self.stamp(event, backlog=backlog), self._recorder.fleet
+        load = event.command if isinstance(event, Desk) else None
+        if not (isinstance(load, Load) and fleet.is_rehearsal) or fleet.has_taken(load.id):
+            return self._recorder.apply(given)
+        if self._is_by_the_wall_clock(load) and not self.trips_in_the_way(load.plan):
+            # Rehearsed trips are in the way only of a load that is part of the rehearsal.
+            given = given._replace(event=Desk(load.model_copy(update={"afresh": True})))
+        warning, days = self._about_the_dropped(load.plan), fleet.days_begun
+        decisions = self._recorder.apply(given)
+        if fleet.days_begun != days:
+            self._replace_the_real_day(warning)
+        return decisions
+
     def stamp(self, event: Event, *, backlog: bool = False) -> Input:
         """The event with its time. Off the wall clock, it may move the clock on."""
         if self._policy != "wall" and (at := _time_of(event)) is not None:
             self._steer(at, backlog)
         if (
             isinstance(event, Desk)
-            and isinstance(event.command, Book | Cancel)
+            and isinstance(event.command, DayCommand)
             and self._recorder.fleet.is_rehearsal
         ):
             self._note_for_the_real_day(event.command)
@@ -115,15 +132,26 @@ class Timekeeper:
         if self.day.holds(wall := wall_ms()) or (is_abandoned and wall < self.day.opens):
             self._end_rehearsal()
 
+    def trips_in_the_way(self, plan: Plan) -> list[str]:
+        """Those of the real day that keep this plan from beginning. `--clock events` has no real day."""
+        if self._recorder.fleet.is_rehearsal:
+            return self.real_day.trips_in_the_way(plan, wall_ms())
+        if not self.clock.on_wall:
+            return []
+        return self._recorder.fleet.trips_in_the_way(plan.scenario.date, plan.served, wall_ms())
+
     def objection(self, command: Command) -> Reply | None:
         """A rehearsal hides the real day from the core, which would otherwise refuse this itself."""
+        fleet = self._recorder.fleet
         if (
             isinstance(command, Load)
-            and not (command.afresh or self.clock.on_wall)
-            and (trips := self.real_day.changed_trips)
+            and fleet.is_rehearsal
+            and not (command.afresh or fleet.has_taken(command.id))
+            and (trips := self.trips_in_the_way(command.plan))
         ):
             reason = (
-                f"The desk has changed the real day for {listed(trips)}; load with `afresh` to abandon that."
+                f"Behind the rehearsal, the real day of {self.plan.scenario.date} still has {listed(trips)}; "
+                "load the plan later, or with `afresh` to abandon that day."
             )
             return Reply(id=command.id, accepted=False, reason=reason, in_the_way=tuple(trips))
         return None
@@ -155,15 +183,22 @@ class Timekeeper:
 
     def _end_rehearsal(self) -> None:
         self._set_clock(Anchor())
-        # The desk's changes were made before any vehicle was due out, so that is when they fit.
-        now = self.clock.now()
-        begins = min(now, self.day.opens) if self.real_day.has_changes else now
-        self._recorder.apply(Input(begins, Begin(self.plan)))
-        self.real_day.apply_changes(begins)
-        commands = self.real_day.repeat_commands(now)
+        commands = self.real_day.put_back(self.clock.now())
         self.alert(
             "rehearsal_over", f"The rehearsal is over: the real day is back, on the wall clock.{commands}"
         )
+
+    def _about_the_dropped(self, plan: Plan) -> str | None:
+        """The core names them itself, unless a rehearsal hides them from it."""
+        if self._recorder.fleet.is_rehearsal and (trips := self.real_day.trips_dropped_by(plan, wall_ms())):
+            date = self.plan.scenario.date
+            return f"Another plan has begun, which drops these trips of {date}: {listed(trips)}"
+        return None
+
+    def _replace_the_real_day(self, warning: str | None) -> None:
+        self.real_day.forget()
+        if warning:
+            self.alert("unserved", warning)
 
     def _set_clock(self, anchor: Anchor) -> None:
         self.clock = FleetClock(anchor)
@@ -185,13 +220,31 @@ class Timekeeper:
         if self.clock.stands:
             self._step_to(at, backlog)
 
-    def _note_for_the_real_day(self, command: Book | Cancel) -> None:
+    def _note_for_the_real_day(self, command: DayCommand) -> None:
         """The desk may not know of a rehearsal that a stray report began. Of any other, it should.
 
         A booking by the wall clock is kept even then, since a vehicle for nobody is the smaller harm.
         """
-        by_the_wall_clock = isinstance(command, Book) and not self.day.holds(to_ms(command.at))
-        self.real_day.note(command, is_real=self.clock.anchor.kind == "events" or by_the_wall_clock)
+        unawares, by_the_wall_clock = self.clock.anchor.kind == "events", self._is_by_the_wall_clock(command)
+        match command:
+            case Confirm(date=date) if date not in (None, self.plan.scenario.date):
+                return  # an earlier day's alerts are no part of the rehearsal
+            case NoShow(driver=str()):
+                return
+            case Ready() if not (unawares or by_the_wall_clock):
+                return  # a simulator's patient
+            case Book():
+                is_real = unawares or by_the_wall_clock
+            case Cancel() | Confirm(state="waiting"):
+                is_real = unawares
+            case Breakdown() | NoShow():
+                is_real = unawares and by_the_wall_clock
+            case _:
+                is_real = False
+        self.real_day.note(command, is_real=is_real)
+
+    def _is_by_the_wall_clock(self, command: Command) -> bool:
+        return not self.day.holds(to_ms(command.at))
 
     def _step_to(self, moment: int, backlog: bool) -> None:
         last = None

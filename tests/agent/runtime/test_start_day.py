@@ -68,7 +68,7 @@ async def test_tomorrows_plan_does_not_replace_today_before_its_first_report(run
 
 async def test_a_day_left_unfinished_gives_way_once_it_is_over(run, today, tomorrow, monkeypatch):
     await run(today, arrive="t0-0.pickup")
-    monkeypatch.setattr("agent.runtime.start_day.wall_ms", lambda: wall_ms() + DAY)
+    monkeypatch.setattr("agent.runtime.timekeeper.wall_ms", lambda: wall_ms() + DAY)
     assert await run(tomorrow) == ["start", "next0-0.pickup"]
 
 

@@ -37,11 +37,14 @@ class Bench:
         return self.keeper
 
     def take(self, event):
-        self.recorder.apply(self.keeper.stamp(event))
+        self.keeper.apply(event)
 
     def command(self, kind, **fields):
         envelope = {"id": secrets.token_hex(4), "type": kind, "at": to_instant(self.wall)}
-        self.take(Desk(COMMAND.validate_python(envelope | fields)))
+        command = COMMAND.validate_python(envelope | fields)
+        if refusal := self.keeper.objection(command):
+            return refusal
+        self.take(Desk(command))
         self.search()
         return self.recorder.fleet.reply_to(envelope["id"])
 
@@ -60,6 +63,21 @@ class Bench:
         steps = (await self.recorder.commit()).steps
         alerts = [each.kind for step in steps for each in step.decisions if isinstance(each, Alert)]
         return [(type(step.input.event), step.input.now) for step in steps if step.input], alerts
+
+    async def messages(self, kind):
+        said = (it for step in (await self.recorder.commit()).steps for it in step.decisions)
+        return [it.message for it in said if isinstance(it, Alert) and it.kind == kind]
+
+    async def real_day_comes(self):
+        """After a restart. Returns what the desk is told."""
+        await self.recorder.commit()
+        self.recorder = Recorder("main", self.journal)
+        await self.recorder.recover()
+        self.wall, self.keeper = EIGHT - 2 * HOUR, Timekeeper(self.recorder, "auto")
+        self.keeper.resume()
+        self.search()
+        (over,) = await self.messages("rehearsal_over")
+        return over
 
     @property
     def stop(self):
@@ -203,6 +221,91 @@ async def test_a_simulators_rehearsal_keeps_a_real_booking_and_names_what_it_doe
     said = [it for step in (await bench.recorder.commit()).steps for it in step.decisions]
     (over,) = (it.message for it in said if isinstance(it, Alert) and it.kind == "rehearsal_over")
     assert "carried out on it: book advance." in over and "were meant: book play, cancel t0-0." in over
+
+
+STRAY = Fix("van-0", EIGHT - HOUR, 45.4, 11.0)
+NEXT_DAY = shuttle_plan(begins=FAR_DAY + timedelta(days=1), seconds=(300, 600), prefix="next")
+
+
+@pytest.mark.parametrize("cancelled_before", [False, True])
+async def test_a_trip_brought_back_after_a_stray_report_is_on_the_real_day(bench, cancelled_before):
+    await bench.start()
+    for event in [STRAY] * (not cancelled_before):
+        bench.take(event)
+    assert bench.command("cancel", trip="t0-0").accepted
+    bench.take(STRAY)
+    assert bench.command("confirm", trip="t0-0", state="waiting").rehearsal
+    assert "confirm t0-0 waiting." in await bench.real_day_comes()
+    assert bench.states == {"t0-0": "waiting"}
+
+
+@pytest.mark.parametrize("by_the_wall_clock", [False, True])
+async def test_a_breakdown_after_a_stray_report_is_carried_out_or_named(bench, by_the_wall_clock):
+    await bench.start()
+    bench.take(STRAY)
+    bench.command("breakdown", vehicle="van-0", at=to_instant(bench.wall if by_the_wall_clock else STRAY.at))
+    fate = "carried out on it" if by_the_wall_clock else "were meant"
+    assert f"{fate}: breakdown van-0." in await bench.real_day_comes()
+    assert list(bench.recorder.fleet.broken_down) == ["van-0"] * by_the_wall_clock
+
+
+async def test_a_cancellation_that_came_too_late_for_the_rehearsal_is_tried_on_the_real_day(bench):
+    await bench.start()
+    bench.take(pickup(EIGHT + 6 * MINUTE))
+    assert not bench.command("cancel", trip="t0-0").accepted
+    assert not bench.command("cancel", trip="nobody").accepted
+    over = await bench.real_day_comes()
+    assert "carried out on it: cancel t0-0." in over and "were meant: cancel nobody." in over
+    assert bench.states == {"t0-0": "cancelled"}
+
+
+async def test_a_command_that_is_unanswered_when_the_rehearsal_ends_is_not_lost(bench):
+    await bench.start()
+    bench.take(STRAY)
+    bench.take(Desk(COMMAND.validate_python({"id": "c", "type": "cancel", "trip": "t0-0", "at": FAR_DAY})))
+    await bench.real_day_comes()
+    assert bench.states == {"t0-0": "cancelled"}
+
+
+async def rehearse_to_the_end(bench):
+    keeper = await bench.start()
+    keeper.rehearse(RehearsalClock(at=FAR_DAY, run="a"))
+    bench.take(pickup(EIGHT + 6 * MINUTE))
+    bench.take(Arrival("van-0", EIGHT + 14 * MINUTE, "t0-0.dropoff"))
+    bench.take(Arrival("van-0", EIGHT + 22 * MINUTE, "end"))
+    assert bench.recorder.fleet.is_rehearsal and bench.states == {"t0-0": "done"}
+    return keeper
+
+
+@pytest.mark.parametrize("by_load", [False, True])
+async def test_a_rehearsal_does_not_clear_tomorrows_trips_out_of_another_plans_way(bench, by_load):
+    bench.wall = EIGHT - 12 * HOUR
+    keeper = await rehearse_to_the_end(bench)
+    assert keeper.trips_in_the_way(NEXT_DAY) == ["t0-0"] and not keeper.trips_in_the_way(PLAN)
+    assert bench.command("load", plan=NEXT_DAY).in_the_way == ("t0-0",)
+    assert await bench.messages("unserved") == []
+    bench.command("load", plan=NEXT_DAY, afresh=True) if by_load else keeper.begin(NEXT_DAY)
+    (warning,) = await bench.messages("unserved")
+    assert warning.endswith(f"drops these trips of {PLAN.scenario.date}: t0-0")
+
+
+async def test_one_far_off_plan_is_rehearsed_after_another(bench):
+    await rehearse_to_the_end(bench)
+    assert bench.command("load", plan=NEXT_DAY, at=FAR_DAY + timedelta(hours=1)).accepted
+    bench.take(Arrival("van-0", EIGHT + DAY + 6 * MINUTE, "next0-0.pickup"))
+    assert bench.recorder.fleet.is_rehearsal and bench.states == {"next0-0": "aboard"}
+    assert not bench.command("load", plan=PLAN, at=FAR_DAY + timedelta(days=1)).accepted
+    assert bench.command("load", plan=PLAN).accepted
+
+
+@pytest.mark.parametrize("stray_report_first", [False, True])
+async def test_a_breakdown_keeps_another_plan_out_during_a_rehearsal(bench, stray_report_first):
+    await bench.start()
+    for event in [STRAY] * stray_report_first:
+        bench.take(event)
+    bench.command("breakdown", vehicle="van-0")
+    bench.take(STRAY)
+    assert bench.command("load", plan=NEXT_DAY).in_the_way == ("t0-0",)
 
 
 async def test_a_restart_with_clock_wall_throws_a_rehearsal_away(bench):
