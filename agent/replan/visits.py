@@ -77,10 +77,13 @@ class Rescuer:
         self.rest = rest = OpenRoute(candidate, route)
         self._weights, self._trips = weights, candidate.scenario.trip_by_id
         self._price = WORTH_A_VISIT * sum(weights.values())
+        # Nobody is collected by a vehicle that has been to their return's pick-up first.
+        returned = {self._trips[stop.trip].return_of for stop in route.head if stop.trip}
         self._stops = {
             name: (rest.window(stops[0]), rest.window(stops[1]))
             for name in weights
-            if may_share(candidate.scenario, route.vehicle, self._trips[name], ())
+            if name not in returned
+            and may_share(candidate.scenario, route.vehicle, self._trips[name], ())
             and (stops := stops_for(rest, self._trips[name]))
         }
         self._own = [rest.last, *rest.windows]
@@ -110,12 +113,17 @@ class Rescuer:
             return []
         trips, found = [trip for party in parties for trip in party], list[Layout]()
         for gap, tally in enumerate(self._planned[:-1]):
+            if gap and self._is_return_of(trips, self.rest.windows[gap - 1]):
+                break
             if self._at_best(trips, tally.leaves, tally.place) >= below:
                 continue
             if layout := self._collect(self.rest.windows, gap, gap, parties, below):
                 found = sorted([*found, layout], key=lambda each: each.loss)[:count]
                 below = found[-1].loss if len(found) == count else below
         return found
+
+    def _is_return_of(self, trips: Sequence[str], window: StopWindow) -> bool:
+        return window.stop.trip is not None and self._trips[window.stop.trip].return_of in trips
 
     def _at_best(self, trips: Sequence[str], leaves: int, place: str) -> Loss:
         late, time = 0, self._price

@@ -7,7 +7,7 @@ from itertools import islice
 from agent.replan.candidate import Answer, CandidatePlan, CandidateRoute, describe_moves
 from agent.replan.evaluation import evaluate
 from agent.replan.placement import PlacementOptions, can_work, least_late, place, placements
-from agent.replan.removal import detach, drop, rewind
+from agent.replan.removal import detach, drop, remove_trips, rewind, rewind_to_pickup
 from agent.replan.rescue import rescue
 from agent.replan.roadside import locate
 from agent.route.proof import sentence
@@ -16,8 +16,8 @@ from messages.commands import Breakdown, Refused
 from messages.errors import suggestion
 from messages.plan import Stop
 from messages.scenario import OPEN, Trip
-from messages.times import to_instant, to_ms
-from planner.rides.rules import NEVER, boarding_and_ride_ms, may_share
+from messages.times import ms_up, to_instant, to_ms
+from planner.rides.rules import NEVER, boarding_and_ride_ms, boards_from, may_share
 
 JOINS_TRIED = 20
 
@@ -44,17 +44,21 @@ def break_down(candidate: CandidatePlan, command: Breakdown) -> Answer:
     candidate = replace(candidate, direct_s={**candidate.direct_s, **dict.fromkeys(stranded)})
     candidate = _part_company(candidate, [trip for trip in route.pickups if trip not in waiting], stranded)
 
-    candidate = _collect(candidate, stranded, vehicle) if stranded else candidate
-    rescues = [candidate.carriers[trip] for trip in stranded if trip in candidate.carriers]
-    excused = [trip for each in rescues if not each.proved for trip in stranded if trip in each.pickups]
-    excused += [trip for trip in stranded if trip not in candidate.carriers]
+    candidate, doubts = _untie_the_boarded(candidate, stranded, waiting)
+
+    candidate = _collect_ahead_of_returns(candidate, stranded, vehicle) if stranded else candidate
+    excused = _placed_late(candidate) + [trip for trip in stranded if trip not in candidate.carriers]
     options = PlacementOptions(seen={})
     for party in candidate.parties(waiting):
         if candidate.moved.get(party[0]) is None:
-            joined = _join(candidate, party, _company(candidate, route, party[0], stranded))
-            candidate = joined or _move(candidate, party, excused, vehicle, options)
-    sentences = words if stranded else "", describe_moves(candidate), _describe_violations(candidate, excused)
-    return Answer(candidate, " ".join(filter(None, (f"{vehicle} is out of service.", *sentences))))
+            candidate = (
+                _join(candidate, party, _company(candidate, route, party[0], stranded))
+                or _move(candidate, party, stranded, excused, options)
+                or _move_ahead_of_returns(candidate, party)
+                or _give_up(candidate, party[0], vehicle)
+            )
+    sentences = words if stranded else "", describe_moves(candidate), _describe_violations(candidate)
+    return Answer(candidate, " ".join(filter(None, (f"{vehicle} is out of service.", *sentences, *doubts))))
 
 
 def _from_the_roadside(candidate: CandidatePlan, route: CandidateRoute, name: str, spot: str) -> Trip:
@@ -95,6 +99,120 @@ def _part_company(candidate: CandidatePlan, begun: list[str], stranded: list[str
         trip for trip in begun if trips[trip].with_ and (trip in stranded) != (trips[trip].with_ in stranded)
     ]
     return detach(candidate, parted, ["with_"])
+
+
+def _untie_the_boarded(
+    candidate: CandidatePlan, stranded: list[str], waiting: list[str]
+) -> tuple[CandidatePlan, list[str]]:
+    """A return that has begun cannot be put behind its outward trip. Also gives what the desk should ask."""
+    trips = candidate.scenario.trip_by_id
+    gone = [it for it in _returns(candidate, [*stranded, *waiting]) if _has_set_off(candidate, it)]
+    doubts = [
+        f"{back} has already left with {candidate.carriers[back].vehicle.id}, "
+        f"so ask whether {trips[back].return_of} is still needed."
+        for back in gone
+    ]
+    ahead = [
+        trip
+        for trip in stranded
+        if (outward := trips[trip].return_of) and not candidate.has_alighted(outward)
+    ]
+    return detach(candidate, [*gone, *ahead], ["return_of"]), doubts
+
+
+def _returns(candidate: CandidatePlan, trips: list[str]) -> list[str]:
+    """Those that are on a route."""
+    return [back for trip in trips for back in candidate.returns.get(trip, ()) if back in candidate.carriers]
+
+
+def _has_set_off(candidate: CandidatePlan, trip: str) -> bool:
+    """A boarding that is only assumed can be undone, unless its vehicle dispatches itself or is broken."""
+    if not candidate.has_boarded(trip):
+        return False
+    evidence, route = candidate.evidence(trip), candidate.carriers[trip]
+    pickup = route.pickups[trip]
+    is_known = evidence.shows(pickup) and evidence.first_point_beyond(pickup) is not None
+    return is_known or all(route is not each for each in candidate.in_service)
+
+
+def _collect_ahead_of_returns(candidate: CandidatePlan, stranded: list[str], vehicle: str) -> CandidatePlan:
+    """Returns stay where they are, unless the rescue cannot be over before they are due."""
+    kept, trips = _collect(candidate, stranded, vehicle), candidate.scenario.trip_by_id
+    pressing = [
+        back
+        for back in _returns(candidate, stranded)
+        if not candidate.is_out_of_reach(back)
+        and not _is_over_before(kept, trips[back].return_of or "", back)
+    ]
+    if not pressing:
+        return kept
+    cleared, parties = _take_off(candidate, pressing)
+    cleared = _collect(cleared, stranded, vehicle)
+    for party in parties:
+        if cleared.moved.get(party[0]) is None:
+            cleared = _place_behind(cleared, party) or _give_up(cleared, party[0], vehicle)
+    if not any(trips[back].return_of in cleared.carriers for back in pressing):
+        return kept
+
+    def served(plan: CandidatePlan) -> tuple[int, int]:
+        waiting = [it for party in parties for it in party if not plan.has_boarded(it)]
+        return sum(it in plan.carriers for it in stranded), sum(it in plan.carriers for it in waiting)
+
+    # A return that has nowhere else to go is kept, and the core holds its vehicle.
+    return max(cleared, kept, key=served)
+
+
+def _is_over_before(candidate: CandidatePlan, trip: str, back: str) -> bool:
+    route, other = candidate.carriers.get(trip), candidate.carriers[back]
+    if route is None or candidate.has_boarded(back):
+        return False
+    scenario = candidate.scenario
+    ends = evaluate(candidate, route).estimates[trip].dropoff[1] + ms_up(
+        scenario.trip_by_id[trip].alighting_s
+    )
+    due = boards_from(scenario, other.vehicle, other.stops[other.pickups[back]])
+    return (route is other and route.proved) or ends <= min(due, candidate.ready.get(back, NEVER))
+
+
+def _take_off(candidate: CandidatePlan, returns: list[str]) -> tuple[CandidatePlan, list[list[str]]]:
+    """With the trips that depend on them. Also gives the parties that must be placed again."""
+
+    def followers() -> list[str]:
+        found = (it for back in returns for it in candidate.followers(back))
+        return [it for it in dict.fromkeys(found) if it in candidate.carriers]
+
+    candidate = detach(candidate, [it for it in followers() if _has_set_off(candidate, it)])
+    trips = [it for it in followers() if not candidate.is_out_of_reach(it)]
+    for trip in trips:
+        candidate = rewind_to_pickup(candidate, trip)
+    hosts = {trip: candidate.scenario.trip_by_id[trip].with_ for trip in trips}
+    candidate = detach(candidate, [it for it in trips if hosts[it] not in (None, *trips)], ["with_"])
+    return remove_trips(candidate, trips), candidate.parties(trips)
+
+
+def _place_behind(candidate: CandidatePlan, party: list[str]) -> CandidatePlan | None:
+    """Late if need be. Only its own vehicle is sure to come after an outward trip that may be late."""
+    outward = candidate.carriers.get(candidate.scenario.trip_by_id[party[0]].return_of or "")
+    excused = _placed_late(candidate)
+    for vehicles in ([outward.vehicle.id], None) if outward and not outward.proved else (None,):
+        options = PlacementOptions(vehicles=vehicles)
+        if placed := place(candidate, party, options) or _late(candidate, party, excused, vehicles):
+            return placed
+    return None
+
+
+def _placed_late(candidate: CandidatePlan) -> list[str]:
+    return [it for it in candidate.moved if it in candidate.carriers and not candidate.carriers[it].proved]
+
+
+def _late(
+    candidate: CandidatePlan, party: list[str], excused: list[str], vehicles: list[str] | None = None
+) -> CandidatePlan | None:
+    for trip in party:
+        if (placed := least_late(candidate, trip, [*excused, *party], vehicles=vehicles)) is None:
+            return None
+        candidate = placed.candidate
+    return candidate
 
 
 def _collect(candidate: CandidatePlan, stranded: list[str], vehicle: str) -> CandidatePlan:
@@ -155,23 +273,38 @@ def _join(candidate: CandidatePlan, party: list[str], company: list[str]) -> Can
 
 
 def _move(
-    candidate: CandidatePlan, party: list[str], excused: list[str], vehicle: str, options: PlacementOptions
-) -> CandidatePlan:
+    candidate: CandidatePlan,
+    party: list[str],
+    stranded: list[str],
+    excused: list[str],
+    options: PlacementOptions,
+) -> CandidatePlan | None:
     if moved := place(candidate, party, options):
         return moved
     # A patient who has been taken somewhere is brought back late, rather than not at all.
     outward = candidate.scenario.trip_by_id[party[0]].return_of or ""
-    if candidate.has_boarded(outward) or outward in excused or _is_stranded(candidate, party[0]):
-        late = candidate
-        for trip in party:
-            if (placed := least_late(late, trip, [*excused, *party])) is None:
-                break
-            late = placed.candidate
-        else:
-            excused += party
-            return late
-    reason = f"{party[0]} lost its vehicle when {vehicle} broke down, and no other can keep its limits."
-    return drop(candidate, party[0], "unserved", reason)
+    is_taken = candidate.has_boarded(outward) or outward in (*stranded, *excused)
+    if (is_taken or _is_stranded(candidate, party[0])) and (late := _late(candidate, party, excused)):
+        excused += party
+        return late
+    return None
+
+
+def _move_ahead_of_returns(candidate: CandidatePlan, party: list[str]) -> CandidatePlan | None:
+    """A return that is nearly due must not keep its patient at home."""
+    returns = [it for it in _returns(candidate, party) if not candidate.is_out_of_reach(it)]
+    if not returns:
+        return None
+    cleared, parties = _take_off(candidate, returns)
+    placed = place(cleared, party)
+    for back in parties:
+        placed = placed and _place_behind(placed, back)
+    return placed
+
+
+def _give_up(candidate: CandidatePlan, trip: str, vehicle: str) -> CandidatePlan:
+    reason = f"{trip} lost its vehicle when {vehicle} broke down, and no other can keep its limits."
+    return drop(candidate, trip, "unserved", reason)
 
 
 def _is_stranded(candidate: CandidatePlan, trip: str) -> bool:
@@ -180,8 +313,10 @@ def _is_stranded(candidate: CandidatePlan, trip: str) -> bool:
     return any(route.visits_to_pickup(trip) for route in broken)
 
 
-def _describe_violations(candidate: CandidatePlan, excused: list[str]) -> str:
-    routes = {route.vehicle.id: route for route in map(candidate.carriers.get, excused) if route}
+def _describe_violations(candidate: CandidatePlan) -> str:
+    routes = {
+        route.vehicle.id: route for route in map(candidate.carriers.__getitem__, _placed_late(candidate))
+    }
     return " ".join(
         f"{sentence(violation, name)}."
         for name, route in routes.items()

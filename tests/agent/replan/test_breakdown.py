@@ -331,3 +331,108 @@ def test_the_map_measures_nothing_from_an_estimate(helsinki, known):
     assert ("far from every road" in reason) == bool(known)
     broken = helsinki[0].routes[0].stops[2].leg
     assert all(leg.seconds[0] == 0 and leg.seconds[1] >= broken.seconds[1] for leg in legs)
+
+
+SOON_BACK = BACK | {"pickup": ["08:50", "09:20"]}
+WILL_CALL = trip("back", "clinic", "a", ready=["08:50", "09:10"], return_of="t1", boarding_s=60)
+
+
+def on_the_road(back, *spare):
+    morning = with_t1_aboard([T1, back], "t1 t1", "back back", *spare)
+    morning.departed("t1.pickup", "08:01")
+    return morning
+
+
+def assert_comes_back_after_the_rescue(morning):
+    out, back = morning.trip("t1"), morning.trip("back")
+    assert (out.state, back.state) == ("waiting", "waiting")
+    assert back.pickup[1] >= out.dropoff[1]
+
+
+@pytest.mark.parametrize("spare", [(), ("",)])
+@pytest.mark.parametrize(("at_the_door", "breaks"), [("08:50", "08:55"), ("08:44", "08:45"), (None, "08:55")])
+def test_a_return_that_is_due_on_another_van_goes_behind_the_rescue(at_the_door, breaks, spare):
+    morning = on_the_road(SOON_BACK, *spare)
+    if at_the_door:
+        morning.arrived("back.pickup", at_the_door, vehicle="van-2")
+    assert morning.command(breaks, "breakdown", vehicle="van-1").accepted
+    assert_comes_back_after_the_rescue(morning)
+
+
+@pytest.mark.parametrize("spare", [(), ("",)])
+def test_a_will_call_that_was_made_ready_early_goes_behind_the_rescue(spare):
+    morning = on_the_road(WILL_CALL, *spare)
+    morning.ready("back", "08:05")
+    assert morning.command("08:06", "breakdown", vehicle="van-1").accepted
+    assert_comes_back_after_the_rescue(morning)
+
+
+def test_a_return_that_is_hours_away_stays_where_it_is():
+    reply = on_the_road(BACK, "").command("08:06", "breakdown", vehicle="van-1")
+    assert [move.trip for move in reply.moves] == ["t1"]
+
+
+def test_a_return_that_has_left_goes_on_and_the_desk_is_asked_about_its_outward_trip():
+    morning = on_the_road(SOON_BACK)
+    morning.arrived("back.pickup", "08:50", vehicle="van-2")
+    morning.departed("back.pickup", "08:52", vehicle="van-2")
+    reply = morning.command("08:55", "breakdown", vehicle="van-1")
+    assert "back has already left with van-2, so ask whether t1 is still needed." in reply.reason
+    assert (morning.trip("t1").state, morning.trip("back").state) == ("waiting", "aboard")
+
+
+def test_a_waiting_trip_is_not_given_up_because_its_return_was_made_ready_early():
+    morning = LiveMorning(routed([T1, WILL_CALL], "t1 t1", "back back"))
+    morning.ready("back", "07:20")
+    assert morning.command("07:21", "breakdown", vehicle="van-1").accepted
+    assert_comes_back_after_the_rescue(morning)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_breakdown_in_a_jam_is_accepted_and_loses_no_return_silently(seed):
+    dice, trips, orders = Random(seed), [], [[], [], []]
+    for number in range(dice.randint(1, 3)):
+        home, name = dice.choice("ab"), f"t{number}"
+        out = trip(name, home, "clinic", pickup=["08:00", "08:30"], dropoff=[None, "08:55"], boarding_s=30)
+        due = {"ready": ["09:00", "09:10"]} if dice.random() < 0.4 else {"pickup": ["09:00", "10:30"]}
+        party = [(out, trip(f"{name}-back", "clinic", home, return_of=name, **due))]
+        if dice.random() < 0.3:
+            escort = trip(
+                f"e{number}-back", "clinic", home, return_of=f"e{number}", pickup=["09:00", "11:00"]
+            )
+            party.append((out | {"id": f"e{number}", "with": name}, escort | {"with": f"{name}-back"}))
+        for way, vehicle in enumerate((dice.choice([0, 0, 1]), dice.randrange(3))):
+            trips += [each[way] for each in party]
+            orders[vehicle].append((way, home, [each[way]["id"] for each in party]))
+
+    def route(visits):
+        there = [name for way, _, names in sorted(visits) if not way for name in names]
+        back = [name for way, _, names in visits if way for name in names]
+        return " ".join(there * 2 + back * 2)
+
+    vans = [van(f"van-{number}", capacity={"seat": 6}) for number in (1, 2, 3)]
+    morning = LiveMorning(routed(trips, *map(route, orders), vans=vans))
+    jammed_from = {each["id"]: dice.choice([465, 485, 490, 600, 600]) for each in vans}
+    breaks = dict(zip(dice.sample(range(460, 570), 2), dice.sample(sorted(jammed_from), 2), strict=True))
+    unready = {each["id"]: dice.randrange(450, 550) for each in trips if "ready" in each}
+    for minute in range(450, max(breaks) + 1):
+        time = f"{minute // 60:02}:{minute % 60:02}"
+        morning.until(time)
+        for name in (name for name, ready in unready.items() if ready == minute):
+            morning.command(time, "ready", trip=name)
+        for vehicle in (name for name, since in jammed_from.items() if minute < since):
+            if (schedule := morning.fleet.schedule(vehicle)) and schedule.stops and dice.random() < 0.25:
+                stop = schedule.stops[0]
+                if stop.arrived_at is None and stop.id != "start":
+                    morning.arrived(stop.id, time, vehicle=vehicle)
+                elif dice.random() < 0.1 or (stop.depart_at and to_ms(stop.depart_at) <= morning.ms(time)):
+                    morning.departed(stop.id, time, vehicle=vehicle)
+        morning.work(time)
+        if minute in breaks:
+            morning.send(time, "breakdown", vehicle=breaks[minute])
+            for _ in range(3):
+                if morning.fleet.open_searches():
+                    morning.tell(time, morning.search(time))
+            assert breaks[minute] in morning.fleet.broken_down
+    named = {alert.trip for alert in morning.alerts("unserved")}
+    assert all(each["id"] in morning.fleet.plan.served or each["id"] in named for each in trips)
