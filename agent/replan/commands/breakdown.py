@@ -54,7 +54,7 @@ def break_down(candidate: CandidatePlan, command: Breakdown) -> Answer:
             candidate = (
                 _join(candidate, party, _company(candidate, route, party[0], stranded))
                 or _move(candidate, party, stranded, excused, options)
-                or _move_ahead_of_returns(candidate, party)
+                or _move_ahead_of_returns(candidate, party, stranded, excused)
                 or _give_up(candidate, party[0], vehicle)
             )
     sentences = words if stranded else "", describe_moves(candidate), _describe_violations(candidate)
@@ -290,13 +290,15 @@ def _move(
     return None
 
 
-def _move_ahead_of_returns(candidate: CandidatePlan, party: list[str]) -> CandidatePlan | None:
-    """A return that is nearly due must not keep its patient at home."""
+def _move_ahead_of_returns(
+    candidate: CandidatePlan, party: list[str], stranded: list[str], excused: list[str]
+) -> CandidatePlan | None:
+    """A return that is nearly due must not keep its patient at home, or by the roadside."""
     returns = [it for it in _returns(candidate, party) if not candidate.is_out_of_reach(it)]
     if not returns:
         return None
     cleared, parties = _take_off(candidate, returns)
-    placed = place(cleared, party)
+    placed = _move(cleared, party, stranded, list(excused), PlacementOptions())
     for back in parties:
         placed = placed and _place_behind(placed, back)
     return placed

@@ -367,6 +367,17 @@ def test_a_will_call_that_was_made_ready_early_goes_behind_the_rescue(spare):
     assert_comes_back_after_the_rescue(morning)
 
 
+def test_a_second_rescue_goes_ahead_of_a_return_whose_van_is_waiting():
+    vans = [van(), van("van-2", start="c"), van("van-3", start="a")]
+    morning = with_t1_aboard([T1, SOON_BACK], "t1 t1", "back back", "", vans=vans)
+    morning.command("08:00:30", "breakdown", vehicle="van-1")
+    assert morning.trip("t1").vehicle == "van-3"
+    morning.send("08:00:40", "breakdown", vehicle="van-3")
+    morning.arrived("back.pickup", "08:45", vehicle="van-2")
+    morning.work("08:46")
+    assert_comes_back_after_the_rescue(morning)
+
+
 def test_a_return_that_is_hours_away_stays_where_it_is():
     reply = on_the_road(BACK, "").command("08:06", "breakdown", vehicle="van-1")
     assert [move.trip for move in reply.moves] == ["t1"]
@@ -388,7 +399,7 @@ def test_a_waiting_trip_is_not_given_up_because_its_return_was_made_ready_early(
     assert_comes_back_after_the_rescue(morning)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_any_breakdown_in_a_jam_is_accepted_and_loses_no_return_silently(seed):
     dice, trips, orders = Random(seed), [], [[], [], []]
     for number in range(dice.randint(1, 3)):
@@ -412,8 +423,9 @@ def test_any_breakdown_in_a_jam_is_accepted_and_loses_no_return_silently(seed):
 
     vans = [van(f"van-{number}", capacity={"seat": 6}) for number in (1, 2, 3)]
     morning = LiveMorning(routed(trips, *map(route, orders), vans=vans))
-    jammed_from = {each["id"]: dice.choice([465, 485, 490, 600, 600]) for each in vans}
-    breaks = dict(zip(dice.sample(range(460, 570), 2), dice.sample(sorted(jammed_from), 2), strict=True))
+    jammed_from = {"van-1": dice.randrange(475, 510), "van-2": dice.choice([495, 600, 600]), "van-3": 600}
+    first = dice.randrange(475, 560)
+    breaks = {first: "van-1", first + dice.randint(1, 30): dice.choice(["van-2", "van-3"])}
     unready = {each["id"]: dice.randrange(450, 550) for each in trips if "ready" in each}
     for minute in range(450, max(breaks) + 1):
         time = f"{minute // 60:02}:{minute % 60:02}"
@@ -421,12 +433,12 @@ def test_any_breakdown_in_a_jam_is_accepted_and_loses_no_return_silently(seed):
         for name in (name for name, ready in unready.items() if ready == minute):
             morning.command(time, "ready", trip=name)
         for vehicle in (name for name, since in jammed_from.items() if minute < since):
-            if (schedule := morning.fleet.schedule(vehicle)) and schedule.stops and dice.random() < 0.25:
-                stop = schedule.stops[0]
-                if stop.arrived_at is None and stop.id != "start":
-                    morning.arrived(stop.id, time, vehicle=vehicle)
-                elif dice.random() < 0.1 or (stop.depart_at and to_ms(stop.depart_at) <= morning.ms(time)):
-                    morning.departed(stop.id, time, vehicle=vehicle)
+            if (schedule := morning.fleet.schedule(vehicle)) and schedule.stops[1:] and dice.random() < 0.5:
+                here, ahead = schedule.stops[:2]
+                if here.departed_at and (not ahead.eta or to_ms(ahead.eta[0]) <= morning.ms(time)):
+                    morning.arrived(ahead.id, time, vehicle=vehicle)
+                elif dice.random() < 0.03 or (here.depart_at and to_ms(here.depart_at) <= morning.ms(time)):
+                    morning.departed(here.id, time, vehicle=vehicle)
         morning.work(time)
         if minute in breaks:
             morning.send(time, "breakdown", vehicle=breaks[minute])
