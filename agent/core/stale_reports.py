@@ -31,7 +31,7 @@ def take_stale_report(fleet: FleetDispatch, report: Arrival | Departure, now: in
         return []
     wanted = trip in former.moved and (absence is None or absence.state != "cancelled")
     other = fleet.carrier(trip)
-    is_free = other is None or not _has_left_with(fleet, other, trip)
+    is_free = other is None or not fleet.evidence(other).has_left_with(trip)
     if wanted and is_free and (decisions := _give_back(fleet, vehicle, former, stop, now)) is not None:
         return decisions
     left = isinstance(report, Departure) and absence is not None and absence.state == "cancelled"
@@ -97,7 +97,7 @@ def _give_back(
         for it in own
     ):
         return None  # the id has been booked again, or its vehicle has broken down since
-    if other is not None and any(_has_left_with(fleet, other, it) for it in party if it != name):
+    if other is not None and any(fleet.evidence(other).has_left_with(it) for it in party if it != name):
         return None
     executions: dict[str, RouteExecution | None] = {}
     execution = fleet.vehicles[vehicle].execution
@@ -132,11 +132,6 @@ def _give_back(
         message = f"{trip} is with {vehicle} after all, whose driver had not had the change{stands_down}"
         decisions.append(fleet.alert(now, "moved", message, vehicle=vehicle, trip=trip))
     return decisions
-
-
-def _has_left_with(fleet: FleetDispatch, vehicle: str, trip: str) -> bool:
-    evidence, pickup = fleet.evidence(vehicle), fleet.vehicles[vehicle].execution.points.pickups[trip]
-    return evidence.shows(pickup) and evidence.first_point_beyond(pickup) is not None
 
 
 def _without(execution: RouteExecution, trips: Sequence[str], now: int) -> RouteExecution | None:

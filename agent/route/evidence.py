@@ -87,6 +87,11 @@ class Evidence:
         onward = filter(self._timeline.observed, range(departure(stop), len(self._timeline.times)))
         return next(onward, 0) > departure(stand[-1])
 
+    def has_left_with(self, trip: str) -> bool:
+        """Whether it is known that the patient boarded, and that the vehicle has gone on."""
+        pickup = self._points.pickups[trip]
+        return self.shows(pickup) and self.first_point_beyond(pickup) is not None
+
     def is_ready(self, trip: str) -> bool:
         timeline = self._timeline
         return trip not in self._points.ready or (

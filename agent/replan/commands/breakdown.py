@@ -129,10 +129,8 @@ def _has_set_off(candidate: CandidatePlan, trip: str) -> bool:
     """A boarding that is only assumed can be undone, unless its vehicle dispatches itself or is broken."""
     if not candidate.has_boarded(trip):
         return False
-    evidence, route = candidate.evidence(trip), candidate.carriers[trip]
-    pickup = route.pickups[trip]
-    is_known = evidence.shows(pickup) and evidence.first_point_beyond(pickup) is not None
-    return is_known or all(route is not each for each in candidate.in_service)
+    is_in_service = any(candidate.carriers[trip] is each for each in candidate.in_service)
+    return candidate.evidence(trip).has_left_with(trip) or not is_in_service
 
 
 def _collect_ahead_of_returns(candidate: CandidatePlan, stranded: list[str], vehicle: str) -> CandidatePlan:

@@ -62,14 +62,14 @@ def _place_again(candidate: CandidatePlan, trip: str, *, is_sure: bool) -> Candi
     waiting, one that is known to have boarded goes on alone.
     """
     companions = [it for it in candidate.party(trip, candidate.carriers) if it != trip]
-    gone_on = [it for it in companions if _is_known_aboard(candidate, it)]
+    gone_on = [it for it in companions if candidate.evidence(it).has_left_with(it)]
     party = [trip, *(it for it in companions if it not in gone_on)]
     candidate = detach(candidate, gone_on, ["with_"])
     returns = [it for it in candidate.followers(trip) if it in candidate.carriers and it not in party]
     begun = [
         it
         for it in filter(candidate.has_boarded, returns)
-        if candidate.is_out_of_reach(it) or (not is_sure and _is_known_aboard(candidate, it))
+        if candidate.is_out_of_reach(it) or (not is_sure and candidate.evidence(it).has_left_with(it))
     ]
     candidate = detach(candidate, begun)
     returns = [it for it in candidate.followers(trip) if it in returns and not candidate.is_out_of_reach(it)]
@@ -176,11 +176,6 @@ def _boarded_at(candidate: CandidatePlan, trip: Trip) -> tuple[CandidateRoute, i
     if route.vehicle.id in candidate.job.broken_down:
         raise Refused(f"{route.vehicle.id} is out of service; book {trip.id} a ride from where it stands.")
     return route, index
-
-
-def _is_known_aboard(candidate: CandidatePlan, trip: str) -> bool:
-    evidence, pickup = candidate.evidence(trip), candidate.carriers[trip].pickups[trip]
-    return evidence.shows(pickup) and evidence.first_point_beyond(pickup) is not None
 
 
 def _with_direct_drives(candidate: CandidatePlan, *trips: str) -> CandidatePlan:
