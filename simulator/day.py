@@ -2,8 +2,22 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Literal, NamedTuple
 
 from messages.plan import Plan, Stop
+from messages.schedules import TripState
+
+Truth = Literal["left_behind", "never_brought", "aboard", "delivered"]
+"""`never_brought` is a return whose patient did not get to its origin."""
+
+
+class Astray(NamedTuple):
+    """A trip that ended the day undelivered, or delivered without the agent's knowing."""
+
+    trip: str
+    truth: Truth
+    agent_says: TripState
+    open_alert: bool
 
 
 @dataclass(slots=True)
@@ -29,6 +43,8 @@ class Day:
     """Each vehicle's stops in order, with those that it never reached."""
     ready: dict[str, int]
     """When the patient of each trip with a `ready` window became ready."""
+    astray: tuple[Astray, ...] = ()
+    """Only careless drivers leave any."""
 
     def as_planned(self, plan: Plan) -> "Day":
         """With the plan's stops in the plan's order, whichever of them were made and in whatever order."""
@@ -41,4 +57,4 @@ class Day:
                 for before, visit in pairwise(driven)
             }
             visits[route.vehicle] = [replace(made.get(it.id) or Visit(it), stop=it) for it in route.stops]
-        return Day(visits, self.ready)
+        return Day(visits, self.ready, self.astray)

@@ -1,10 +1,12 @@
 """Where each patient truly is, whatever the agent has been told."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from messages.scenario import Scenario, Trip
+from messages.schedules import TripUpdate
 from messages.times import MINUTE
 from planner.rides.rules import NEVER
+from simulator.day import Astray, Truth
 
 USUAL_RIDE = 20 * MINUTE
 
@@ -73,6 +75,22 @@ class Patients:
             else:
                 del self.aboard[trip]
                 self.stranded[trip] = places
+
+    def astray(self, last_updates: Iterable[TripUpdate]) -> tuple[Astray, ...]:
+        """At the end of the day. Those who were never to travel are left out."""
+        endings = (
+            Astray(update.trip, self._truth(update.trip), update.state, update.open_alert)
+            for update in last_updates
+            if update.trip in self.trips and update.trip not in self.absent
+        )
+        return tuple(it for it in endings if (it.truth, it.agent_says) != ("delivered", "done"))
+
+    def _truth(self, trip: str) -> Truth:
+        if trip in self.delivered:
+            return "delivered"
+        if trip in self.aboard or trip in self.stranded:
+            return "aboard"
+        return "left_behind" if self.is_at_origin(trip) else "never_brought"
 
     def _ready_at(self, trip: Trip) -> int:
         return self._ready.get(trip.id, NEVER) if trip.ready else 0

@@ -5,12 +5,16 @@ from typing import Protocol
 
 from agent.core import Begin, Event, Fleet, Input, Instruction, Output, Tick, to_publish
 from messages.plan import Plan
-from messages.schedules import Decision, Schedule
+from messages.schedules import Decision, Schedule, TripUpdate
+from messages.times import HOUR
 from planner.rides.rules import NEVER
 from simulator.crew import Crew
 from simulator.day import Day
 from simulator.driver import DriverOptions
 from simulator.traffic import Traffic
+
+# Long enough for the agent to ask about whatever is overdue when the last driver stops.
+AFTERMATH = 2 * HOUR
 
 Watch = Callable[[Input, Sequence[Decision]], None]
 
@@ -41,7 +45,17 @@ def drive(
     day.begin()
     while day.crew.working and day.step(day.crew.gives_up):
         pass
-    return day.crew.day().as_planned(plan) if options.reads_schedules else day.crew.day()
+    driven = day.crew.day().as_planned(plan) if options.reads_schedules else day.crew.day()
+    if options.careless and day.crew.patients and isinstance(core, Fleet):
+        driven.astray = day.crew.patients.astray(_last_updates(core, day.now))
+    return driven
+
+
+def _last_updates(core: Fleet, now: int) -> Iterable[TripUpdate]:
+    ends = now + AFTERMATH
+    while (timer := core.next_timer()) is not None and timer <= ends:
+        core.handle(Input(now := max(now, timer), Tick()))
+    return core.trip_updates(now)
 
 
 class VirtualDay:

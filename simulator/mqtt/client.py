@@ -16,7 +16,7 @@ from agent.mqtt.connection import Backoff, connect
 from messages.errors import InputError
 from messages.events import Position, RehearsalClock, StopReport
 from messages.plan import Plan
-from messages.schedules import Alert, Presence, Reply, Schedule
+from messages.schedules import Alert, Presence, Reply, Schedule, TripUpdate
 from messages.times import SECOND, to_instant, to_ms
 from messages.topics import Topics
 from simulator.driver import DriverMessage
@@ -109,6 +109,9 @@ class AgentClient(ABC):
         """The trips that a command has left without a vehicle."""
         self.revisions: dict[str, int] = {}
         self._vehicle_of = {self.topics.schedule(vehicle): vehicle for vehicle in self._stop_ids}
+        self.trip_updates: dict[str, TripUpdate] = {}
+        """The last of each of the plan's trips."""
+        self._trip_topics = {self.topics.trip(trip.id) for trip in scenario.trips}
         self._online = self._begun = False
         self._refusal = ""
         self._replied: set[str] = set()
@@ -233,6 +236,9 @@ class AgentClient(ABC):
                 if alert.cause == "clock" and self._begun:
                     self._refusal = alert.message
                 self.read_alert(alert)
+            elif topic in self._trip_topics:
+                update = TripUpdate.model_validate_json(payload)
+                self.trip_updates[update.trip] = update
             elif (
                 topic in self._vehicle_of
                 and self._begun

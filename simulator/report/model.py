@@ -2,10 +2,12 @@
 
 import datetime as dt
 import math
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, model_serializer
 
+from messages.schedules import TripState
+from simulator.day import Truth
 from simulator.driver import Fault, Reporting
 from simulator.traffic import Spread
 
@@ -80,6 +82,28 @@ class Broken(ReportPart):
     worst_s: float | None
 
 
+class AstrayTrip(ReportPart):
+    """One way in which a trip ended the day: undelivered, or delivered without the agent's knowing."""
+
+    trip: str
+    name: str | None
+    truth: Truth
+    agent_says: TripState
+    runs: int
+    with_open_alert: int
+    """Those of the runs in which an open alert named the trip at the end of the day."""
+
+
+class AstrayPatients(ReportPart):
+    """The counts are summed over the runs."""
+
+    undelivered: int
+    delivered_unnoticed: int
+    with_open_alert: int
+    trips: list[AstrayTrip]
+    """Those with no alert first, then the undelivered."""
+
+
 class SimulationReport(ReportPart):
     format: Literal[1] = 1
     fleet: str
@@ -105,6 +129,12 @@ class SimulationReport(ReportPart):
     legs: list[WeakLeg]
     """The weakest, worst first."""
     broken: list[Broken]
+    astray: AstrayPatients | None = None
+    """Only with careless drivers. Otherwise the JSON has no such key."""
+
+    @model_serializer(mode="wrap")
+    def _without_unused_key(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in serialize(self).items() if (key, value) != ("astray", None)}
 
     @property
     def succeeded(self) -> bool:

@@ -14,8 +14,17 @@ from messages.scenario import Scenario
 from messages.times import SECOND, to_instant
 from planner.rides.rules import service_ms
 from simulator.conditions import Conditions
-from simulator.day import Day, Visit
-from simulator.report.model import Broken, Patient, SimulationReport, Timing, WeakLeg, chance
+from simulator.day import Astray, Day, Visit
+from simulator.report.model import (
+    AstrayPatients,
+    AstrayTrip,
+    Broken,
+    Patient,
+    SimulationReport,
+    Timing,
+    WeakLeg,
+    chance,
+)
 from simulator.verdict import Referee
 
 DEADLINES = frozenset({"pickup", "dropoff", "pickup_within_s"})
@@ -37,6 +46,7 @@ class RunTotals:
     all_kept: Counter[str] = field(default_factory=Counter)
     blamed: Counter[StopKey] = field(default_factory=Counter)
     breaches: Counter[BreachKey] = field(default_factory=Counter)
+    astray: Counter[Astray] = field(default_factory=Counter)
     least_spare: dict[str | StopKey | BreachKey, float] = field(default_factory=dict)
     """By trip, by stop and by breach."""
 
@@ -63,6 +73,7 @@ class RunTotals:
             if (leg := leg_that_caused(referee.scenario, vehicle, day.visits[vehicle], stop)) is not None:
                 blamed.add((vehicle, leg))
         self.blamed.update(blamed)
+        self.astray.update(day.astray)
         self.completed.update(verdict.completed)
         self.on_time.update(verdict.completed - late)
         self.all_kept.update(verdict.completed - {check.trip for check in verdict.violations})
@@ -79,6 +90,7 @@ class RunTotals:
         self.all_kept += other.all_kept
         self.blamed += other.blamed
         self.breaches += other.breaches
+        self.astray += other.astray
         for key, spare in other.least_spare.items():
             self._note_spare(key, spare)
 
@@ -149,6 +161,31 @@ def summarise(plan: Plan, totals: RunTotals, conditions: Conditions) -> Simulati
         patients=patients,
         legs=legs[:WEAKEST_LEGS],
         broken=sorted(summary.broken(), key=lambda it: (-it.runs, it.vehicle, it.stop, it.limit, str(it))),
+        astray=_astray(patients, totals.astray) if conditions.driver_options.careless else None,
+    )
+
+
+def _astray(patients: Sequence[Patient], endings: Counter[Astray]) -> AstrayPatients:
+    names = {patient.trip: patient.name for patient in patients}
+    trips = []
+    for trip, truth, agent_says in sorted({ending[:3] for ending in endings if ending.trip in names}):
+        alerted, unalerted = (endings[Astray(trip, truth, agent_says, alert)] for alert in (True, False))
+        trips.append(
+            AstrayTrip(
+                trip=trip,
+                name=names[trip],
+                truth=truth,
+                agent_says=agent_says,
+                runs=alerted + unalerted,
+                with_open_alert=alerted,
+            )
+        )
+    trips.sort(key=lambda it: (it.with_open_alert == it.runs, it.truth == "delivered", -it.runs))
+    return AstrayPatients(
+        undelivered=sum(it.runs for it in trips if it.truth != "delivered"),
+        delivered_unnoticed=sum(it.runs for it in trips if it.truth == "delivered"),
+        with_open_alert=sum(it.with_open_alert for it in trips),
+        trips=trips,
     )
 
 

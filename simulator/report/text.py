@@ -3,9 +3,10 @@
 import math
 
 from messages.times import SECOND, duration
-from simulator.report.model import Broken, Chance, Patient, SimulationReport, Timing, WeakLeg
+from simulator.report.model import AstrayTrip, Broken, Chance, Patient, SimulationReport, Timing, WeakLeg
 
 WORRYING = 0.9
+ASTRAY_SHOWN = 10
 
 _TRAFFIC = {
     "mixed": "legs at and between their bounds",
@@ -51,6 +52,20 @@ _RULES = {
     "break": "took the break with somebody aboard",
     "unfinished": "did not finish the route",
 }
+_TRUTHS = {
+    "left_behind": "was left behind",
+    "never_brought": "was not there, since the ride out failed",
+    "aboard": "was still aboard",
+    "delivered": "was delivered",
+}
+_AGENT_SAYS = {
+    "waiting": "waiting",
+    "aboard": "aboard",
+    "done": "delivered",
+    "unserved": "without a vehicle",
+    "cancelled": "cancelled",
+    "no_show": "a no-show",
+}
 
 
 def grade(chance: Chance) -> str:
@@ -89,7 +104,36 @@ def remarks(report: SimulationReport) -> list[str]:
         lines.append("Real traffic leaves its bounds too. For a forecast of the real day, add --model.")
     if report.unnoticed_arrivals:
         lines.append(f"GPS missed {counted(report.unnoticed_arrivals, 'arrival')}, reported by hand instead.")
+    return lines + _astray_remarks(report)
+
+
+def _astray_remarks(report: SimulationReport) -> list[str]:
+    if (astray := report.astray) is None:
+        return []
+    if not astray.trips:
+        return ["No patient was left behind, and all ended the day where the agent says."]
+    total = astray.undelivered + astray.delivered_unnoticed
+    lines = [
+        f"{f'Over {report.runs:,} runs' if report.runs > 1 else 'In this run'}, "
+        f"{counted(astray.undelivered, 'patient')} did not get there, and "
+        f"{astray.delivered_unnoticed:,} got there without the agent's knowing. "
+        f"An open alert named {astray.with_open_alert:,} of the {total:,} at the end of the day.",
+        *(_ending(trip, report.runs) for trip in astray.trips[:ASTRAY_SHOWN]),
+    ]
+    if (hidden := len(astray.trips) - ASTRAY_SHOWN) > 0:
+        lines.append(f"--json lists {hidden:,} more.")
     return lines
+
+
+def _ending(astray: AstrayTrip, runs: int) -> str:
+    often = f" in {counted(astray.runs, 'run')}" if runs > 1 else ""
+    alert = "an open alert" if astray.with_open_alert else "no open alert"
+    if 0 < astray.with_open_alert < astray.runs:
+        alert += f" in {astray.with_open_alert:,} of them"
+    says = _AGENT_SAYS[astray.agent_says]
+    # A name is free text, and may hold a terminal's control codes.
+    patient = "".join(letter if letter.isprintable() else " " for letter in who(astray))
+    return f"{patient} {_TRUTHS[astray.truth]}{often}; the agent says {says}, with {alert}."
 
 
 def percent(share: float) -> str:
@@ -101,7 +145,7 @@ def interval(chance: Chance) -> str:
     return f"{percent(chance.low).removesuffix('%')} to {percent(chance.high)}"
 
 
-def who(patient: Patient) -> str:
+def who(patient: Patient | AstrayTrip) -> str:
     return f"{patient.name} ({patient.trip})" if patient.name else patient.trip
 
 

@@ -24,6 +24,20 @@ def test_a_sound_plan_gives_exit_0_and_json_alone(ridebound, plan):
     assert ridebound("simulate", plan, "--runs", 20, "--json", "--seed", 1).out != out
 
 
+def test_careless_runs_say_who_went_astray_and_whether_an_alert_named_them(ridebound, tmp_path):
+    path = saved(day_with_returns(), tmp_path / "plan.json")
+    options = ("simulate", path, "--runs", 20, "--fault", "wrong-presses")
+    report = json.loads(ridebound(*options, "--json").out)
+    astray = report["astray"]
+    undelivered = [it for it in astray["trips"] if it["truth"] != "delivered"]
+    assert len({it["trip"] for it in undelivered}) == report["trips"] - report["completed"] > 0
+    assert astray["undelivered"] == sum(it["runs"] for it in undelivered)
+    words = " ".join(ridebound(*options).out.split())
+    assert f"An open alert named {astray['with_open_alert']} of" in words
+    assert "was left behind in" in words
+    assert "astray" not in json.loads(ridebound("simulate", path, "--json").out)
+
+
 def test_runs_inside_the_bounds_do_not_pass_for_a_forecast(ridebound, plan):
     assert "add --model" in ridebound("simulate", plan, "--runs", 2).out
 
