@@ -23,4 +23,9 @@ def outcome_of(command: DriverCommand, reply: Reply, ignored: tuple[str, ...]) -
         # A search's refusal may name other vehicles' patients, so only the core's own are passed on.
         names_nobody_else = isinstance(command, Undo) or reply.cause is not None
         sentences.insert(0, reply.reason if names_nobody_else else "Call the desk.")
-    return Outcome(accepted=reply.accepted, reason=" ".join(sentences) or None)
+    return Outcome(
+        accepted=reply.accepted,
+        reason=" ".join(sentences) or None,
+        cause=reply.cause,
+        wait_until=reply.wait_until,
+    )

@@ -35,6 +35,7 @@ async def read_vehicle(allowed: AsDriver) -> VehicleView:
         trips={trip.id: _passenger(allowed, trip) for trip in trips if trip},
         places={stop.place: scenario.places[stop.place] for stop in stops if stop.place in scenario.places},
         on_route=tuple(dict.fromkeys(it.trip for it in _stops(allowed.day, allowed.subject) if it.trip)),
+        roadsides=tuple(sorted(allowed.day.breakdowns.roadsides & {stop.place for stop in stops})),
     )
 
 
@@ -93,6 +94,7 @@ def _passenger(allowed: AllowedRequest, trip: Trip) -> Passenger:
     scenario, outward = allowed.plan.scenario, allowed.day.update(trip.return_of or "")
     return Passenger(
         name=trip.name,
+        ride=allowed.day.ride_names[trip.id],
         notes=trip.notes,
         needs=trip.needs,
         pickup=period(scenario, scenario.span(trip.ready or trip.pickup)),

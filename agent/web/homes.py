@@ -11,14 +11,13 @@ class Homes:
         self._date: dt.date | None = None
         self._first: dict[str, str] = {}
         self._present: dict[str, str] = {}
-        self.stranded = frozenset[str]()
 
     def note(self, scenario: Scenario, booked_from: Mapping[str, str]) -> None:
         """`booked_from` has the trips that a breakdown has made begin at the roadside."""
         origins = {trip.id: booked_from.get(trip.id, trip.origin) for trip in scenario.trips}
         self._present = {trip: scenario.places[place].address or place for trip, place in origins.items()}
         self._first = self._present | (self._first if scenario.date == self._date else {})
-        self._date, self.stranded = scenario.date, frozenset(booked_from)
+        self._date = scenario.date
 
     def of(self, trip: str) -> str:
         return self._present[trip]

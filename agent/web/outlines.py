@@ -5,7 +5,7 @@ from typing import Any
 
 from agent.core import Fix, RouteRecord, ServiceDay, Source
 from messages.plan import UNCALIBRATED, Plan, Route, Unserved
-from messages.scenario import OPEN, Scenario, Span, Trip, Vehicle
+from messages.scenario import OPEN, Place, Scenario, Span, Trip, Vehicle
 from messages.times import to_instant
 
 Outline = dict[str, Any]
@@ -38,15 +38,22 @@ def vehicle(scenario: Scenario, source: tuple[Vehicle, bool]) -> Outline:
     }
 
 
-def trip(scenario: Scenario, source: tuple[Trip, Unserved | None]) -> Outline:
-    booked, unserved = source
+def trip(scenario: Scenario, source: tuple[Trip, Unserved | None, str, str | None]) -> Outline:
+    booked, unserved, ride, stranded_in = source
     return {
         "trip": booked.model_dump(mode="json", exclude_defaults=True),
         "pickup": period(scenario, scenario.span(booked.pickup)),
         "dropoff": period(scenario, scenario.dropoff_span(booked)),
         "ready": period(scenario, scenario.span(booked.ready or OPEN)),
         "unserved": unserved,
+        "ride": ride,
+        "stranded_in": stranded_in,
     }
+
+
+def place(source: tuple[Place, bool]) -> Outline:
+    spot, is_roadside = source
+    return spot.model_dump(mode="json", by_alias=True, exclude_none=True) | {"roadside": is_roadside or None}
 
 
 def route(source: Route) -> Outline:

@@ -17,8 +17,8 @@ async def read_trip(allowed: AsPatient) -> TripView:
     if update is None:
         raise HTTPException(503, "The trip's times are not known yet.", {"Retry-After": "1"})
     trip = scenario.trip_by_id[allowed.subject]
-    origin = scenario.places[trip.origin].address or trip.origin
-    if trip.id in allowed.day.homes.stranded:
+    origin = allowed.day.homes.of(trip.id)
+    if trip.id in allowed.day.breakdowns.stranded_in:
         origin = "Where your vehicle broke down"  # which may be another patient's door
     return TripView(
         clock=Clock.of(allowed.day),

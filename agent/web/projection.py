@@ -1,14 +1,16 @@
 """One fleet's day as the pages see it, kept in step with its core, and worked out when a page asks."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 from agent.core import Arrival, Begin, Departure, Desk, Fix, FleetView, SearchResult, TroubleView
 from agent.journal.recorder import Step
 from agent.web import outlines
+from agent.web.breakdowns import Breakdowns
 from agent.web.changes import ChangeFeed, Kind
 from agent.web.homes import Homes
+from agent.web.ride_names import ride_names
 from messages.commands import Load, Undo
 from messages.plan import Plan, Route
 from messages.scenario import MAX_VEHICLES
@@ -38,6 +40,8 @@ class DayView:
         self.changes = ChangeFeed()
         self.plan: Plan | None = None
         self.broken_down: frozenset[str] = frozenset()
+        self.breakdowns = Breakdowns({}, frozenset())
+        self.ride_names: dict[str, str] = {}
         self.troubles: list[TroubleView] = []
         self.open_alerts: list[Alert] = []
         self._named: dict[Kind, set[str]] = {}
@@ -56,7 +60,9 @@ class DayView:
         route: Route | None = self.changes.get("route", vehicle)
         return route
 
-    def show_plan(self, plan: Plan, broken_down: Collection[str] = ()) -> None:
+    def show_plan(
+        self, plan: Plan, broken_down: Sequence[str] = (), booked_from: Mapping[str, str] | None = None
+    ) -> None:
         """Only what differs from the last plan becomes a change."""
         if plan is self.plan and self.broken_down == set(broken_down):
             return
@@ -66,9 +72,14 @@ class DayView:
         scenario, unserved = plan.scenario, {entry.trip: entry for entry in plan.unserved}
         self.changes.put_if_new("day", "", outlines.day(plan))
         vehicles = {van.id: (van, van.id in self.broken_down) for van in scenario.vehicles}
-        trips = {trip.id: (trip, unserved.get(trip.id)) for trip in scenario.trips}
+        self.breakdowns = stranded_in, roadsides = Breakdowns.of(plan, broken_down, booked_from or {})
+        self.ride_names = names = ride_names(plan)
+        trips = {
+            it.id: (it, unserved.get(it.id), names[it.id], stranded_in.get(it.id)) for it in scenario.trips
+        }
+        places = {name: (place, name in roadsides) for name, place in scenario.places.items()}
         self._show("vehicle", vehicles, partial(outlines.vehicle, scenario))
-        self._show("place", scenario.places)
+        self._show("place", places, outlines.place)
         self._show("trip", trips, partial(outlines.trip, scenario))
         self._show("route", {route.vehicle: route for route in plan.routes}, outlines.route)
 
@@ -153,7 +164,7 @@ class Projection:
         if fleet.plan is not day.plan:
             day.homes.note(fleet.plan.scenario, fleet.booked_from)
             self._reported = set(fleet.plan.scenario.vehicle_by_id)
-        day.show_plan(fleet.plan, fleet.broken_down)
+        day.show_plan(fleet.plan, fleet.broken_down, fleet.booked_from)
         if fleet is not self._filled_from or day.changes is not changes:
             self._filled_from, self._decided = fleet, True
             for decision in _last_published(fleet, day):

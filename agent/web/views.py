@@ -1,7 +1,7 @@
 """The bodies of the API that MQTT does not have. A driver's and a patient's list what they may see."""
 
 import datetime as dt
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -46,6 +46,8 @@ class Passenger(Message):
     """A trip as its driver knows it. Tags are left out, since they may tell of an illness."""
 
     name: str | None
+    ride: str
+    """The name, told apart from the patient's other trips of the day."""
     notes: str | None
     needs: dict[str, int]
     pickup: Period
@@ -66,6 +68,8 @@ class VehicleView(Message):
     places: dict[str, Place]
     on_route: tuple[str, ...] = ()
     """Every trip that the route has, finished or not."""
+    roadsides: tuple[str, ...] = ()
+    """The places where a vehicle broke down. Their addresses say all that their names do."""
 
 
 class TripView(Message):
@@ -93,6 +97,10 @@ class Outcome(Message):
     accepted: bool
     reason: str | None = None
     """Why it was refused, and any keys that were ignored. It names no other vehicle's patient."""
+    cause: Literal["too_soon", "further_on", "riding_out"] | None = None
+    """Why a no-show was refused."""
+    wait_until: dt.datetime | None = None
+    """When one that came too soon can be sent again."""
 
 
 class LinkRequest(Document):

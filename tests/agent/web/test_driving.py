@@ -111,29 +111,47 @@ def test_everyone_at_a_place_is_shown_though_their_stops_take_no_time(running, d
     step(running, phone, "08:02")
     for name in (ADA, BRUNO, CARLA):
         expect(card(phone, "Here")).to_contain_text(f"Pick up {name}")
+    labels = card(phone, "Here").get_by_role("button").all_inner_texts()
+    assert sorted(labels) == [f"No-show: {name}" for name in (ADA, BRUNO, CARLA)]
+    expect(phone.locator("footer")).not_to_contain_text("No-show")
 
 
 def test_a_no_show_is_refused_with_the_time_to_wait_for_and_then_accepted(running, drive):
     phone = drive()
+    order, refusal = phone.locator(".order"), phone.get_by_text("A press was not accepted")
+
+    def report_no_show():
+        button(phone, f"No-show: {ADA}").click()
+        button(phone, "Yes, no-show").click()
+
     button(phone, "Arrived at next stop").click()
-    button(phone, "No-show").click()
-    button(phone, "Yes, no-show").click()
+    report_no_show()
     expect(phone.get_by_role("status")).to_contain_text(f"{ADA}. Wait until 08:05")
-    button(phone, "OK").click()
+    button(phone, f"{ADA} has come").click()
+    expect(order).to_contain_text("Leave")
+    expect(refusal).to_have_count(0)
+    step(running, phone, "08:03")
+    report_no_show()
+    expect(refusal).to_be_visible()
+    phone.reload()
+    expect(order.get_by_role("timer")).to_have_text("Wait until 08:05")
     step(running, phone, "08:06")
+    expect(order).to_contain_text("You can report the no-show now")
     button(phone, "Departed").click()
     expect(phone.get_by_role("dialog")).to_contain_text(f"Is {ADA} aboard?")
     button(phone, "Back").click()
-    button(phone, "No-show").click()
-    button(phone, "Yes, no-show").click()
+    report_no_show()
     running.until(lambda: [it.cause for it in running.fleet.open_alerts()] == ["no_show"])
+    expect(refusal).to_have_count(0)
+    running.command(type="no_show", trip="t1")
+    expect(phone.get_by_role("status")).to_contain_text(f"Taken off: {ADA} (return)")
 
 
 def test_a_refused_no_show_does_not_leave_the_patient_aboard_a_van_that_has_gone_on(running, drive):
     phone = drive()
     step(running, phone, "08:01")
     phone.context.set_offline(True)
-    for label in ("Arrived at next stop", "No-show", "Yes, no-show", "Departed", "Arrived"):
+    for label in ("Arrived at next stop", f"No-show: {ADA}", "Yes, no-show", "Departed", "Arrived"):
         button(phone, label).click()
     phone.context.set_offline(False)
     expect(phone.get_by_role("status")).to_contain_text("call the desk")
@@ -177,3 +195,20 @@ def test_a_rescuer_can_navigate_to_where_the_vehicle_stands(running, visit):
     stage.command(type="breakdown", vehicle=broken, at=at("08:05"), lat=45.001, lon=11.05)
     phone = visit(stage.link(vehicle=stage.van_of("t1"))["url"])
     expect(phone.get_by_role("link", name="Navigate")).to_have_attribute("href", re.compile("45.001,11.05$"))
+    expect(card(phone, "Next stop").get_by_text(re.compile(f"^{broken}, broken down"))).to_be_visible()
+
+
+def test_a_return_whose_patient_is_still_riding_out_is_not_offered_as_a_no_show(running, drive):
+    phone = drive()
+    button(phone, "Arrived at next stop").click()
+    expect(button(phone, f"No-show: {ADA}")).to_be_visible()
+
+    def as_held(route):
+        view = route.fetch().json()
+        view["trips"]["t1"]["held"] = True
+        route.fulfill(json=view)
+
+    phone.route("**/vehicles/van-1", as_held)
+    step(running, phone, "08:01")
+    expect(phone.get_by_role("button", name="No-show")).to_have_count(0)
+    phone.unroute_all(behavior="wait")

@@ -74,7 +74,7 @@ def test_a_driver_goes_offline_reloads_and_catches_up(stage, visit):
 
     phone.reload()
     expect(phone.get_by_role("status")).to_contain_text(re.compile("Out of date.*2 presses are saved"))
-    expect(button(phone, "No-show")).to_be_visible()
+    expect(button(phone, f"No-show: {ADA}")).to_be_visible()
     stage.command(type="cancel", trip="t2")
     assert times_of(stage, vehicle) == []
 

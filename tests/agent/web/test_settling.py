@@ -49,6 +49,49 @@ def test_an_unconfirmed_patient_comes_first_is_told_nothing_false_and_is_settled
     expect(patient.get_by_text("You are on your way")).to_be_visible()
 
 
+def test_an_answer_that_the_route_speaks_against_is_asked_about_first(running, open_board):
+    stage = running.begin(one_van(), stepped=True)
+    pass_ada(stage)
+    card = open_cards(board := open_board())
+    button(card, "Delivered").click()
+    expect(board.locator("#dialog")).to_contain_text("van-1 has not been there yet. Are you sure?")
+    assert stage.trip("t1")["state"] == "aboard"
+    with board.expect_request("**/commands") as sent:
+        button(board, "Yes, I am sure").click()
+    assert "earlier" not in sent.value.post_data_json
+    expect(card).to_have_count(0)
+    assert stage.trip("t1")["state"] == "done"
+
+
+@pytest.mark.parametrize("vans", [("van-1",), ("van-1", "van-2")])
+def test_a_stranded_patient_is_shown_in_the_broken_vehicle_with_no_all_clear(running, open_board, vans):
+    stage = running.begin(morning(ride("t1", "a", ADA, ["08:00", "08:10"]), vans=vans), "08:05")
+    broken = stage.van_of("t1")
+    stage.report(broken, "arrived", "t1.pickup", "08:00")
+    stage.report(broken, "departed", "t1.pickup", "08:02")
+    stage.command(type="breakdown", vehicle=broken, at=at("08:05"))
+    board = open_board()
+    expect(board.locator("#attention")).to_contain_text(re.compile(f"{ADA}.* stranded"))
+    expect(board.locator(".calm")).to_have_count(0)
+    expect(find(board, broken)).to_contain_text(f"Aboard{ADA} (stranded)")
+
+
+def test_a_patient_is_told_what_is_confirmed_and_whom_to_call(stage, visit):
+    patient = visit(stage.link(trip="t1")["url"])
+    for state, heading in (("aboard", "You are on your way"), ("done", "You have arrived")):
+        told = stage.trip("t1") | {"state": state, "confirmed": True, "open_alert": True}
+        patient.route("**/trips/t1", lambda route, _, told=told: route.fulfill(json=told))
+        patient.reload()
+        expect(patient.get_by_role("heading", name=heading)).to_be_visible()
+        expect(patient.get_by_text("still waiting")).to_have_count(0)
+    patient.unroute_all()
+    stage.begin(two_rides(date="2041-03-05"))
+    patient.reload()
+    expect(patient.locator("main")).to_contain_text(
+        re.compile("not in the day's plan.*call the transport desk")
+    )
+
+
 def test_a_double_click_settles_one_patient_and_not_the_next(running, open_board):
     stage = running.begin(one_van(), stepped=True)
     stage.step_to("08:25")
@@ -81,6 +124,7 @@ def test_the_desk_answers_a_drivers_no_show_in_one_click(running, open_board, an
     stage.ask("vehicles/van-1/commands", {"id": answer, "at": at("08:06"), "type": "no_show", "trip": "t1"})
     card = open_cards(open_board())
     expect(card).to_contain_text(f"{ADA} did not board")
+    expect(card).to_contain_text(f"The ride home, {ADA} (return), is kept")
     button(card, answer).click()
     expect(card).to_have_count(0)
     on_the_way = {"aboard": "waiting"}  # the van is at the door, so boarding may have begun
@@ -96,7 +140,9 @@ def test_an_earlier_days_alert_is_not_taken_for_the_patient_who_has_its_id_today
         expect(card).to_contain_text("Mon 4 Mar 2041")
         expect(card).not_to_contain_text(CARLA)
         expect(board.locator("#rehearsal")).to_be_hidden()
-        button(card, "The patient is accounted for").click()
+        with board.expect_request("**/commands") as sent:
+            button(card, "The patient is accounted for").click()
+        assert sent.value.post_data_json["earlier"] is True
         expect(card).to_have_count(0)
         expect(board.locator("#receipts")).to_contain_text("about t1 is settled")
         assert stage.trip("t1")["state"] == "waiting"

@@ -28,23 +28,14 @@ export class Attention {
     const unserved = withoutVehicle(day, board.now);
     const awaited = awaitedPatients(day, board.now);
     const unheard = [...day.schedules.values()].filter((schedule) => schedule.out_of_touch_since);
-    const isOnACard = ({ open, trip, at }) => open && day.openAlert(trip)?.at === at;
+    const isOnACard = ({ open, date = "", trip, at }) => open && day.open_alerts.get(`${date}/${trip}`)?.at === at;
     const alerts = [...day.alerts].filter(([, alert]) => !isOnACard(alert)).reverse();
     const open = this.openAlerts.cards();
     render(
       byId("attention"),
       this.group("Where is the patient?", open, (card) => card),
       this.group("Needs attention", troubles, (trouble) => troubleCard(board, trouble)),
-      !open.length &&
-        !troubles.length &&
-        h(
-          "div.calm",
-          { key: "calm" },
-          h("h2", "Needs attention"),
-          h("p.card.guaranteed", "✓ No vehicle is late or at risk."),
-          day.uncalibrated &&
-            h("p.faint", "Travel times are uncalibrated, so real traffic may break their bounds."),
-        ),
+      !open.length && !troubles.length && withNoTrouble(board, unserved),
       this.group("Out of touch", unheard, (schedule) => unheardCard(board, schedule)),
       this.group("Without a vehicle", unserved, (trip) => unservedCard(board, trip), UNSERVED_AT_FIRST),
       this.group("Waiting to be ready", awaited, ([vehicle, trip]) => awaitedCard(board, vehicle, trip)),
@@ -100,6 +91,29 @@ export class Attention {
     const sentences = fresh.slice(0, 3).map(([, , sentence]) => sentence());
     if (fresh.length) render(byId("spoken"), sentences.join(" "));
   }
+}
+
+/** Routes that are on time are no all-clear while a patient is stranded or on none of them. */
+function withNoTrouble(board, unserved) {
+  const { day } = board;
+  const stranded = day.stranded();
+  const isCalm = !stranded.length && !unserved.length;
+  const strandedCard = (trip) =>
+    h(
+      "p.card.at_risk",
+      { key: trip },
+      tripButton(board, trip),
+      ` is stranded in ${day.trips.get(trip).stranded_in}.`,
+    );
+  return h(
+    "div",
+    { key: "no trouble", class: isCalm && "calm" },
+    h("h2", "Needs attention"),
+    isCalm && h("p.card.guaranteed", "✓ No vehicle is late or at risk."),
+    stranded.map(strandedCard),
+    unserved.length > 0 && h("p.card.unserved", "Not every patient has a vehicle. See below."),
+    day.uncalibrated && h("p.faint", "Travel times are uncalibrated, so real traffic may break their bounds."),
+  );
 }
 
 function withoutVehicle(day, now) {
@@ -212,12 +226,14 @@ function awaitedCard(board, vehicle, trip) {
 
 const readyButton = ({ desk }, trip) => desk.button("button", "Patient is ready", { type: "ready", trip });
 
-function alertLine(board, key, { at, message, vehicle, trip }) {
+function alertLine(board, key, { at, date, message, vehicle, trip }) {
   const { day } = board;
   return h(
     "li.alert",
     { key },
     h("span.faint", day.zone.time(at)),
-    h("span", day.named(message, trip), " ", day.vehicles.has(vehicle) && vehicleButton(board, vehicle)),
+    date
+      ? h("span", message)
+      : h("span", day.named(message, trip), " ", day.vehicles.has(vehicle) && vehicleButton(board, vehicle)),
   );
 }

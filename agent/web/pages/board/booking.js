@@ -40,7 +40,7 @@ export function askBooking(board, again = null) {
     ]),
   ];
   askCommand(board, {
-    title: again ? `Book ${day.patient(again)} again` : "Book a trip",
+    title: again ? `Book ${day.ride(again)} again` : "Book a trip",
     fields: [
       who(day, trip, again),
       when(day, old),

@@ -83,10 +83,22 @@ export class Day {
     return this.trips.get(trip)?.trip.name || trip;
   }
 
-  /** The patient, told apart from their other trip of the day. */
+  /** The patient, told apart from their other trips of the day. */
   ride(id) {
-    const { name, return_of } = this.trips.get(id)?.trip ?? {};
-    return name && return_of ? `${name} (return)` : this.patient(id);
+    return this.trips.get(id)?.ride ?? id;
+  }
+
+  /** The trips whose patient still sits in a vehicle that broke down. */
+  stranded() {
+    const isThere = (id) => ["waiting", "unserved"].includes(this.updates.get(id)?.state);
+    return [...this.trips].filter(([id, { stranded_in }]) => stranded_in && isThere(id)).map(([id]) => id);
+  }
+
+  /** Whether the trip's `pickup` or `dropoff` lies beyond the place where the vehicle is. */
+  isYetToReach(vehicle, trip, kind) {
+    const stops = this.schedules.get(vehicle)?.stops ?? [];
+    const index = stops.findIndex((stop) => stop.trip === trip && stop.kind === kind);
+    return stops.slice(1, index + 1).some((stop) => stop.place !== stops[0].place);
   }
 
   placeName(id) {
@@ -94,7 +106,7 @@ export class Day {
   }
 
   task(stop) {
-    return task(stop, this.patient(stop.trip));
+    return task(stop, this.ride(stop.trip));
   }
 
   /**
@@ -113,7 +125,7 @@ export class Day {
       .slice(subject.length)
       .replace(/[^\s,;]*[^\s,;.:]/g, (word) => (distinct(word) ? this.ride(word) : word));
     const text = subject
-      ? this.patient(subject) + rest
+      ? this.ride(subject) + rest
       : rest.replace(/^\p{Ll}+ /u, (word) => word[0].toUpperCase() + word.slice(1));
     return /[.?!]$/.test(text) ? text : `${text}.`;
   }
@@ -201,7 +213,7 @@ export class Day {
     const here = instructedStop(stops);
     const next = stops[stops.indexOf(here) + 1];
     if (!next || this.vehicles.get(vehicle).broken_down) return "";
-    if (here.waiting_for) return `Waits for ${this.patient(here.waiting_for)}`;
+    if (here.waiting_for) return `Waits for ${this.ride(here.waiting_for)}`;
     if (here.departed_at || ms(here.depart_at) < this.clock.now) return `→ ${this.task(next)}`;
     return here.kind === "start" && here.depart_at
       ? `Starts at ${this.zone.time(here.depart_at)}`

@@ -68,8 +68,8 @@ export class Desk {
 
   unansweredCard(entry) {
     const { day } = this.board;
-    const { type, trip, vehicle, state, date = day.date } = entry.command;
-    const isToday = entry.day === day.key && date === day.date;
+    const { type, trip, vehicle, state, earlier, date = day.date } = entry.command;
+    const isToday = entry.day === day.key && date === day.date && !earlier;
     const patient = typeof trip === "object" ? trip.name || trip.id : isToday ? day.ride(trip) : trip;
     const sent = this.outbox.isStillSent(entry);
     return h(
@@ -104,7 +104,8 @@ export class Desk {
         ? [rehearsal ? "at_risk" : "guaranteed", "Done"]
         : ["late", "Not done"];
     // Another day's ids are not today's patients.
-    const isOfAnotherDay = (command.type === "load" && accepted) || (command.date ?? day.date) !== day.date;
+    const isOfAnotherDay =
+      (command.type === "load" && accepted) || command.earlier || (command.date ?? day.date) !== day.date;
     const timed = moves.filter((move) => move.pickup).slice(0, 4);
     return h(
       "div.card",

@@ -41,7 +41,9 @@ function aboutVehicle(board, id) {
   const { stops = [], reason } = day.schedules.get(id) ?? {};
   const fix = day.positions.get(id);
   const aboard = day.tripsOf(id).filter((trip) => day.updates.get(trip).state === "aboard");
-  const marked = (trip) => day.patient(trip) + (day.isInDoubt(trip) ? " (unconfirmed)" : "");
+  const marked = (trip) => day.ride(trip) + (day.isInDoubt(trip) ? " (unconfirmed)" : "");
+  const stranded = day.stranded().filter((trip) => day.trips.get(trip).stranded_in === id);
+  const inside = [...aboard.map(marked), ...stranded.map((trip) => `${day.ride(trip)} (stranded)`)];
   const inDoubt = day.tripsOf(id).filter((trip) => day.isInDoubt(trip));
   return [
     [h("span", id), badge(day.vehicleStatus(id))],
@@ -53,11 +55,11 @@ function aboutVehicle(board, id) {
     ),
     h(
       "dl",
-      fact("Aboard", aboard.map(marked).join(", ") || "Nobody"),
+      fact("Aboard", inside.join(", ") || "Nobody"),
       fact(
         "In doubt",
         inDoubt.length > 0 &&
-          inDoubt.map((trip) => h("p", { key: trip }, tripButton(board, trip, day.ride(trip)))),
+          inDoubt.map((trip) => h("p", { key: trip }, tripButton(board, trip))),
       ),
       fact("Room", vehicle.capacity && room(vehicle.capacity)),
       fact("Shift", day.zone.window(shift)),
@@ -144,7 +146,7 @@ function aboutTrip(board, id) {
     );
   return [
     [
-      h("span", day.patient(id)),
+      h("span", day.ride(id)),
       badge(status),
       status !== "unconfirmed" && day.isInDoubt(id) && badge("unconfirmed"),
     ],
@@ -210,7 +212,7 @@ function aboutTrip(board, id) {
       fact(
         "Linked",
         related.length > 0 &&
-          related.map((other) => h("p", { key: other.id }, tripButton(board, other.id, day.ride(other.id)))),
+          related.map((other) => h("p", { key: other.id }, tripButton(board, other.id))),
       ),
     ),
   ];
@@ -237,7 +239,7 @@ function found(board, query) {
       return h(
         "li",
         { key: `trip ${id}` },
-        tripButton(board, id, day.ride(id)),
+        tripButton(board, id),
         " ",
         badge(day.tripStatus(id)),
         h("p.faint", listed(id, `${trip.from} → ${trip.to}`, pickup && day.zone.range(pickup), vehicle)),

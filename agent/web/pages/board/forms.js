@@ -14,7 +14,7 @@ export function askCallOff(board, type, id) {
   const others = [...day.trips.values()].map((entry) => entry.trip);
   const companions = others.filter((other) => other.with === id).length;
   askCommand(board, {
-    title: type === "cancel" ? `Cancel the trip of ${day.patient(id)}?` : `${day.patient(id)} did not show?`,
+    title: type === "cancel" ? `Cancel the trip of ${day.ride(id)}?` : `${day.ride(id)} did not show?`,
     fields: [
       h("p", `${id}, from ${day.placeName(trip.from)} to ${day.placeName(trip.to)}.`),
       companions > 0 && h("p", `This also calls off ${counted(companions, "companion")}.`),
@@ -130,7 +130,7 @@ export async function askLink(board, subject) {
   }
   const local = ["localhost", "127.0.0.1", "[::1]"].includes(new URL(link.url).hostname);
   showDialog(
-    `Link for ${subject.vehicle ? `the driver of ${subject.vehicle}` : day.patient(subject.trip)}`,
+    `Link for ${subject.vehicle ? `the driver of ${subject.vehicle}` : day.ride(subject.trip)}`,
     h(
       "div.link",
       h(

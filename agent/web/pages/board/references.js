@@ -3,7 +3,7 @@
 import { h } from "../shared/dom.js";
 import { listed, specialNeeds } from "../shared/words.js";
 
-export function tripButton(board, id, label = board.day.patient(id)) {
+export function tripButton(board, id, label = board.day.ride(id)) {
   return h("button.reference", { key: "trip", onclick: () => board.choose("trip", id) }, label);
 }
 

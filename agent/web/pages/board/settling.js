@@ -4,6 +4,7 @@ import { h } from "../shared/dom.js";
 import { dayName, ms } from "../shared/times.js";
 import { badge } from "../shared/words.js";
 import { sortedBy } from "./day.js";
+import { askCommand } from "./dialog.js";
 import { aboutRide, tripButton, vehicleButton } from "./references.js";
 
 /** A card that has just slid into another's place must not take the click that was meant for that one. */
@@ -14,6 +15,8 @@ const WORDS = {
   held: "Held",
   passed: "Left behind?",
   two_vehicles: "Two vehicles?",
+  stranded: "Stranded",
+  dropped: "Left in a vehicle?",
 };
 const MOVED = new Set(["moved_unheard", "stale_report", "placed_again"]);
 
@@ -51,8 +54,9 @@ function card(board, key, alert, options) {
     h(
       "h3",
       badge("unconfirmed", WORDS[cause]),
-      known ? tripButton(board, trip, day.ride(trip)) : h("span", trip),
+      known ? tripButton(board, trip) : h("span", trip),
       h("span.faint", date ? dayName(date) : day.zone.time(at)),
+      date && vehicle && h("span.faint", vehicle),
       known && day.vehicles.has(vehicle) && vehicleButton(board, vehicle),
     ),
     known && aboutRide(day, trip),
@@ -61,15 +65,43 @@ function card(board, key, alert, options) {
   );
 }
 
+/** Why an answer may be a slip of the mouse, if the routes speak against it. */
+function objectionTo(day, { trip, state, vehicle: named }) {
+  const { state: known, vehicle: carrier } = day.updates.get(trip) ?? {};
+  const vehicle = named ?? carrier;
+  const notYet = (stop) => `The ${stop} is still ahead: ${vehicle} has not been there yet.`;
+  if (state === "aboard" && day.isYetToReach(vehicle, trip, "pickup")) return notYet("pick-up");
+  if (state !== "done") return null;
+  if (day.isYetToReach(vehicle, trip, "dropoff")) return notYet("drop-off");
+  return known === "waiting" ? `${day.ride(trip)} has not been picked up yet.` : null;
+}
+
+function confirmButton(board, label, fields, options) {
+  const { day, desk } = board;
+  const command = { type: "confirm", date: day.date, ...fields };
+  const objection = !command.earlier && objectionTo(day, command);
+  if (!objection) return desk.button("button", label, command, options);
+  const ask = () =>
+    askCommand(board, {
+      title: `${day.ride(command.trip)}: ${label}?`,
+      fields: [h("p", `${objection} Are you sure?`)],
+      verb: "Yes, I am sure",
+      grave: true,
+      compose: () => command,
+    });
+  const { resting } = options;
+  return h("button", { key: label, onclick: () => resting || ask(), "aria-disabled": resting }, label);
+}
+
 export function answers(board, { date, trip, vehicle, cause }, { resting } = {}) {
   const { day, desk } = board;
   // A second answer could overtake one that is still being sent.
   const options = { resting: resting || desk.outbox.concerns(trip) };
   const button = (label, command) => desk.button("button", label, command, options);
-  const confirm = (label, state, id = trip) =>
-    button(label, { type: "confirm", trip: id, state, date: date ?? day.date });
+  const confirm = (label, state, fields) => confirmButton(board, label, { trip, state, ...fields }, options);
   const actions = (...buttons) => h("div.actions", { key: "answers" }, buttons);
-  if (date) return actions(confirm("The patient is accounted for", "done"));
+  // Its date may be today's, if another plan was loaded for the same day.
+  if (date) return actions(confirm("The patient is accounted for", "done", { date, earlier: true }));
   const booked = day.trips.get(trip);
   if (cause === "no_show") {
     const agree = (label, keep_return) => button(label, { type: "no_show", trip, keep_return });
@@ -83,14 +115,19 @@ export function answers(board, { date, trip, vehicle, cause }, { resting } = {})
   const outward = booked?.trip.return_of;
   if (cause === "held" && outward)
     return actions(
-      confirm("The ride out is over", "done", outward),
+      confirm("The ride out is over", "done", { trip: outward }),
       h("button", { key: "outward", onclick: () => board.choose("trip", outward) }, "See the ride out"),
     );
-  // A trip that was moved may be in the vehicle that has it now, or in the one that had it.
   const carrier = day.updates.get(trip)?.vehicle;
+  const aboard = (vehicle) => confirm(`Aboard ${vehicle}`, "aboard", { vehicle });
+  if (cause === "stranded")
+    return actions(
+      confirm(`Still waiting in ${vehicle}`, "waiting"),
+      carrier && aboard(carrier),
+      confirm("Got there another way", "done"),
+    );
+  // A trip that was moved may be in the vehicle that has it now, or in the one that had it.
   const vehicles = MOVED.has(cause) && carrier && vehicle && carrier !== vehicle ? [vehicle, carrier] : [];
-  const aboard = (vehicle) =>
-    button(`Aboard ${vehicle}`, { type: "confirm", trip, state: "aboard", date: day.date, vehicle });
   return actions(
     confirm("Still waiting", "waiting"),
     vehicles.length ? vehicles.map(aboard) : confirm("Aboard", "aboard"),

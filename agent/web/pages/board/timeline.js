@@ -241,7 +241,7 @@ export class Timeline {
     const sure = (ms(dropoff[0]) - ms(pickup[0])) / (ms(dropoff[1]) - ms(pickup[0]) || 1);
     const minutes = signed(slack);
     const title = listed(
-      day.patient(id),
+      day.ride(id),
       STATUSES[status].word,
       inDoubt && status !== "unconfirmed" && STATUSES.unconfirmed.word,
       `pick-up ${day.zone.range(pickup)}`,

@@ -7,9 +7,9 @@ import { StoredValue } from "../shared/storage.js";
 import { poll } from "../shared/polling.js";
 import { dayKey } from "../shared/schedules.js";
 import { Zone } from "../shared/times.js";
-import { task } from "../shared/words.js";
+import { placeName, task } from "../shared/words.js";
 import { Sharing, keepPageForOffline, keepScreenOn } from "./device.js";
-import { News } from "./news.js";
+import { News, rideName } from "./news.js";
 import { Presses } from "./presses.js";
 import { screen } from "./screen.js";
 import { Undoing } from "./undoing.js";
@@ -35,7 +35,10 @@ class Cab {
     const name = JSON.stringify([fleet, sub]);
     this.vehicle = sub;
     this.api = new Api(token, "fleets", fleet, "vehicles", sub);
-    this.presses = new Presses(this.api, new StoredValue(`presses/${name}`), sub, this.onRefusal);
+    this.presses = new Presses(this.api, new StoredValue(`presses/${name}`), sub, {
+      onAcceptance: (press) => this.news.withdraw(press),
+      onRefusal: this.onRefusal,
+    });
     this.news = new News(new StoredValue(`news/${name}`));
     this.lastSeen = new StoredValue(`view/${name}`);
     const kept = this.lastSeen.read();
@@ -96,7 +99,16 @@ class Cab {
   }
 
   patient(trip) {
-    return this.view.trips[trip]?.name || trip;
+    return rideName(this.view, trip);
+  }
+
+  placeName(id) {
+    return placeName(id, { ...this.view.places[id], roadside: this.view.roadsides?.includes(id) });
+  }
+
+  /** A patient who is still on the ride out cannot have failed to show. */
+  mayBeNoShow(stop) {
+    return stop.kind === "pickup" && !this.view.trips[stop.trip]?.held;
   }
 
   taskAt(stop) {
@@ -120,6 +132,11 @@ class Cab {
     this.afterPress();
   }
 
+  patientHasCome(stop) {
+    this.news.patientHasCome(stop);
+    this.afterPress();
+  }
+
   undo = () => {
     if (this.resting || !this.undoing.last) return;
     this.show(this.undoing.undo() ?? this.view);
@@ -135,12 +152,11 @@ class Cab {
     this.refresh();
   }
 
-  onRefusal = (press, reason) => {
+  onRefusal = (press, reason, waitUntil) => {
     this.undoing.forget(press);
-    if (press.kind === "no_show") this.news.keep({ missing: press.trip });
     if (!reason && !press.trip) return; // nobody was to be served there
     const gone = "That is no longer on your route. If the patient is with you, call the desk.";
-    this.news.refuse(press.label ?? PRESSES[press.kind], reason ?? gone);
+    this.news.refuse(press, press.label ?? PRESSES[press.kind], reason ?? gone, waitUntil);
   };
 
   redraw = () => render(byId("page"), this.view ? screen(this) : closed(this.failure?.message ?? "Loading…"));

@@ -9,9 +9,10 @@ const GONE = 409;
 export const isReport = ({ kind }) => ["arrived", "departed", "served"].includes(kind);
 
 export class Presses {
-  /** `onRefusal(press, reason)` has no reason for a stop or a trip that has left the route. */
-  constructor(api, stored, vehicle, onRefusal) {
-    Object.assign(this, { api, stored, vehicle, onRefusal, waiting: stored.read() ?? [], kept: true });
+  /** `onRefusal(press, reason, waitUntil)` has no reason for a stop or a trip that has left the route. */
+  constructor(api, stored, vehicle, { onAcceptance, onRefusal }) {
+    Object.assign(this, { api, stored, vehicle, onAcceptance, onRefusal });
+    Object.assign(this, { waiting: stored.read() ?? [], kept: true });
     /** Those that the agent has, but that the schedule on the screen is older than. */
     this.delivered = [];
     addEventListener("storage", ({ key }) => key === stored.key && (this.waiting = stored.read() ?? []));
@@ -58,7 +59,7 @@ export class Presses {
       if (navigator.onLine) this.keep([{ ...press, tried: true }, ...later]);
       try {
         const outcome = await this.post(press);
-        outcome?.accepted === false ? this.refuse(press, outcome.reason) : this.delivered.push(press);
+        outcome?.accepted === false ? this.refuse(press, outcome) : this.accept(press);
       } catch (error) {
         if (error.passing || [401, 403, 404].includes(error.status)) throw error;
         this.onRefusal(press, error.status === GONE ? null : "Call the desk.");
@@ -75,11 +76,17 @@ export class Presses {
     if (left) await post("departed", { at: left, stop, revision });
   }
 
-  refuse(press, reason = "Call the desk.") {
+  accept(press) {
+    this.delivered.push(press);
+    this.onAcceptance(press);
+  }
+
+  refuse(press, { reason = "Call the desk.", wait_until }) {
     // A driver who has driven on since has no patient aboard, though the reports of that stop would say so.
     const last = press.kind === "no_show" && this.waiting.findLast(isReport);
-    if (last) this.takeBack(press, last.at);
-    this.onRefusal(press, last ? "You have gone on since, so call the desk." : reason);
+    if (!last) return this.onRefusal(press, reason, wait_until);
+    this.takeBack(press, last.at);
+    this.onRefusal(press, "You have gone on since, so call the desk.");
   }
 
   keep(waiting) {

@@ -2,9 +2,8 @@
 
 import { byId, h, render } from "../shared/dom.js";
 import { MINUTE, ms } from "../shared/times.js";
-import { placeName } from "../shared/words.js";
 import { navigateButton } from "./navigation.js";
-import { atPlace, skippedBy } from "./whereabouts.js";
+import { atPlace, pickupsHere, skippedBy } from "./whereabouts.js";
 
 /** The second half of a double tap must not answer the question that the first half opened. */
 const REST_MS = 400;
@@ -28,6 +27,8 @@ function ask(question, content, ...answers) {
 }
 
 const tasks = (cab, stops) => stops.map((stop) => h("p.task", cab.taskAt(stop)));
+
+export const noShowLabel = (cab, stop) => `No-show: ${cab.patient(stop.trip)}`;
 
 export function askNoShow(cab, stop) {
   ask("Report a no-show?", h("p", `${cab.taskAt(stop)}: this ride is called off, and the desk is told.`), [
@@ -53,21 +54,27 @@ export function arrive(cab, where, target) {
   );
 }
 
-export function depart(cab, { here, instruction }) {
+export function depart(cab, where) {
+  const { here, ahead, instruction } = where;
+  const leaves = ahead[0].place !== here.place;
+  const absent = pickupsHere(where).filter((stop) => (leaves || stop === here) && cab.news.absenceAt(stop));
   const { pickup, held } = cab.view.trips[here.trip] ?? {};
   const begins = here.kind === "pickup" && Math.min(ms(here.serve_at) ?? Infinity, ms(pickup?.[0]));
   const isEarly = begins && cab.clock.now < begins - MINUTE;
-  const isAwaited =
-    here.kind === "pickup" &&
-    (held || instruction?.waiting_for === here.trip || cab.news.missing === here.trip);
-  const press = () => cab.press("departed", here);
-  if (!isEarly && !isAwaited) return press();
+  const isAwaited = here.kind === "pickup" && (held || instruction?.waiting_for === here.trip);
+  const press = () => {
+    for (const stop of absent) cab.news.patientHasCome(stop);
+    cab.press("departed", here);
+  };
+  const inDoubt = [...new Set([...absent, ...(isEarly || isAwaited ? [here] : [])])];
+  if (!inDoubt.length) return press();
+  const several = inDoubt.length > 1;
   ask(
-    `Is ${cab.patient(here.trip)} aboard?`,
+    `${several ? "Are" : "Is"} ${inDoubt.map((stop) => cab.patient(stop.trip)).join(" and ")} aboard?`,
     h(
       "p",
-      isAwaited
-        ? "You were to wait for this patient."
+      isAwaited || absent.length
+        ? `You were to wait for ${several ? "these patients" : "this patient"}.`
         : `The pick-up is not before ${cab.zone.time(begins)}.`,
     ),
     ["button.danger", "Yes, aboard", press],
@@ -76,7 +83,7 @@ export function depart(cab, { here, instruction }) {
 
 function aboutStop(cab, stop) {
   const place = cab.view.places[stop.place];
-  return [h("p", placeName(stop.place, place)), navigateButton(stop, place)];
+  return [h("p", cab.placeName(stop.place)), navigateButton(stop, place)];
 }
 
 export function askAboutLater(cab, where, stop) {
@@ -104,6 +111,6 @@ export function askAboutPassed(cab, stop) {
     aboutStop(cab, stop),
     stop.arrived_at && ["button", "I did this earlier", () => cab.press("served", stop, then)],
     ["button", "I am there now", () => cab.press("arrived", stop)],
-    isPickup && ["button", "No-show", () => askNoShow(cab, stop)],
+    cab.mayBeNoShow(stop) && ["button", noShowLabel(cab, stop), () => askNoShow(cab, stop)],
   );
 }

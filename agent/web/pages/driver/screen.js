@@ -2,10 +2,11 @@
 
 import { h } from "../shared/dom.js";
 import { HOUR, countdown, dayName, duration, ms } from "../shared/times.js";
-import { badge, counted, listed, placeName, specialNeeds } from "../shared/words.js";
+import { badge, counted, listed, specialNeeds } from "../shared/words.js";
 import { navigateButton } from "./navigation.js";
-import { arrive, askAboutLater, askAboutPassed, askNoShow, depart } from "./questions.js";
-import { atPlace, whereabouts } from "./whereabouts.js";
+import { rideName } from "./news.js";
+import { arrive, askAboutLater, askAboutPassed, askNoShow, depart, noShowLabel } from "./questions.js";
+import { atPlace, pickupsHere, whereabouts } from "./whereabouts.js";
 
 export function screen(cab) {
   const { view, zone, clock } = cab;
@@ -100,7 +101,7 @@ function route(cab, where) {
   return [
     h("section.card.order", { key: "order", class: order(cab, where).tone }, orderLines(order(cab, where))),
     reason && h("p.banner", { key: "reason", class: cab.view.schedule.status }, named(cab, reason)),
-    !left && stopCard(cab, "Here", [...alsoHere, here, ...staying], here),
+    !left && stopCard(cab, "Here", [...alsoHere, here, ...staying], where),
     next.length > 0 && stopCard(cab, "Next stop", next),
   ];
 }
@@ -136,7 +137,7 @@ function laterStops(cab, where) {
       "button.line",
       { onclick: () => askAboutLater(cab, where, stop) },
       h("span.faint", cab.zone.time(begins(stop))),
-      h("span", h("strong", cab.taskAt(stop)), h("br"), placeName(stop.place, cab.view.places[stop.place])),
+      h("span", h("strong", cab.taskAt(stop)), h("br"), cab.placeName(stop.place)),
     );
   return (
     stops.length > 0 &&
@@ -152,8 +153,29 @@ function laterStops(cab, where) {
   );
 }
 
-function order(cab, { here, ahead, left, instruction }) {
+/** The pick-ups here whose no-show came too soon, with the longest wait first. */
+function waitedFor({ news }, where) {
+  const until = (stop) => news.absenceAt(stop)?.until;
+  return pickupsHere(where)
+    .filter(until)
+    .sort((one, other) => until(other) - until(one));
+}
+
+function orderToWait(cab, stop) {
+  const { until } = cab.news.absenceAt(stop);
+  const lead = `${cab.patient(stop.trip)} has not come`;
+  const [large, note] =
+    until > cab.clock.now
+      ? [`Wait until ${cab.zone.time(until)}`, `No-show possible in ${countdown(until - cab.clock.now)}`]
+      : ["Wait is over", "You can report the no-show now."];
+  return { lead, large, note, tone: "at_risk", small: true };
+}
+
+function order(cab, where) {
+  const { here, ahead, left, instruction } = where;
   const { zone, clock } = cab;
+  const [absent] = waitedFor(cab, where);
+  if (absent) return orderToWait(cab, absent);
   const [next] = ahead;
   if (left) {
     const told = next.arrive_at && zone.time(next.arrive_at);
@@ -200,20 +222,16 @@ function orderLines({ lead, large, note, small }) {
   ];
 }
 
-/** All the stops at one place, in order. `here` is the one that the footer's buttons are for. */
-function stopCard(cab, heading, stops, here = null) {
+/** All the stops at one place, in order. `where` is given for the place where the vehicle stands. */
+function stopCard(cab, heading, stops, where = null) {
   const tasks = stops.filter((stop) => stop.trip || stop.kind === "break");
   const [first, ...others] = tasks.length ? tasks : stops;
   const place = cab.view.places[first.place];
   const noShow = (stop) =>
-    here &&
-    stop !== here &&
-    stop.kind === "pickup" &&
-    h(
-      "button",
-      { onclick: () => askNoShow(cab, stop), "aria-label": `No-show: ${cab.patient(stop.trip)}` },
-      "No-show",
-    );
+    where &&
+    stop !== footerNoShow(where) &&
+    cab.mayBeNoShow(stop) &&
+    h("button", { onclick: () => askNoShow(cab, stop) }, noShowLabel(cab, stop));
   const also = (stop) =>
     h(
       "div.stop.also",
@@ -230,13 +248,19 @@ function stopCard(cab, heading, stops, here = null) {
         "div",
         h("h2.faint", heading),
         h("p.task", cab.taskAt(first)),
-        h("p", placeName(first.place, place)),
+        h("p", cab.placeName(first.place)),
         particulars(cab, first),
       ),
-      here ? noShow(first) : navigateButton(first, place),
+      where ? noShow(first) : navigateButton(first, place),
     ),
     others.map(also),
   );
+}
+
+/** Where several board, each has the button beside their name, so that none looks like the group's. */
+function footerNoShow(where) {
+  const [first, ...others] = pickupsHere(where);
+  return first === where.here && !others.length ? first : null;
 }
 
 function particulars({ view, zone, clock }, stop) {
@@ -260,13 +284,26 @@ function buttons(cab, where) {
   const moves = next.place !== here.place;
   const said = cab.presses.all.some((press) => press.kind === "ready" && press.trip === here.waiting_for);
   const isAwaited = here.waiting_for && here.waiting_for === here.trip && !cab.view.trips[here.trip]?.held;
+  const noShow =
+    footerNoShow(where) &&
+    cab.mayBeNoShow(here) &&
+    button("button", "absent", noShowLabel(cab, here), () => askNoShow(cab, here));
+  const [leaving, leave] = [moves ? "Departed" : "Done here", () => depart(cab, where)];
+  const [absent] = waitedFor(cab, where);
+  // A will-call's patient who comes must still be reported as ready, which is the next screen.
+  if (absent)
+    return [
+      noShow,
+      button("button", "leave", leaving, leave),
+      button("button.primary", "main", `${cab.patient(absent.trip)} has come`, () => cab.patientHasCome(absent)),
+    ];
   return [
-    here.kind === "pickup" && button("button", "absent", "No-show", () => askNoShow(cab, here)),
+    noShow,
     isAwaited && !said
       ? button("button.primary", "main", "Patient is ready", () => cab.press("ready", here))
       : [
           moves && button("button", "skip", "Arrived at next stop", arriveAtNext),
-          button("button.primary", "main", moves ? "Departed" : "Done here", () => depart(cab, where)),
+          button("button.primary", "main", leaving, leave),
         ],
   ];
 }
@@ -288,6 +325,6 @@ function sharing({ sharing, redraw }) {
 
 /** The agent's sentences begin with a trip's id, and the driver knows the name. */
 function named({ view }, sentence) {
-  const [id, trip] = Object.entries(view.trips).find(([id]) => sentence.startsWith(`${id} `)) ?? [];
-  return trip?.name ? trip.name + sentence.slice(id.length) : sentence;
+  const id = Object.keys(view.trips).find((id) => sentence.startsWith(`${id} `));
+  return id ? rideName(view, id) + sentence.slice(id.length) : sentence;
 }

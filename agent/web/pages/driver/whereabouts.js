@@ -76,6 +76,12 @@ export function atPlace(place, stops) {
   return elsewhere < 0 ? stops : stops.slice(0, elsewhere);
 }
 
+/** The pick-ups at the place where the vehicle stands. */
+export function pickupsHere({ here, ahead, left, alsoHere }) {
+  const stops = left ? [] : [...alsoHere, here, ...atPlace(here.place, ahead)];
+  return stops.filter((stop) => stop.kind === "pickup");
+}
+
 /** The patients' stops at other places that an arrival at `target`, which is ahead, would pass over. */
 export function skippedBy({ here, ahead }, target) {
   const before = ahead.slice(0, ahead.indexOf(target));

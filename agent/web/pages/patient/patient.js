@@ -36,7 +36,12 @@ async function refresh() {
 }
 
 function closed(reason) {
-  return h("div.closed", h("h1", "Your ride"), h("p", { role: "alert" }, reason));
+  return h(
+    "div.closed",
+    h("h1", "Your ride"),
+    h("p", { role: "alert" }, reason),
+    h("p", "If you are expecting a ride, please call the transport desk."),
+  );
 }
 
 function view(zone) {
@@ -66,6 +71,13 @@ const isInDoubt = () =>
   ["waiting", "aboard", "done"].includes(ride.state) && (ride.open_alert || ride.confirmed === false);
 
 function answer(zone) {
+  if (isInDoubt() && ride.confirmed)
+    return ride.state === "done"
+      ? [h("h2", "You have arrived"), h("p", "If that is not right, please call the transport desk.")]
+      : [
+          h("h2", "You are on your way"),
+          h("p", "We cannot give you a time just now. If you need help, please call the transport desk."),
+        ];
   if (isInDoubt())
     return [
       h("h2", "We are checking on your ride"),

@@ -40,6 +40,7 @@ export function task(stop, patient) {
 }
 
 export function placeName(id, place) {
+  if (place?.roadside && place.address) return place.address;
   return place?.address && place.address !== id ? `${id}, ${place.address}` : id;
 }
 
