@@ -111,7 +111,7 @@ function withNoTrouble(board, unserved) {
     h("h2", "Needs attention"),
     isCalm && h("p.card.guaranteed", "✓ No vehicle is late or at risk."),
     stranded.map(strandedCard),
-    unserved.length > 0 && h("p.card.unserved", "Not every patient has a vehicle. See below."),
+    unserved.length > 0 && h("p.card.at_risk", "Not every patient has a vehicle. See below."),
     day.uncalibrated && h("p.faint", "Travel times are uncalibrated, so real traffic may break their bounds."),
   );
 }
