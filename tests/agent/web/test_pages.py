@@ -142,7 +142,7 @@ def test_an_unserved_trip_is_booked_with_its_cure_in_one_click(running, open_boa
     stage = running.begin(morning(ride("t1", "a", ADA, ["09:00", "09:10"], max_ride_s=600)))
     card = open_board().locator("#attention .card.unserved")
     expect(card).to_contain_text(ADA)
-    expect(board.locator(".calm")).to_have_count(0)
+    expect(card.page.locator(".calm")).to_have_count(0)
     button(card, "Book that way").click()
     expect(card).to_have_count(0)
     assert stage.van_of("t1") is not None

@@ -229,7 +229,7 @@ function stopCard(cab, heading, stops, where = null) {
   const place = cab.view.places[first.place];
   const noShow = (stop) =>
     where &&
-    stop !== footerNoShow(where) &&
+    stop !== footerNoShow(cab, where) &&
     cab.mayBeNoShow(stop) &&
     h("button", { onclick: () => askNoShow(cab, stop) }, noShowLabel(cab, stop));
   const also = (stop) =>
@@ -257,8 +257,10 @@ function stopCard(cab, heading, stops, where = null) {
   );
 }
 
-/** Where several board, each has the button beside their name, so that none looks like the group's. */
-function footerNoShow(where) {
+/** Where several board, the buttons are beside their names, except that of the patient who is waited for. */
+function footerNoShow(cab, where) {
+  const [absent] = waitedFor(cab, where);
+  if (absent) return absent;
   const [first, ...others] = pickupsHere(where);
   return first === where.here && !others.length ? first : null;
 }
@@ -284,10 +286,11 @@ function buttons(cab, where) {
   const moves = next.place !== here.place;
   const said = cab.presses.all.some((press) => press.kind === "ready" && press.trip === here.waiting_for);
   const isAwaited = here.waiting_for && here.waiting_for === here.trip && !cab.view.trips[here.trip]?.held;
+  const pickup = footerNoShow(cab, where);
   const noShow =
-    footerNoShow(where) &&
-    cab.mayBeNoShow(here) &&
-    button("button", "absent", noShowLabel(cab, here), () => askNoShow(cab, here));
+    pickup &&
+    cab.mayBeNoShow(pickup) &&
+    button("button", "absent", noShowLabel(cab, pickup), () => askNoShow(cab, pickup));
   const [leaving, leave] = [moves ? "Departed" : "Done here", () => depart(cab, where)];
   const [absent] = waitedFor(cab, where);
   // A will-call's patient who comes must still be reported as ready, which is the next screen.
@@ -295,7 +298,9 @@ function buttons(cab, where) {
     return [
       noShow,
       button("button", "leave", leaving, leave),
-      button("button.primary", "main", `${cab.patient(absent.trip)} has come`, () => cab.patientHasCome(absent)),
+      button("button.primary", "main", `${cab.patient(absent.trip)} has come`, () =>
+        cab.patientHasCome(absent),
+      ),
     ];
   return [
     noShow,
