@@ -74,7 +74,7 @@ def test_a_driver_goes_offline_reloads_and_catches_up(stage, visit):
 
     phone.reload()
     expect(phone.get_by_role("status")).to_contain_text(re.compile("Out of date.*2 presses are saved"))
-    expect(button(phone, "No-show")).to_be_visible()
+    expect(button(phone, f"No-show: {ADA}")).to_be_visible()
     stage.command(type="cancel", trip="t2")
     assert times_of(stage, vehicle) == []
 
@@ -142,6 +142,7 @@ def test_an_unserved_trip_is_booked_with_its_cure_in_one_click(running, open_boa
     stage = running.begin(morning(ride("t1", "a", ADA, ["09:00", "09:10"], max_ride_s=600)))
     card = open_board().locator("#attention .card.unserved")
     expect(card).to_contain_text(ADA)
+    expect(card.page.locator(".calm")).to_have_count(0)
     button(card, "Book that way").click()
     expect(card).to_have_count(0)
     assert stage.van_of("t1") is not None
