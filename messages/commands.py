@@ -80,8 +80,14 @@ class Confirm(BaseCommand):
     state: Literal["waiting", "aboard", "done"]
     date: dt.date | None = None
     """Of an alert that an earlier day left open."""
+    earlier: bool = False
+    """The alert is of an earlier plan, even if that had today's `date`."""
     vehicle: Name | None = None
     """For `aboard`: which one, if the trip has been moved since it was collected."""
+
+    def is_about(self, running: dt.date) -> bool:
+        """Whether it is about a trip of the plan that is running, which has this date."""
+        return not self.earlier and self.date in (None, running)
 
 
 class Book(BaseCommand):

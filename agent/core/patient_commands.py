@@ -1,5 +1,7 @@
 """The commands that say where a patient is: `ready`, `undo`, `confirm`, and a driver's `no_show`."""
 
+import datetime as dt
+
 from agent.core import open_alerts
 from agent.core.corrections import take_back
 from agent.core.dispatch import FleetDispatch
@@ -76,8 +78,8 @@ def undo(fleet: FleetDispatch, command: Undo, now: int, backlog: bool) -> Done:
 def confirm(fleet: FleetDispatch, command: Confirm, now: int, backlog: bool) -> Done | None:
     """None if routes must change for it, which takes a search."""
     trip, state, plan = command.trip, command.state, fleet.plan
-    if plan is not None and _is_of_an_earlier_plan(fleet, command):
-        return _settle_earlier(fleet, command), []
+    if plan is not None and not command.is_about(plan.scenario.date):
+        return _settle_earlier(fleet, trip, command.date or plan.scenario.date), []
     if (vehicle := fleet.carrier(trip)) is None:
         return None
     execution, evidence = fleet.vehicles[vehicle].execution, fleet.evidence(vehicle)
@@ -116,7 +118,7 @@ def confirm(fleet: FleetDispatch, command: Confirm, now: int, backlog: bool) -> 
 def put_aboard_another(fleet: FleetDispatch, command: Confirm, now: int) -> list[Decision]:
     """The trip goes back to the vehicle that the desk names, if that is not the one which has it."""
     trip, named, carrier = command.trip, command.vehicle, fleet.carrier(command.trip)
-    if command.state != "aboard" or _is_of_an_earlier_plan(fleet, command):
+    if command.state != "aboard" or (fleet.plan and not command.is_about(fleet.plan.scenario.date)):
         return []
     alert = fleet.state.open_alerts.get(trip)
     in_doubt = alert is not None and alert.cause in ("moved_unheard", "stale_report")
@@ -220,16 +222,9 @@ def _unfinished_outward(fleet: FleetDispatch, trip: str) -> str | None:
     return outward if outward and vehicle and fleet.evidence(vehicle).state(outward) != "done" else None
 
 
-def _is_of_an_earlier_plan(fleet: FleetDispatch, command: Confirm) -> bool:
-    if fleet.plan is None or command.date != fleet.plan.scenario.date:
-        return command.date is not None
-    was_dropped = any((it.trip, it.date) == (command.trip, command.date) for it in fleet.state.earlier_alerts)
-    return was_dropped and fleet.carrier(command.trip) is None
-
-
-def _settle_earlier(fleet: FleetDispatch, command: Confirm) -> str:
+def _settle_earlier(fleet: FleetDispatch, trip: str, date: dt.date) -> str:
     alerts = fleet.state.earlier_alerts
-    fleet.state.earlier_alerts = [it for it in alerts if (it.trip, it.date) != (command.trip, command.date)]
+    fleet.state.earlier_alerts = [it for it in alerts if (it.trip, it.date) != (trip, date)]
     if len(fleet.state.earlier_alerts) == len(alerts):
-        raise Refused(f"{command.date} has no open alert about {command.trip!r}.")
-    return f"The alert of {command.date} about {command.trip} is settled."
+        raise Refused(f"{date} has no open alert about {trip!r}.")
+    return f"The alert of {date} about {trip} is settled."

@@ -76,7 +76,8 @@ def command(
         typer.Option(metavar="departed", help="undo: take back the departure, and keep the arrival."),
     ] = None,
     date: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM-DD", help="confirm: settle an alert of that earlier day.")
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="confirm: settle an alert that an earlier plan left."),
     ] = None,
     vehicle: Annotated[
         str | None,
@@ -101,7 +102,7 @@ def command(
                 f"--{name.replace('_', '-')}: is only for {' and '.join(_FLAGS[name])}; leave it out"
             )
     if date is not None:
-        flags["date"] = _day(date)
+        flags |= {"date": _day(date), "earlier": True}
     envelope = {
         "id": command_id or uuid4().hex[:12],
         "at": at or dt.datetime.now(dt.UTC),

@@ -81,11 +81,15 @@ class GpsMonitor:
     def _last_departure_here(self) -> int:
         return min(departure(self._group()[1] - 1), len(self.execution.points.names) - 1)
 
-    def _unproved_pickups(self) -> list[Stop]:
-        points, evidence = self.execution.points, Evidence(self.execution)
-        stand = points.stands[self.execution.timeline.stop]
+    def _unproved_pickups(self, at: int, *, could_board: bool) -> list[Stop]:
+        """At this place. Each position asks, so the quick tests come first."""
+        points, progress = self.execution.points, self.execution.progress
+        evidence = Evidence(self.execution)
         return [
-            points.stops[it] for it in stand if points.stops[it].kind == "pickup" and not evidence.shows(it)
+            stop
+            for it in points.stands[self.execution.timeline.stop]
+            if (stop := points.stops[it]).kind == "pickup" and not progress.evidence.get(stop.id)
+            if evidence.could_board(stop.trip or "", at) == could_board and not evidence.shows(it)
         ]
 
     def _group(self) -> tuple[int, int]:
@@ -127,23 +131,19 @@ class GpsMonitor:
         return () if position is None else (position,)
 
     def _apply(self, events: tuple[GpsEvent, ...], now: int) -> None:
-        execution, evidence = self.execution, Evidence(self.execution)
+        execution = self.execution
         for event in events:
             match event:
                 case Underway(at, share_left):
                     execution.note_underway(at, share_left)
                 case Standing(at):
                     execution.note_standing(at)
-                    for pickup in self._unproved_pickups():
-                        if pickup.id not in execution.progress.unseen and evidence.could_board(
-                            pickup.trip or "", at
-                        ):
+                    for pickup in self._unproved_pickups(at, could_board=True):
+                        if pickup.id not in execution.progress.unseen:
                             execution.progress.evidence.setdefault(pickup.id, True)
                 case Halting():
                     execution.progress.halted_until = now + HALT_PATIENCE
-                case Left(at) if not all(
-                    evidence.could_board(it.trip or "", at) for it in self._unproved_pickups()
-                ):
+                case Left(at) if self._unproved_pickups(at, could_board=False):
                     pass  # it has gone to park or to fill up, and is still to collect somebody here
                 case Left(at):
                     last_here = self._last_departure_here()

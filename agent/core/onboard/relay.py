@@ -31,7 +31,7 @@ def mirrored_addressee(fleet: FleetDispatch, command: Command) -> str | None:
             else None
         )
     is_of_today = not isinstance(command, Confirm) or (
-        fleet.plan and command.date in (None, fleet.plan.scenario.date)
+        fleet.plan and command.is_about(fleet.plan.scenario.date)
     )
     return mirrored_carrier(fleet, command.trip) if isinstance(command, ForVehicle) and is_of_today else None
 

@@ -114,7 +114,9 @@ def test_a_plan_for_the_same_date_keeps_the_alerts_of_the_trips_that_it_leaves_o
     afternoon = routed([trip("pm", "c", "clinic", pickup=["14:00", "14:30"])], "pm pm")
     assert morning.send("08:10", "load", plan=afternoon)[-1].accepted
     assert [it.trip for it in morning.fleet.open_alerts()] == ["t1", "t2"]
-    assert morning.send("08:11", "confirm", trip="t1", state="done", date="2027-01-11")[-1].accepted
+    assert morning.send("08:11", "confirm", trip="t1", state="done", date="2027-01-11", earlier=True)[
+        -1
+    ].accepted
     assert [it.trip for it in morning.fleet.open_alerts()] == ["t2"]
 
 
