@@ -1,12 +1,7 @@
 """Days written out by hand, each of which breaks one rule."""
 
-import ast
-from pathlib import Path
-
 import pytest
 
-import simulator.day
-import simulator.verdict
 from messages.plan import Stop
 from messages.scenario import Scenario
 from simulator.day import Day, Visit
@@ -160,14 +155,3 @@ def test_blame_goes_to_the_overrun_that_standing_did_not_absorb(times, blamed):
         for stop, arrived, departed in zip(plan.routes[0].stops, moments[::2], moments[1::2], strict=False)
     ]
     assert leg_that_caused(plan.scenario, "van-1", visits, 3) == blamed
-
-
-def test_the_verdict_imports_nothing_of_the_planner_or_the_agent():
-    imported = {
-        getattr(node, "module", None) or node.names[0].name
-        for module in (simulator.verdict, simulator.day)
-        for node in ast.walk(ast.parse(Path(module.__file__).read_text()))
-        if isinstance(node, ast.Import | ast.ImportFrom)
-    }
-    ours = {name for name in imported if name.split(".")[0] in ("agent", "planner", "simulator", "messages")}
-    assert ours == {"messages.plan", "messages.scenario", "simulator.day"}

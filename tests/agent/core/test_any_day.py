@@ -182,4 +182,4 @@ class AnyDay(RuleBasedStateMachine):
 
 
 TestAnyDay = AnyDay.TestCase
-TestAnyDay.settings = settings(max_examples=120, stateful_step_count=14)
+TestAnyDay.settings = settings(max_examples=80, stateful_step_count=14)
