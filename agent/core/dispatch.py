@@ -36,9 +36,13 @@ class _TripIndex:
         self.carriers = {stop.trip: route.vehicle for route in routes for stop in route.stops if stop.trip}
         self.absences = {entry.trip: entry for entry in unserved}
         self.returns: dict[str, list[str]] = {}
+        self.partners: dict[str, dict[str, None]] = {}
         for trip in trips:
             if trip.return_of is not None:
                 self.returns.setdefault(trip.return_of, []).append(trip.id)
+                out, back = self.carriers.get(trip.return_of), self.carriers.get(trip.id)
+                if out and back and out != back:
+                    self.partners.setdefault(out, {})[back] = self.partners.setdefault(back, {})[out] = None
 
 
 class FleetDispatch:
@@ -82,6 +86,10 @@ class FleetDispatch:
 
     def returns_of(self, trip: str) -> list[str]:
         return self._indexed().returns.get(trip, [])
+
+    def partners(self, vehicle: str) -> Iterable[str]:
+        """The other vehicles that have an outward trip or a return of one of this vehicle's trips."""
+        return self._indexed().partners.get(vehicle, ())
 
     def absence(self, trip: str) -> Unserved | None:
         return self._indexed().absences.get(trip)

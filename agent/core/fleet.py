@@ -72,12 +72,11 @@ class Fleet(FleetView):
 def _reviewed(fleet: FleetDispatch, decisions: list[Decision], now: int) -> list[Decision]:
     """With what follows for the patients of the vehicles that have changed, and of their partners."""
     changed = [name for name in fleet.changed if name in fleet.vehicles]
-    linked = dict.fromkeys(
-        [*changed, *(other for name in changed for other in returns.partners(fleet, name))]
-    )
+    linked = dict.fromkeys([*changed, *(other for name in changed for other in fleet.partners(name))])
+    may_hold = returns.to_reconsider(fleet, changed)
     for vehicle in linked:
         if not fleet.is_mirrored(vehicle) and vehicle not in fleet.state.undecided:
-            decisions += returns.hold_returns(fleet, vehicle, now)
+            decisions += returns.hold_returns(fleet, vehicle, now) if vehicle in may_hold else []
             decisions += open_alerts.review(fleet, vehicle, now) if fleet.announce else []
     updated = {decision.trip for decision in decisions if type(decision) is TripUpdate}
     for trip in (it for it in fleet.alerts_changed if it not in updated and fleet.announce):

@@ -17,14 +17,18 @@ from planner.rides.rules import boards_from
 PLANNED_OVERRUN = 10 * MINUTE
 
 
-def partners(fleet: FleetDispatch, vehicle: str) -> list[str]:
-    """The other vehicles that have an outward trip or a return of one of this vehicle's trips."""
-    points = fleet.vehicles[vehicle].execution.points
-    trips = points.scenario.trip_by_id
-    linked = (
-        each for trip in points.pickups for each in (trips[trip].return_of, *fleet.returns_of(trip)) if each
-    )
-    return [other for other in dict.fromkeys(map(fleet.carrier, linked)) if other and other != vehicle]
+def to_reconsider(fleet: FleetDispatch, changed: list[str]) -> set[str]:
+    """The vehicles whose holds may change: a route that is still proved makes nobody wait."""
+    vehicles = fleet.vehicles
+    return {
+        *changed,
+        *(
+            other
+            for name in changed
+            for other in fleet.partners(name)
+            if vehicles[other].execution.progress.held or vehicles[name].execution.proof.violations
+        ),
+    }
 
 
 def hold_returns(fleet: FleetDispatch, vehicle: str, now: int) -> list[Decision]:
