@@ -161,6 +161,11 @@ class Plan(Document):
         return {stop.trip for route in self.routes for stop in route.stops if stop.trip}
 
 
+def is_stop_named(stop: str, name: str) -> bool:
+    """Whether a stop's id is this one, or this one with the number that a live change added."""
+    return name in (stop, stop.rpartition("-")[0])
+
+
 def stop_id(kind: StopKind, trip: str | None = None) -> str:
     return kind if trip is None else f"{trip}.{kind}"
 

@@ -91,6 +91,11 @@ class FleetDispatch:
         """The other vehicles that have an outward trip or a return of one of this vehicle's trips."""
         return self._indexed().partners.get(vehicle, ())
 
+    def still_with(self, trip: str | None) -> str | None:
+        """The vehicle that has this trip, unless the trip is over."""
+        vehicle = self.carrier(trip) if trip else None
+        return vehicle if trip and vehicle and self.evidence(vehicle).state(trip) != "done" else None
+
     def absence(self, trip: str) -> Unserved | None:
         return self._indexed().absences.get(trip)
 

@@ -230,8 +230,7 @@ def _doubt_of_order(fleet: FleetDispatch, vehicle: str, trip: str, state: TripSt
     """One patient cannot ride out and back at once."""
     execution = fleet.vehicles[vehicle].execution
     outward = execution.points.scenario.trip_by_id[trip].return_of
-    other = fleet.carrier(outward) if outward else None
-    if outward and other and fleet.evidence(other).state(outward) != "done":
+    if other := fleet.still_with(outward):
         if state != "waiting":
             return (
                 "two_vehicles",

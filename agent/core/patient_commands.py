@@ -144,18 +144,13 @@ def note_confirmed(fleet: FleetDispatch, command: Confirm, now: int, backlog: bo
     if vehicle is None:
         return []
     execution = fleet.vehicles[vehicle].execution
-    points = execution.points
-    served = {"waiting": (), "aboard": (points.pickups,), "done": (points.pickups, points.dropoffs)}[
-        command.state
-    ]
-    for stop in (stops[trip] for stops in served):
+    points, timeline = execution.points, execution.timeline
+    pickup, dropoff = points.pickups[trip], points.dropoffs[trip]
+    for stop in {"waiting": (), "aboard": (pickup,), "done": (pickup, dropoff)}[command.state]:
         execution.progress.evidence[points.stops[stop].id] = True
-        if execution.timeline.time(serving(stop)) is not None and not execution.timeline.observed(
-            serving(stop)
-        ):
-            execution.timeline.sources[serving(stop)] = (
-                Source.DESK
-            )  # so that no `undo` of a later stop unseats it
+        # No `undo` of a later stop is to take the desk's word back with it.
+        if timeline.time(serving(stop)) is not None and not timeline.observed(serving(stop)):
+            timeline.sources[serving(stop)] = Source.DESK
     return fleet.update(vehicle, now, backlog)
 
 
@@ -218,8 +213,7 @@ def tell_of_no_show(fleet: FleetDispatch, trip: str, vehicle: str | None, now: i
 
 def _unfinished_outward(fleet: FleetDispatch, trip: str) -> str | None:
     outward = fleet.plan.scenario.trip_by_id[trip].return_of if fleet.plan else None
-    vehicle = fleet.carrier(outward) if outward else None
-    return outward if outward and vehicle and fleet.evidence(vehicle).state(outward) != "done" else None
+    return outward if fleet.still_with(outward) else None
 
 
 def _settle_earlier(fleet: FleetDispatch, trip: str, date: dt.date) -> str:

@@ -14,7 +14,7 @@ from agent.route.evidence import Evidence
 from agent.route.execution import Progress, RouteExecution
 from agent.route.points import RoutePoints, arrival, serving
 from agent.route.splice import as_via, settled_stops
-from messages.plan import Leg, Plan, Stop, StopKind, Unserved, stop_id
+from messages.plan import Leg, Plan, Stop, StopKind, Unserved, is_stop_named, stop_id
 from messages.scenario import Scenario, Trip, Vehicle
 from messages.schedules import Move
 from messages.times import ms_up
@@ -95,7 +95,7 @@ class CandidateRoute:
     def visits_to_pickup(self, trip: str) -> list[int]:
         """The stops reached that are the trip's pick-up, or were until they became vias."""
         name = stop_id("pickup", trip)
-        named = (index for index, it in enumerate(self.stops) if name in (it.id, it.id.rpartition("-")[0]))
+        named = (index for index, it in enumerate(self.stops) if is_stop_named(it.id, name))
         return list(filter(self.has_reached, named))
 
     def new_stop(self, kind: StopKind, place: str, trip: str | None = None) -> Stop:

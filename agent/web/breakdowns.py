@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
-from messages.plan import Plan, stop_id
+from messages.plan import Plan, is_stop_named, stop_id
 
 
 class Breakdowns(NamedTuple):
@@ -19,8 +19,11 @@ class Breakdowns(NamedTuple):
         stranded_in: dict[str, str] = {}
         for vehicle in broken_down:
             # A halted route keeps the pick-ups that it made as vias, under their ids.
-            made = {name for it in routes.get(vehicle, ()) for name in (it.id, it.id.rpartition("-")[0])}
-            stranded_in |= {trip: vehicle for trip in booked_from if stop_id("pickup", trip) in made}
+            stranded_in |= {
+                trip: vehicle
+                for trip in booked_from
+                if any(is_stop_named(it.id, stop_id("pickup", trip)) for it in routes.get(vehicle, ()))
+            }
         booked = {booked_from.get(trip.id, trip.origin) for trip in scenario.trips}
         booked |= {trip.destination for trip in scenario.trips} | {van.start for van in scenario.vehicles}
         return cls(stranded_in, frozenset({trip.origin for trip in scenario.trips} - booked))
