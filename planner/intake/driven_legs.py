@@ -10,7 +10,8 @@ from planner.calibration.model import DrivenLeg
 from planner.intake import cells
 from planner.intake.cells import Cell
 from planner.intake.dates import DateOrder
-from planner.intake.tables import Required, Row, Table, read_table
+from planner.intake.layouts import Layout
+from planner.intake.tables import Row, Table, read_table
 
 MAX_METRES = 1e7
 HEADINGS = {
@@ -42,8 +43,8 @@ def read_legs(
 
     What the user should be told is added to `notes`.
     """
-    required: Required = ["departed_at", tuple(METRES_IN), tuple(SECONDS_IN)]
-    table = read_table(path, HEADINGS, required=required, date_order=date_order, encoding=encoding)
+    layout = Layout(HEADINGS, ["departed_at", tuple(METRES_IN), tuple(SECONDS_IN)])
+    table = read_table(path, layout, date_order=date_order, encoding=encoding)
     legs = [leg for row in table.rows if (leg := _leg(table, row, zone))]
     if rehearsed := sum(bool(table.read(row, "rehearsal", cells.flag)) for row in table.rows):
         table.notes.append(f"{rehearsed:,} of its legs are from rehearsals and not real")

@@ -12,9 +12,10 @@ from messages.files import MEGABYTE
 from messages.manifest import ManifestSettings
 from messages.scenario import MAX_TRIPS, Scenario, Trip
 from planner.intake import cells
+from planner.intake.layouts import ColumnMapping, Layout
 from planner.intake.manifest_needs import Needs
 from planner.intake.manifest_places import Gazetteer
-from planner.intake.manifest_rows import REQUIRED, Assumptions, Booking, headings_with
+from planner.intake.manifest_rows import HEADINGS, REQUIRED, Assumptions, Booking
 from planner.intake.manifest_times import StatedTimes, Timetable, sort_out_bare_headings
 from planner.intake.tables import Table, read_table
 from planner.roads.road_map import RoadMap
@@ -37,8 +38,8 @@ def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None
     settings = scenario.manifest or ManifestSettings()
     table = read_table(
         path,
-        headings_with(settings.columns, str(path)),
-        required=REQUIRED,
+        Layout(HEADINGS, REQUIRED),
+        mapping=ColumnMapping(settings.columns, in_scenario=True),
         sheets=settings.sheets,
         encoding=settings.encoding,
         date_order=settings.date_order,
@@ -66,7 +67,7 @@ def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None
     for booking, own in times.items():
         timetable.fill(booking, own, times_by_id.get(booking.trip.get("return_of", "")))
     extended = _extend(scenario, list(times), gazetteer, table)
-    notes = [*table.notes, *_absent_columns(table, settings), *assumptions]
+    notes = [*table.notes, *assumptions]
     if not times:
         notes.insert(0, f"holds no trips for {scenario.date}; check the scenario's date")
         raise InputError("\n".join(f"{path}: {note}" for note in notes))
@@ -201,12 +202,3 @@ def _point_at_cells(error: ValidationError, bookings: list[Booking], *, skip: in
         index, keys = (int(place[1]) - skip, place[2:]) if place[0] == "trips" else (0, place)
         key = str(keys[0]) if keys else "id"
         bookings[index].complain(bookings[index].columns.get(key), f"{key} {problem.partition(': ')[2]}")
-
-
-def _absent_columns(table: Table, settings: ManifestSettings) -> list[str]:
-    present = {cells.key(title) for header in table.headers for title in header.titles}
-    return [
-        f"has no column {title!r}, which the scenario's manifest.columns names"
-        for title, name in settings.columns.items()
-        if name and cells.key(title) not in present
-    ]

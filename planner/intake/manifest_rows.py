@@ -1,12 +1,11 @@
 """A manifest's fields and their usual headings, one row while it is read, and the assumptions made."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, product
 from typing import Any
 
-from messages.errors import InputError, suggestion
 from planner.intake import cells
 from planner.intake.cells import Cell
 from planner.intake.tables import Row, Table, Value
@@ -34,6 +33,9 @@ def _place(end: str, names: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
     return {
         f"{end}_address": _joined(names, ("Address", "Addr", "Street", "Address 1", "Street Address")),
         end: (end.title(), *_joined(names, ("Place", "Location", "Name", "Facility", "Site")), *names[2:5]),
+        f"{end}_number": (),
+        f"{end}_address_2": (),
+        f"{end}_postcode": (),
         f"{end}_city": _joined(names, ("City", "Town")),
         f"{end}_lat": _joined(names, ("Lat", "Latitude")),
         f"{end}_lon": _joined(names, ("Lon", "Lng", "Long", "Longitude")),
@@ -99,24 +101,6 @@ REQUIRED = (
     ("from_address", "from", "from_lat", "from_position", "pickup"),
     ("to_address", "to", "to_lat", "to_position", "dropoff"),
 )
-
-
-def headings_with(own: Mapping[str, str | None], source: str) -> dict[str, tuple[str, ...]]:
-    """The headings, with the user's own in place of the usual ones for the fields that they name."""
-    taken = {cells.key(title) for title in own}
-    headings = {
-        name: ()
-        if name in own.values()
-        else tuple(title for title in titles if cells.key(title) not in taken)
-        for name, titles in HEADINGS.items()
-    }
-    for title, name in own.items():
-        if name is not None and name not in HEADINGS:
-            cure = suggestion(name, HEADINGS) or f"; use one of {', '.join(HEADINGS)}"
-            raise InputError(f"{source}: the scenario's manifest.columns: {name!r} is not a field{cure}")
-        name = name or f"unread {title}"
-        headings[name] = (*headings.get(name, ()), title)
-    return headings
 
 
 class Assumptions:

@@ -6,24 +6,36 @@ Reading a cell never raises. Its problem is kept with its row and column, so tha
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from messages.errors import InputError, suggestion
+from messages.base import MAX_NAME_LENGTH
+from messages.errors import InputError, listed, suggestion
 from messages.files import MEGABYTE, read_bytes
 from planner.intake import cells, dates
 from planner.intake.cells import Cell, DecimalMark
 from planner.intake.dates import DateOrder
 from planner.intake.delimited import decode_table, delimited_sheet
-from planner.intake.sheets import Line, Sheet, Unreadable, column_letters
+from planner.intake.headers import header_among, known_headings, top_of
+from planner.intake.layouts import (
+    NO_MAPPING,
+    ColumnMapping,
+    Layout,
+    Recognised,
+    Recogniser,
+    by_letter,
+    heading_key,
+)
+from planner.intake.sheets import Line, Sheet, Unreadable
 from planner.intake.workbooks import is_workbook, workbook_sheets
 
 MAX_BYTES = 100 * MEGABYTE
 MAX_ROWS = 1_000_000
 MAX_PROBLEMS_LISTED = 1_000
+MAX_NAMES_OFFERED = 3
 
 Value = TypeVar("Value")
 
@@ -33,71 +45,23 @@ _FORCED_TEXT = re.compile(r'="([^"]*)"')
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum)( trips| rows)?(:.*| \d.*)?", re.IGNORECASE)
 _REMARK = re.compile(r"#(?!\d+$)|(page \d|end of |printed|generated|exported|source:|notes?:)", re.IGNORECASE)
 
-MAX_ROWS_ABOVE_HEADER = 50
-
-Required = Iterable[str | tuple[str, ...]]
-"""Fields that must have a column. Of a tuple, any one will do."""
-
 
 class Header(NamedTuple):
     sheet: str | None
     number: int
     titles: list[str]
     columns: dict[str, list[int]]
-    """For each field, the columns that are headed by one of its names."""
+    """For each field the columns that hold it, the preferred one first."""
 
     def describe(self, index: int) -> str:
         title = self.titles[index] if index < len(self.titles) else ""
-        return f"column {column_letters(index)} ({cells.shown(title) if title else 'no heading'})"
+        return f"{by_letter(index)} ({cells.shown(title) if title else 'no heading'})"
 
-
-class Headings:
-    """The names that each field goes by. Case, spaces and punctuation do not count."""
-
-    def __init__(self, names: Mapping[str, Iterable[str]]) -> None:
-        self._names = {field: list(titles) or [field] for field, titles in names.items()}
-        self._fields = {cells.key(field): field for field in names} | {
-            cells.key(title): field for field, titles in self._names.items() for title in titles
-        }
-
-    def header(self, sheet: str | None, line: Line) -> Header:
-        number, row = line
-        titles = ["" if cell is None else cells.text(cell) for cell in row]
-        columns: dict[str, list[int]] = {}
-        for index, title in enumerate(titles):
-            if title and (field := self._fields.get(cells.key(title[:200]))):
-                columns.setdefault(field, []).append(index)
-        return Header(sheet, number, titles, columns)
-
-    def best(self, sheet: str | None, lines: Iterable[Line]) -> Header:
-        """The first of the lines with the most known headings, or else the widest."""
-        return max(
-            (self.header(sheet, line) for line in lines),
-            key=lambda header: (len(header.columns), 0 if header.columns else sum(map(bool, header.titles))),
-            default=Header(sheet, 1, [], {}),
-        )
-
-    def count_in(self, lines: Iterator[Line]) -> int:
-        return len(self.best(None, top_of(lines)).columns)
-
-    def missing(self, header: Header, required: Required) -> list[str]:
-        """A sentence for each required column that the header lacks."""
-        sentences = []
-        for choice in required:
-            fields = (choice,) if isinstance(choice, str) else choice
-            if not any(field in header.columns for field in fields):
-                names = " or ".join(repr(self._names[field][0]) for field in fields)
-                sentences.append(f"has no column {names}; add it, or rename the column that holds it")
-        return sentences
-
-    def nearest(self, title: str) -> str:
-        return suggestion(title[:80], (name for names in self._names.values() for name in names))
-
-
-def top_of(lines: Iterator[Line]) -> list[Line]:
-    """The first rows that hold anything, among which the header is looked for."""
-    filled = (line for line in lines if any(cell not in (None, "") for cell in line[1]))
-    return list(islice(filled, MAX_ROWS_ABOVE_HEADER + 1))
+    def heading_to_map(self, index: int) -> str:
+        """What the user's mapping must call this column to mean it alone."""
+        keys = list(map(heading_key, self.titles))
+        title = self.titles[index] if index < len(keys) and keys.count(keys[index]) == 1 else ""
+        return title if 0 < len(title) <= MAX_NAME_LENGTH and title.isprintable() else by_letter(index)
 
 
 class Row(NamedTuple):
@@ -116,9 +80,12 @@ class Table:
     """One for each sheet that was read."""
     notes: list[str] = field(default_factory=list)
     """What was left out or assumed. The caller shows them to the user."""
+    mapping: ColumnMapping = NO_MAPPING
     date_order: DateOrder | None = None
     separator: str | None = None
     _problems: list[tuple[int, int, str]] = field(default_factory=list)
+    _sources: dict[tuple[str | None, int, str], int] = field(default_factory=dict)
+    """The column of each cell that does not come from its field's first one."""
     _marks: dict[str, DecimalMark | None] = field(default_factory=dict)
     _orders: dict[str, DateOrder | None] = field(default_factory=dict)
 
@@ -166,11 +133,26 @@ class Table:
             self._orders[name] = self.date_order or dates.date_order(self._column(name))
         return self._orders[name]
 
+    def take(self, row: Row, name: str, cell: Cell, index: int) -> None:
+        """Give the row this cell as a field. Messages about the field point at the column `index`."""
+        row.cells[name] = cell
+        if index != row.header.columns.get(name, (None,))[0]:
+            self._sources[row.header.sheet, row.number, name] = index
+
+    def index_of(self, row: Row, name: str) -> int:
+        """The column that the row's field comes from, or -1 if there is none."""
+        source = self._sources.get((row.header.sheet, row.number, name))
+        return row.header.columns.get(name, (-1,))[0] if source is None else source
+
+    def title_of(self, row: Row, name: str) -> str:
+        return row.header.titles[self.index_of(row, name)]
+
     def locate(self, row: Row, name: str | None = None) -> str:
         """Such as `row 7, column C ('PU Time')`."""
         header = row.header
         sheet = f"sheet {header.sheet!r}, " if header.sheet else ""
-        column = f", {header.describe(header.columns[name][0])}" if name in header.columns else ""
+        index = self.index_of(row, name or "")
+        column = f", {header.describe(index)}" if index >= 0 else ""
         return f"{sheet}row {row.number}{column}"
 
     def complain(self, row: Row, name: str | None, cause: str) -> None:
@@ -192,9 +174,9 @@ class Table:
 
 def read_table(
     path: Path,
-    headings: Mapping[str, Iterable[str]],
+    layout: Layout,
     *,
-    required: Required = (),
+    mapping: ColumnMapping = NO_MAPPING,
     sheets: Collection[str] = (),
     encoding: str | None = None,
     date_order: DateOrder | None = None,
@@ -202,38 +184,134 @@ def read_table(
     max_bytes: int = MAX_BYTES,
     max_rows: int = MAX_ROWS,
 ) -> Table:
-    """The rows of every sheet that has the `required` columns, or of the named `sheets`.
+    """The rows of every sheet that has the layout's required columns, or of the named `sheets`.
 
-    `headings` gives each field's other names. `known_words` help to tell a legacy code page.
-    A workbook may unpack to three times `max_bytes`.
+    `known_words` help to tell a legacy code page. A workbook may unpack to three times `max_bytes`.
     """
-    table, known, required = Table(str(path), date_order=date_order), Headings(headings), list(required)
+    table = Table(str(path), mapping=mapping, date_order=date_order)
+    known = Recogniser(layout, mapping, table.source)
     content = read_bytes(path, limit=max_bytes)
     if is_workbook(content, table.source):
         found = _chosen(workbook_sheets(content, table.source, 3 * max_bytes, table.notes), sheets, table)
     else:
-        text = decode_table(content, table.source, encoding, known_words, table.notes)
-        found = [delimited_sheet(text, table.source, known.count_in)]
-    unfit: list[tuple[Header, list[str]]] = []
+        text = decode_table(content, table.source, encoding, [*known_words, *mapping.fields], table.notes)
+        found = [delimited_sheet(text, table.source, lambda lines: known_headings(top_of(lines), known))]
+    unfit: list[_Part] = []
+    doubted: list[_Part] = []
     for sheet in found:
-        top = top_of(sheet.lines)
-        header = known.best(sheet.name, top)
-        if top and (missing := known.missing(header, required)):
-            unfit.append((header, missing))
-        elif top:
-            table.separator = sheet.separator
-            _add_rows(table, known, header, chain(top, sheet.lines), max_rows)
-    if unfit and (not table.headers or (sheets and found[0].name)):
-        header, missing = max(unfit, key=lambda pair: len(pair[0].columns))
-        at = f"{path}: {table.locate(Row(header, header.number, {}))}"
-        titles = ", ".join(cells.shown(title) for title in header.titles[:40] if title)
-        raise InputError("\n".join(f"{at}: {line}" for line in (*missing, f"its headings are {titles}")))
+        if part := _recognised(sheet, known, max_rows):
+            if part.lacking or part.recognised.doubts:
+                (unfit if part.lacking else doubted).append(part)
+            else:
+                _add_rows(table, part, max_rows)
+    if unfit and (not (table.headers or doubted) or (sheets and found[0].name)):
+        doubted.append(max(unfit, key=lambda part: len(part.header.columns)))
+    if doubted:
+        raise InputError(_what_to_map(table, doubted))
     if not table.headers:
         raise InputError(f"{path}: is empty")
-    table.notes += [f"the sheet {header.sheet!r} was not read: it {missing[0]}" for header, missing in unfit]
+    table.notes += [f"the sheet {part.header.sheet!r} was not read: it {part.lacking[0]}" for part in unfit]
     if len(table.headers) > 1:
         table.notes.append(f"read the sheets {', '.join(repr(header.sheet) for header in table.headers)}")
+    table.notes += _absent_columns(table)
     return table
+
+
+_Filled = tuple[int, dict[int, Cell]]
+"""A row's number, and the cells that hold anything by their position."""
+
+
+class _Part(NamedTuple):
+    """A sheet whose columns are known, and whose rows are still to be taken."""
+
+    header: Header
+    recognised: Recognised
+    lacking: list[str]
+    """A sentence for each required column that it lacks."""
+    rows: Iterator[_Filled]
+    skipped: list[int]
+    separator: str | None
+
+
+def _recognised(sheet: Sheet, known: Recogniser, max_rows: int) -> _Part | None:
+    top = top_of(sheet.lines)
+    if not top:
+        return None
+    number, titles = header_among(top, known)
+    skipped: list[int] = []
+    rows = _body(chain(top, sheet.lines), number, dict(top)[number], skipped)
+    sample = list(islice(rows, known.layout.rows_sampled or max_rows + 1))
+    width = max((max(filled) + 1 for _, filled in sample if not sheet.separator), default=0)
+    titles += [""] * (width - len(titles))
+    values: list[dict[Cell, None]] = [{} for _ in titles]
+    for index, cell in (item for _, filled in sample for item in filled.items()):
+        if index < len(titles) and not isinstance(cell, Unreadable):
+            values[index][cell] = None
+    recognised = known.recognise(titles, values)
+    lacking = [
+        "has no column "
+        + " or ".join(
+            repr(next(iter(known.layout.headings[name]), name)) for name in choice[:MAX_NAMES_OFFERED]
+        )
+        for choice in known.layout.lacking(recognised.columns)
+    ]
+    header = Header(sheet.name, number, titles, recognised.columns)
+    return _Part(header, recognised, lacking, chain(sample, rows), skipped, sheet.separator)
+
+
+def _body(
+    lines: Iterable[Line], header: int, titles: list[Cell | None], skipped: list[int]
+) -> Iterator[_Filled]:
+    """The rows under the header. The numbers of titles, totals and repeated headers go to `skipped`."""
+    keys = {index: cells.key(title) for index, title in _filled(titles).items()}
+    for number, raw in lines:
+        filled = _filled(raw)
+        if not filled or number == header:
+            continue
+        repeated = filled.keys() == keys.keys() and all(cells.key(filled[at]) == keys[at] for at in keys)
+        if number < header or repeated or _is_remark(list(filled.values())):
+            skipped.append(number)
+        else:
+            yield number, filled
+
+
+def _filled(raw: list[Cell | None]) -> dict[int, Cell]:
+    return {index: cell for index, cell in enumerate(map(_tidy, raw)) if cell is not None}
+
+
+def _what_to_map(table: Table, parts: list[_Part]) -> str:
+    lines, guesses = [], {}
+    for header, recognised, lacking, *_ in parts:
+        at = table.locate(Row(header, header.number, {}))
+        lines += [f"{at}: {sentence}; add it, or say which column holds it" for sentence in lacking]
+        if lacking:
+            lines.append(
+                f"{at}: its headings are {listed(map(cells.shown, filter(None, header.titles)), 40)}"
+            )
+        for index, doubt in recognised.doubts.items():
+            lines.append(f"{at}, {header.describe(index)}: {doubt.cause}")
+            guesses[header.heading_to_map(index)] = doubt.guess
+    message = "\n".join(f"{table.source}: {line}" for line in lines)
+    if not guesses:
+        return message
+    return (
+        f"{message}\n{table.source}: say what each holds in {table.mapping.setting}; null leaves a column "
+        f"unread. These are guesses, so check them:\n{table.mapping.to_paste(guesses)}"
+    )
+
+
+def _absent_columns(table: Table) -> list[str]:
+    present = {
+        heading_key(name)
+        for header in table.headers
+        for index, title in enumerate(header.titles)
+        for name in (title, by_letter(index))
+    }
+    return [
+        f"has no column {title!r}, which {table.mapping.setting} names"
+        for title, name in table.mapping.fields.items()
+        if name and heading_key(title) not in present
+    ]
 
 
 def _chosen(found: list[Sheet], names: Collection[str], table: Table) -> list[Sheet]:
@@ -257,22 +335,13 @@ def _tidy(cell: Cell | None) -> Cell | None:
     return None if len(cell) < 5 and cell.lower() in _BLANKS else cell
 
 
-def _add_rows(table: Table, known: Headings, header: Header, lines: Iterable[Line], max_rows: int) -> None:
+def _add_rows(table: Table, part: _Part, max_rows: int) -> None:
+    header, ranks = part.header, part.recognised.ranks
     table.headers.append(header)
+    table.separator = part.separator
     fields = {index: name for name, indices in header.columns.items() for index in indices}
-    first_known = min(fields, default=0)
     unused: set[int] = set()
-    skipped: list[int] = []
-    for number, raw in lines:
-        filled = {index: cell for index, cell in enumerate(map(_tidy, raw)) if cell is not None}
-        if not filled or number == header.number:
-            continue
-        repeated = filled.get(first_known) == header.titles[first_known] and (
-            known.header(header.sheet, (number, raw)).columns == header.columns
-        )
-        if number < header.number or repeated or _is_remark(list(filled.values())):
-            skipped.append(number)
-            continue
+    for number, filled in part.rows:
         if len(table.rows) == max_rows:
             raise InputError(f"{table.source}: has more than the limit of {max_rows:,} rows; split it")
         row = Row(header, number, {})
@@ -280,22 +349,29 @@ def _add_rows(table: Table, known: Headings, header: Header, lines: Iterable[Lin
             cure = f"put quotation marks round a value that holds {table.separator!r}"
             table.complain(row, None, f"has more cells than the header has columns; {cure}")
             continue
-        for index, cell in filled.items():
-            name = fields.get(index)
-            if name is None:
-                unused.add(index)
-            elif isinstance(cell, Unreadable):
-                table.complain(row, name, cell)
-            elif row.cells.setdefault(name, cell) != cell:
-                table.complain(row, name, f"{header.describe(index)} means the same but differs; keep one")
+        unused.update(filled)
+        for index, name in fields.items():
+            if (cell := filled.get(index)) is None:
+                continue
+            if name not in row.cells:
+                table.take(row, name, cell, index)
+                if isinstance(cell, Unreadable):
+                    table.complain(row, name, cell)
+                    del row.cells[name]
+            elif ranks[index] == ranks[table.index_of(row, name)] and cells.plain(cell) != cells.plain(
+                row.cells[name]
+            ):
+                other = header.heading_to_map(index)
+                cure = f"keep one, or set {other!r} to null in {table.mapping.setting}"
+                table.complain(row, name, f"{header.describe(index)} means the same but differs; {cure}")
         table.rows.append(row)
     sheet = f"sheet {header.sheet!r}: " if header.sheet else ""
-    if skipped:
-        numbers = ", ".join(map(str, skipped[:20])) + (", ..." if len(skipped) > 20 else "")
+    if part.skipped:
+        numbers = listed(map(str, part.skipped), 20)
         table.notes.append(f"{sheet}rows taken for titles, totals or remarks, and not read: {numbers}")
-    for index in sorted(unused):
-        hint = known.nearest(header.titles[index]) if index < len(header.titles) else ""
-        table.notes.append(f"{sheet}{header.describe(index)} is not used{hint}")
+    if unused := unused - fields.keys():
+        names = (cells.shown(header.heading_to_map(index)) for index in sorted(unused))
+        table.notes.append(f"{sheet}columns that are not used: {listed(names)}")
 
 
 def _is_remark(values: list[Cell]) -> bool:

@@ -12,7 +12,8 @@ from messages.times import SECOND, to_ms
 from planner.intake import cells
 from planner.intake.cells import Cell
 from planner.intake.dates import DateOrder
-from planner.intake.tables import Required, Row, Table, read_table
+from planner.intake.layouts import Layout
+from planner.intake.tables import Row, Table, read_table
 from simulator.replay.tracks import MAX_POINTS, RecordedTrack, TrackPoint
 
 POLYLINE_INTERVAL = 15 * SECOND
@@ -40,10 +41,8 @@ def read_positions(
     encoding: str | None = None,
 ) -> list[RecordedTrack]:
     """A track for each name in the table. A time without an offset is in `zone`."""
-    required: Required = ["at", ("lat", "polyline"), ("lon", "polyline")]
-    table = read_table(
-        path, HEADINGS, required=required, date_order=date_order, encoding=encoding, max_rows=MAX_POINTS
-    )
+    layout = Layout(HEADINGS, ["at", ("lat", "polyline"), ("lon", "polyline")])
+    table = read_table(path, layout, date_order=date_order, encoding=encoding, max_rows=MAX_POINTS)
     drives = not (table.has("lat") and table.has("lon"))
     # A taxi has many drives, while a vehicle's fixes are one track whatever trips they were on.
     columns = ("track", "vehicle") if drives else ("vehicle", "track")

@@ -64,7 +64,7 @@ def test_a_broker_style_manifest(tmp_path):
     ]
     assert scenario.places[scenario.trips[1].destination].position == (60.1712, 24.9533)
     for told in (
-        "'COPAY') is not used",
+        "not used: 'COPAY'",
         "day first",
         "15 min before",
         "as the return",

@@ -4,6 +4,7 @@ import pytest
 from openpyxl.styles import Font
 
 from messages.errors import InputError
+from planner.intake.layouts import Layout
 from planner.intake.tables import read_table
 from tests.planner.intake.files import workbook
 
@@ -19,7 +20,7 @@ def read(tmp_path):
         if isinstance(content, str | bytes):
             path = tmp_path / "table.csv"
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, HEADINGS, required=["who"], **options)
+        return read_table(path, Layout(HEADINGS, ["who"]), **options)
 
     return run
 
@@ -68,7 +69,7 @@ def test_what_is_not_read_is_told(read):
     table = read("Rides\nPatient Name,Distanse,Blank\nAino,3,\n")
     assert table.notes == [
         "rows taken for titles, totals or remarks, and not read: 1",
-        "column B ('Distanse') is not used; did you mean 'Distance'?",
+        "columns that are not used: 'Distanse'",
     ]
 
 
