@@ -43,4 +43,6 @@ class ManifestSettings(Document):
     """How long after a will-call's single time the patient may become ready."""
     treatment_s: tuple[Seconds, Seconds] | None = None
     """For a will-call with no time: how soon and how late after the appointment the patient is ready."""
+    statuses: dict[Name, Literal["live", "cancelled"]] | None = Field(default=None, max_length=500)
+    """Your own statuses, and whether a row with one is driven."""
     mobility: dict[Name, Mobility] = Field(default={}, max_length=500)

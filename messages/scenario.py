@@ -13,11 +13,12 @@ from messages.base import Amount, Count, Document, Latitude, Longitude, Metres, 
 from messages.errors import FieldProblem, Location, refuse, suggestion
 from messages.files import MEGABYTE, read_json, validate
 from messages.manifest import ManifestSettings
-from messages.times import DAY, MINUTE, ms_down, parse_time, to_ms, zone_named
+from messages.times import DAY, MINUTE, days_later, ms_down, parse_time, to_ms, zone_named
 
 MAX_SCENARIO_BYTES = 50 * MEGABYTE
 MAX_TRIPS = 50_000
 MAX_VEHICLES = 10_000
+MAX_CHAIN = 100
 EARLY_FOR_APPOINTMENT = 30 * MINUTE
 
 # Suggestions compare a name with every known one, which would make refusing a large file slow.
@@ -47,6 +48,7 @@ Speed = Annotated[float, Field(ge=0.1, le=1_000)]
 Goal = Literal["trips", "vehicles", "distance", "time", "riding_time", "cost"]
 
 OPEN: Window = (None, None)
+_TIME_KEYS = ("shift", "window", "pickup", "dropoff", "appointment", "ready")
 
 
 class Place(Document):
@@ -130,6 +132,8 @@ class Trip(Document):
     """This rider is collected by that trip's vehicle, while that trip is aboard."""
     return_of: Name | None = None
     """Both trips are served or neither, in that order, by any vehicles."""
+    vehicle: Name | None = None
+    """Only this vehicle may take it."""
     ready: ClosedWindow | None = None
     """The patient becomes ready at a time in this window that nobody chooses."""
     pickup_within_s: Seconds | None = None
@@ -239,8 +243,28 @@ class Scenario(Document):
         )
 
 
-def read_scenario(path: Path) -> Scenario:
-    return validate(Scenario, read_json(path, limit=MAX_SCENARIO_BYTES), str(path))
+def read_scenario(path: Path, date: dt.date | None = None) -> Scenario:
+    """With `date`, the scenario is for that day. Its own date may then be left out."""
+    data = read_json(path, limit=MAX_SCENARIO_BYTES)
+    if date is None or not isinstance(data, dict):
+        return validate(Scenario, data, str(path))
+    written = validate(Scenario, {"date": date} | data, str(path))
+    return validate(Scenario, _moved(written, date), f"{path}, on {date}")
+
+
+def _moved(scenario: Scenario, date: dt.date) -> object:
+    """Times that bear a date, such as the end of a night shift, keep their distance from the scenario's."""
+    days = (date - scenario.date).days
+
+    def move(value: object, is_time: bool = False) -> object:
+        if isinstance(value, dict):
+            return {key: move(each, key in _TIME_KEYS) for key, each in value.items()}
+        if isinstance(value, tuple):
+            return [move(each, is_time) for each in value]
+        return days_later(value, days, scenario.zone) if is_time and isinstance(value, str) else value
+
+    data = scenario.model_dump(exclude_unset=True)
+    return data | {key: move(data[key]) for key in ("vehicles", "trips") if key in data} | {"date": date}
 
 
 def _problems_in(scenario: Scenario) -> Iterator[FieldProblem]:
@@ -273,6 +297,7 @@ def _vehicle_problems(scenario: Scenario, vehicle: Vehicle, at: Location) -> Ite
 def _trip_problems(scenario: Scenario, trip: Trip, at: Location) -> Iterator[FieldProblem]:
     yield from _unknown(trip.origin, scenario.places, "places", (*at, "from"))
     yield from _unknown(trip.destination, scenario.places, "places", (*at, "to"))
+    yield from _unknown(trip.vehicle, scenario.vehicle_by_id, "vehicles", (*at, "vehicle"))
     yield from _window_problems(scenario, trip.pickup, (*at, "pickup"))
     yield from _window_problems(scenario, trip.dropoff, (*at, "dropoff"))
     if trip.appointment is not None:
@@ -314,8 +339,8 @@ def _chain_problems(scenario: Scenario, trip: Trip, field: str, at: Location) ->
             yield at, f"leads in a circle through {other.id!r}; one of these trips must come first"
             return
         seen.add(other.id)
-        if len(seen) > 20:
-            yield at, "makes a chain of more than 20 trips"
+        if len(seen) > MAX_CHAIN:
+            yield at, f"makes a chain of more than {MAX_CHAIN} trips"
             return
         trip = other
 

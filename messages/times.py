@@ -81,6 +81,13 @@ def parse_time(text: str, day: date, zone: ZoneInfo) -> int:
     )
 
 
+def days_later(text: str, days: int, zone: ZoneInfo) -> str:
+    """A scenario's time, for the same scenario that many days later. Only an instant has to move."""
+    if _CLOCK_TIME.fullmatch(text.strip()):
+        return text
+    return (to_instant(_parse_instant(text.strip()), zone) + timedelta(days=days)).isoformat()
+
+
 def _parse_instant(text: str) -> int:
     try:
         moment = datetime.fromisoformat(text)

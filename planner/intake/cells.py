@@ -131,6 +131,21 @@ def flag(cell: Cell) -> bool:
     return written in _YES
 
 
+def is_flag(cell: Cell) -> bool:
+    return plain(cell) in _YES or plain(cell) in _NO
+
+
+def is_count(cell: Cell) -> bool:
+    return is_flag(cell) or re.fullmatch(r"none|\d{1,4}([.,]00?)?", plain(cell)) is not None
+
+
+def count(cell: Cell) -> int:
+    """A number of people or things, where a yes is one."""
+    if not is_count(cell):
+        raise ValueError(f"{shown(cell)} is not a count; write a whole number, Y or N")
+    return int(flag(cell)) if is_flag(cell) else 0 if plain(cell) == "none" else whole_number(cell)
+
+
 def words(cell: Cell) -> list[str]:
     """The items of a list such as `oxygen, walker`."""
     return [word for part in re.split(r"[,;|]", text(cell)) if (word := part.strip())]

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from planner.intake.cells import Cell, plain, shown
@@ -30,6 +31,11 @@ _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:(?P<mark>[:.h]?)(?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d)(?:[.,](?P<part>\d+))?)?)?"
     r" ?(?:(?P<half>[ap])\.? ?(?:m\.?)?|(?P<word>h|hrs|uhr))?"
     r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+](?:0\d|1[0-4])(?::?(?:00|30|45))?)?"
+)
+MERIDIEM = re.compile(r"\d ?[ap]\.? ?m?\.?$")
+_END = r"\d[\d:.h]{0,7}(?: ?[ap]\.?m?\.?)?"
+_RANGE = re.compile(
+    rf"(?P<day>\d+[-/.]\d+[-/.]\d+,? )?(?P<opens>{_END}) ?(?:-|to|\N{{EM DASH}}) ?(?P<closes>{_END})"
 )
 _SERIAL = re.compile(r"(0|[2-7]\d{4})([.,]\d+)?")
 _EPOCH = re.compile(r"(\d{9,10}(?:[.,]\d+)?)|(\d{12,13})")
@@ -109,6 +115,77 @@ def instant(cell: Cell, zone: dt.tzinfo | None = None, order: DateOrder | None =
     if moment.utcoffset() != moment.replace(fold=1).utcoffset():
         raise ValueError(f"{shown(cell)} is skipped or repeated by daylight saving; add its offset")
     return moment
+
+
+def time_range(cell: Cell) -> tuple[str, str] | None:
+    """The two ends of `8:00-8:30 AM`, each complete in itself."""
+    found = _RANGE.fullmatch(plain(cell))
+    if found is None or not any(re.search(r"\d{3}|\D", end) for end in (found["opens"], found["closes"])):
+        return None
+    if found["day"] and re.match(r"\d{4}", found["day"]) and re.search(r"\d-(0\d|1[0-2]):?[03]0$", found[0]):
+        return None  # the dash of an ISO offset
+    ends = [found["opens"], found["closes"]]
+    if not all(_CLOCK.fullmatch(end) for end in ends):
+        return None
+    halves = [MERIDIEM.search(end) for end in ends]
+    for bare in (0, 1):
+        hour = re.match(r"\d\d?(?=\d\d\b|\b)", ends[bare])
+        if not halves[bare] and halves[1 - bare] and hour and 1 <= int(hour[0]) <= 12:
+            # It takes the half of the day that makes the range shorter: 11:45-12:15 PM opens at 11:45 AM.
+            other = _clock(ends[1 - bare], cell)[0]
+            sign = 1 if bare else -1
+            choices = (f"{ends[bare]} {half}" for half in ("am", "pm"))
+            ends[bare] = min(
+                choices, key=lambda end: sign * (_clock(end, cell)[0] - other) % dt.timedelta(days=1)
+            )
+    return f"{found['day'] or ''}{ends[0]}", f"{found['day'] or ''}{ends[1]}"
+
+
+@lru_cache(maxsize=4_096, typed=True)
+def rough(cell: Cell, order: DateOrder | None = None) -> When | None:
+    """What the cell says, or the start of its range. None if it cannot be read."""
+    try:
+        return when((time_range(cell) or (cell,))[0], order)
+    except AmbiguousDate:
+        return rough(cell, "day_first")
+    except ValueError:
+        return None
+
+
+def time_in(said: When, zone: dt.tzinfo) -> When:
+    """On that zone's clock, if it is a whole instant."""
+    if said.day is None or said.time is None or said.zone is None or not 1970 <= said.day.year <= 2200:
+        return said
+    moment = (dt.datetime.combine(said.day, dt.time(), said.zone) + said.time).astimezone(zone)
+    return When(moment.date(), _since_midnight(moment.time()), zone)
+
+
+def is_ambiguous(cell: Cell) -> bool:
+    """Whether either number of its date may be the month."""
+    try:
+        when((time_range(cell) or (cell,))[0])
+    except ValueError as error:
+        return isinstance(error, AmbiguousDate)
+    return False
+
+
+def is_time(cell: Cell) -> bool:
+    """Whether it can be read as a time, as `0930` can."""
+    return (found := rough(cell)) is not None and found.time is not None
+
+
+def looks_like_a_time(cell: Cell) -> bool:
+    """Whether it can be nothing else."""
+    return not _is_number(cell) and is_time(cell) and not looks_like_a_date(cell)
+
+
+def looks_like_a_date(cell: Cell) -> bool:
+    found = None if _is_number(cell) and not _YEAR_FIRST.fullmatch(plain(cell)) else rough(cell)
+    return found is not None and found.day is not None and not found.time
+
+
+def _is_number(cell: Cell) -> bool:
+    return re.fullmatch(r"\d+([.,]\d+)?|\d+-\d+|\d+ ?[ap]", plain(cell)) is not None
 
 
 def _real(day: dt.date | None) -> dt.date | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import accumulate, islice, zip_longest
+from itertools import islice
 
 from planner.intake import cells
 from planner.intake.layouts import Recogniser
@@ -48,8 +48,10 @@ def _under_groups(titles: list[str], above: list[str], known: Recogniser) -> lis
     named = list(filter(None, titles))
     if len(set(named)) == len(named) or sum(map(bool, above)) < 2:
         return titles
-    groups = accumulate((group for group, _ in zip_longest(above, titles)), lambda last, new: new or last)
-    joined = [f"{group or ''} {title}".strip() for group, title in zip(groups, titles, strict=False)]
+    groups = [*above, *[""] * len(titles)]
+    for index in range(1, len(titles)):
+        groups[index] = groups[index] or groups[index - 1]
+    joined = [f"{group} {title}".strip() for group, title in zip(groups, titles, strict=False)]
     return [
         both if title and (named.count(title) > 1 or known.knows(both)) else title
         for title, both in zip(titles, joined, strict=True)

@@ -24,6 +24,8 @@ class Column(NamedTuple):
     """Of its heading. All that the vocabulary lacks are one `?`."""
     values: Collection[Cell] = ()
     """Each once, and none empty."""
+    is_unique: bool = False
+    """Every row has a value of its own."""
 
     def has(self, words: str) -> bool:
         """Whether the heading has any of these."""
@@ -160,10 +162,10 @@ class Recogniser:
         known = key in self._own or key in self._exact or key in self._names
         return known or any(rule.holds is None for rule in self._read(title)[1])
 
-    def recognise(self, titles: Sequence[str], values: Sequence[Collection[Cell]]) -> Recognised:
+    def recognise(self, titles: Sequence[str], values: Sequence[Collection[Cell]], rows: int) -> Recognised:
         layout = self.layout
         columns = [
-            Column(position, title, self._read(title)[0], held)
+            Column(position, title, self._read(title)[0], held, len(held) == rows)
             for position, (title, held) in enumerate(zip(titles, values, strict=True))
         ]
         mapped = {
@@ -196,9 +198,13 @@ class Recogniser:
         return by_field
 
     def _field(self, column: Column) -> str | None:
-        key = heading_key(column.title)
-        rules = (rule for rule in self._read(column.title)[1] if rule.holds is None or rule.holds(column))
-        return self._exact.get(key) or next((rule.field for rule in rules), self._names.get(key))
+        key, rules = heading_key(column.title), self._read(column.title)[1]
+        named = self._names.get(key)
+        # A field's own name is a heading, but in plain words it is for the field's rules to judge.
+        if "_" not in column.title and any(rule.field == named for rule in rules):
+            named = None
+        fitting = (rule.field for rule in rules if rule.holds is None or rule.holds(column))
+        return self._exact.get(key) or named or next(fitting, None)
 
     def _read(self, title: str) -> tuple[frozenset[str], list[Rule]]:
         """A heading's words, and the rules that they fit."""

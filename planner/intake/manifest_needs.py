@@ -1,121 +1,220 @@
 """What a row asks of the vehicle: room for the patient and their party, and limits on the ride."""
 
 import re
+from collections import defaultdict
 
-from messages.errors import suggestion
+from messages.errors import listed, suggestion
 from messages.manifest import ManifestSettings, Mobility
 from messages.scenario import Scenario
-from planner.intake import cells
+from planner.intake import cells, statuses
 from planner.intake.cells import Cell
+from planner.intake.layouts import lines_to_paste
 from planner.intake.manifest_rows import DURATIONS, Booking
+from planner.intake.manifest_words import WORDS
+from planner.intake.mobility_codes import KINDS, Code, MobilityCodes, speaks_of_room
 
-# From the least room to the most.
-KINDS = {
-    "seat": ("a", "am", "amb", "ambi", "ambulatory", "ambulant", "walking", "sedan", "taxi", "seated"),
-    "wheelchair": (
-        *("w", "wc", "wch", "wchr", "wav", "ewc", "wheelchair van", "manual wheelchair"),
-        *("power wheelchair", "electric wheelchair", "power chair", "scooter"),
-    ),
-    "stretcher": ("str", "stretcher van", "gurney", "litter"),
-}
-# These take no more room, but the driver should know of them.
-AIDS = (
-    *("walker", "rollator", "cane", "crutches", "oxygen", "o2"),
-    *("service animal", "guide dog", "blind", "deaf"),
-    *("curb to curb", "c2c", "door to door", "d2d", "door through door", "hand to hand"),
-)
-_NOTHING = ("none", "no", "standard", "na")
 _COUNTED = re.compile(r"(?:(\d+) ?x? )?(.+?)(?: ?[:=] ?(\d+)| x?(\d+))?")
+_ANY_VEHICLE = ("any", "none", "tbd", "tba", "unassigned")
+# Two headings that differ only in these words count the same people.
+_COUNTING_WORDS = {
+    "count",
+    "number",
+    "flag",
+    "required",
+    "total",
+    "has",
+    "needs",
+    "of",
+    "is",
+    "with",
+    "appointment",
+}
 
 
 class Needs:
-    def __init__(self, scenario: Scenario, settings: ManifestSettings) -> None:
+    def __init__(self, scenario: Scenario, settings: ManifestSettings, codes: MobilityCodes) -> None:
+        self._settings = settings
         self._defaults = settings.defaults.model_dump(exclude_none=True, exclude={"pickup_within_s"})
-        kinds = {kind: kind for kind in KINDS} | {
-            cells.key(kind): kind for vehicle in scenario.vehicles for kind in vehicle.capacity or ()
-        }
-        usual = {code: kinds[kind] for kind, codes in KINDS.items() for code in codes if code not in kinds}
-        self._kinds = kinds | {cells.key(code): kind for code, kind in usual.items()}
-        self._seat = kinds["seat"]
-        self._own = {cells.key(code): meaning for code, meaning in settings.mobility.items()}
-        self._aids = {cells.key(aid) for aid in AIDS}
+        self._codes = codes
+        self._seat = codes.seat
         self._tags = {cells.plain(tag): tag for pair in scenario.incompatible for tag in pair}
+        self._vehicles = list(scenario.vehicle_by_id)
+        self._unknown_codes: dict[str, None] = {}
 
     def fill(self, booking: Booking) -> None:
-        columns = "mobility", "level_of_service"
-        codes = [code for name in columns for code in booking.read(name, self._codes) or ()]
-        meanings = [self._meaning(code) for code in codes]
-        self._room(booking, [meaning.needs for meaning in meanings if meaning.needs is not None])
-        self._limits(booking, meanings)
-        aids = [code for code in codes if cells.key(code) in self._aids]
-        notes = "; ".join(filter(None, (*aids, booking.text("phone"), booking.text("notes"))))
-        booking.put("notes", notes or None)
+        columns = booking.each("mobility", "level_of_service")
+        codes = [code for name in columns for code in booking.read(name, self._all_codes) or ()]
+        remarks = []
+        for name in booking.each("special_needs"):
+            parts = {part: self._codes.code(part) for part in self._codes.parts(booking.row.cells[name])}
+            codes += filter(None, parts.values())
+            remarks += [] if all(parts.values()) else [name]
+        codes += self._of_vehicle_type(booking, codes)
+        self._room(booking, codes)
+        self._limits(booking, [code.meaning for code in codes])
+        remarks += booking.each("notes")
+        self._heed_remarks(booking, remarks, codes)
+        self._notes(booking, codes, remarks)
         tags = booking.read("tags", cells.words)
         # `Pregnant` in a cell must not slip past `pregnant` in the scenario.
         booking.put("tags", tags and [self._tags.get(cells.plain(tag), tag) for tag in tags])
         booking.put("priority", booking.read("priority", cells.whole_number))
         booking.put("private", booking.read("private", cells.flag))
+        booking.put("vehicle", booking.read("vehicle", self._vehicle))
 
-    def _codes(self, cell: Cell) -> list[str]:
-        codes = [
-            part.strip()
-            for word in ([cells.text(cell)] if self._knows(cells.text(cell)) else cells.words(cell))
-            for part in ([word] if self._knows(word) else re.split(r"[/+]| - ", word))
-        ]
-        for code in codes:
-            if not self._knows(code):
-                cure = suggestion(code[:80], (*KINDS, "ambulatory", *AIDS, *self._own))
-                raise ValueError(
-                    f"{cells.shown(code)} is not a known mobility code"
-                    + (cure or "; write ambulatory, wheelchair or stretcher, or add it to manifest.mobility")
-                )
+    def lines_for_codes(self) -> str | None:
+        """What to paste for the codes that were not understood, if there were any."""
+        if not self._unknown_codes:
+            return None
+        known = {
+            code: meaning.model_dump(exclude_none=True) for code, meaning in self._settings.mobility.items()
+        }
+        unknown = {code: {"needs": {"wheelchair": 1}} for code in list(self._unknown_codes)[:50]}
+        return (
+            "say in the scenario's manifest.mobility what room each code needs: a seat, a wheelchair or a "
+            "stretcher, or {} for none. These are guesses, so check them:\n"
+            + lines_to_paste("mobility", known | unknown)
+        )
+
+    def _all_codes(self, cell: Cell) -> list[Code]:
+        parts = {part: self._codes.code(part) for part in self._codes.parts(cell)}
+        if unknown := [part for part, code in parts.items() if code is None]:
+            self._unknown_codes |= dict.fromkeys(part[:100] for part in unknown)
+            cure = suggestion(unknown[0][:80], (*KINDS, "ambulatory", *self._settings.mobility))
+            raise ValueError(f"{cells.shown(unknown[0])} is not a known mobility code{cure}")
+        return list(filter(None, parts.values()))
+
+    def _of_vehicle_type(self, booking: Booking, own: list[Code]) -> list[Code]:
+        """It is the patient's need in some files, and the vehicle that was sent in others."""
+        codes = booking.read("vehicle_type", self._all_codes) or []
+        asked = {kind for code in own for kind in code.meaning.needs or ()}
+        sent = {kind for code in codes for kind in code.meaning.needs or ()} - {self._seat}
+        chairs = [booking.read(name, self._chairs) for name in booking.each("wheelchair")]
+        walks = asked == {self._seat} or (not asked and chairs and sent == {self._codes.kind("wheelchair")})
+        if sent and walks and not any(chairs):
+            cure = "mend one, or set this column to null in the scenario's manifest.columns"
+            booking.complain(
+                "vehicle_type", f"asks for more than a seat, but the patient is said to walk; {cure}"
+            )
         return codes
 
-    def _knows(self, code: str) -> bool:
-        key = cells.key(code)
-        return key in self._own or key in self._kinds or key in self._aids or key in _NOTHING
-
-    def _meaning(self, code: str) -> Mobility:
-        """The user's meaning of the code, over theirs of its kind, over the usual one."""
-        key = cells.key(code)
-        kind = self._kinds.get(key)
-        meaning: dict[str, object] = {"needs": {kind: 1}} if kind else {}
-        for name in (cells.key(kind or ""), key):
-            meaning |= self._own[name].model_dump(exclude_none=True) if name in self._own else {}
-        return Mobility.model_validate(meaning)
-
-    def _room(self, booking: Booking, asked: list[dict[str, int]]) -> None:
-        if chairs := booking.read("wheelchair", _count):
-            asked.append({self._kinds["wheelchair"]: chairs})
+    def _room(self, booking: Booking, codes: list[Code]) -> None:
+        asked = [code.meaning.needs for code in codes if code.meaning.needs is not None]
+        chairs = max(
+            (booking.read(name, self._chairs) or 0 for name in booking.each("wheelchair")), default=0
+        )
+        for kind, count in (("wheelchair", chairs), ("stretcher", booking.read("stretcher", cells.count))):
+            asked += [{self._codes.kind(kind) or kind: count}] if count else []
         asked += filter(None, [booking.read("needs", self._listed)])
         seated = {self._seat: 1}
         larger = [needs for needs in asked if needs != seated]
-        if larger and seated in asked:
+        counted = sum((code.meaning.needs or {}).get(self._seat, 0) for code in codes if code.is_counted)
+        if larger and seated in asked and not counted:
             booking.assume("the codes say both ambulatory and more; the larger need is used")
+        walkers = booking.read("ambulatory", cells.count)
+        if walkers == 0 and not larger:
+            booking.complain(
+                "ambulatory",
+                "says that the patient does not walk; add whether they need a wheelchair or a stretcher",
+            )
+        if walkers and not (larger and cells.text(booking.row.cells["ambulatory"]).isalpha()):
+            counted = max(counted, walkers)
         needs: dict[str, int] = {}
         for kind, count in (item for each in larger or [seated] for item in each.items()):
             needs[kind] = max(count, needs.get(kind, 0))
-        party = sum(booking.read(name, _count) or 0 for name in ("guests", "attendants"))
-        seats = needs.pop(self._seat, 0) + party
-        seats = max(seats, booking.read("seats", _count) or 0)
-        column = booking.first_filled("needs", "seats", "guests", "attendants", "wheelchair")
+        seats = needs.pop(self._seat, 0) + self._party(booking, codes)
+        others = (booking.read("passengers", cells.count) or 0) - sum(needs.values())
+        seats = max(seats, counted, others, booking.read("seats", cells.count) or 0)
+        booking.companions = seats if needs else max(0, seats - 1)
+        column = booking.first_filled("needs", "seats", "passengers", "guests", "attendants", "wheelchair")
         booking.put("needs", needs | ({self._seat: seats} if seats else {}), column)
+
+    def _party(self, booking: Booking, codes: list[Code]) -> int:
+        """Escorts and attendants add up. `Escort Flag` and `Escort Count` do not."""
+        counts: dict[frozenset[str], int] = defaultdict(int)
+        for name in booking.each("guests", "attendants"):
+            who = frozenset(WORDS.words(booking.title(name))) - _COUNTING_WORDS
+            counts[who] = max(counts[who], booking.read(name, cells.count) or 0)
+        named = "companion_name" in booking.row.cells
+        return max(sum(counts.values()), sum(code.companions for code in codes), int(named))
+
+    def _chairs(self, cell: Cell) -> int:
+        """A count, or a sort of chair such as `Manual`."""
+        if not cells.is_count(cell) and (code := self._codes.code(cells.text(cell))):
+            return int(self._codes.asks_for_room(code.text))
+        return (
+            1 if not cells.is_count(cell) and self._codes.knows(f"{cell} wheelchair") else cells.count(cell)
+        )
 
     def _listed(self, cell: Cell) -> dict[str, int]:
         needs: dict[str, int] = {}
         for item in cells.words(cell):
             counted = _COUNTED.fullmatch(item[:200])
-            key = cells.key(counted[2]) if counted else ""
-            kind = self._kinds.get(key) or self._kinds.get(key.removesuffix("s"))
-            if counted is None or kind is None:
+            kind = counted and (
+                self._codes.kind(counted[2]) or self._codes.kind(counted[2].removesuffix("s"))
+            )
+            if counted is None or not kind:
                 raise ValueError(
                     f"{cells.shown(item)} is no kind of room that a vehicle has; write it like wheelchair: 1"
                 )
             needs[kind] = needs.get(kind, 0) + int(counted[1] or counted[3] or counted[4] or 1)
         return needs
 
+    def _heed_remarks(self, booking: Booking, remarks: list[str], codes: list[Code]) -> None:
+        """Free text is never taken as an order, but it must not say the opposite of what is planned."""
+        is_seated = booking.trip["needs"].keys() <= {self._seat}
+        is_stated = (
+            any(code.meaning.needs for code in codes)
+            or booking.each("wheelchair")
+            or booking.first_filled("needs", "ambulatory")
+        )
+        for name in remarks:
+            cell = booking.row.cells[name]
+            spoken = speaks_of_room(cell) if is_seated else False
+            if spoken and not is_stated:
+                cure = "write wheelchair, stretcher or ambulatory under Mobility"
+                booking.complain(
+                    name, f"speaks of a wheelchair or a stretcher, but no column asks for one; {cure}"
+                )
+            elif spoken is not False:
+                booking.assume("planned with a seat, though the notes speak of a wheelchair or a stretcher")
+            if statuses.opens_with_cancelled(cell) and not booking.each("status"):
+                booking.complain(
+                    name, "says that the trip is cancelled; write Cancelled or Scheduled under Status"
+                )
+            elif statuses.speaks_of_cancelling(cell):
+                booking.assume("planned, though the notes speak of cancelling")
+
+    def _notes(self, booking: Booking, codes: list[Code], remarks: list[str]) -> None:
+        written = " ".join(cells.text(booking.row.cells[name]) for name in remarks)
+        aids = [code.text for code in codes if code.is_aid and code.text not in written]
+        for name in booking.each("aid"):
+            if not cells.is_count(cell := booking.row.cells[name]) or cells.count(cell):
+                aids.append(booking.title(name) + ("" if cells.is_flag(cell) else f": {cells.text(cell)}"))
+        texts = map(booking.text, (*booking.each("phone")[:1], *remarks, "companion_name"))
+        booking.put("notes", "; ".join(dict.fromkeys(filter(None, (*aids, *texts)))) or None)
+
+    def _vehicle(self, cell: Cell) -> str | None:
+        written, key = cells.text(cell), cells.key(cell)
+        matches = (
+            [written]
+            if written in self._vehicles
+            else [name for name in self._vehicles if cells.key(name) == key]
+        )
+        if len(matches) == 1 or key in _ANY_VEHICLE:
+            return matches[0] if matches else None
+        raise ValueError(
+            f"{cells.shown(cell)} is not one of the scenario's vehicles, {listed(self._vehicles, 8)}; mend "
+            "it, or "
+            "set the column to null in the scenario's manifest.columns"
+        )
+
     def _limits(self, booking: Booking, meanings: list[Mobility]) -> None:
         booking.trip |= self._defaults
+        for kind in booking.trip["needs"] if not any(meaning.needs for meaning in meanings) else ():
+            # A wheelchair takes as long to board when a flag asks for it as when a code does.
+            if kind != self._seat and (code := self._codes.code(kind)):
+                meanings = [*meanings, code.meaning]
         for key in ("boarding_s", "alighting_s"):
             own = [seconds for meaning in meanings if (seconds := getattr(meaning, key)) is not None]
             booking.put(key, max(own, default=None))
@@ -129,20 +228,9 @@ class Needs:
 
 def _duration(booking: Booking, name: str) -> float | None:
     unit_s = 1 if name.endswith("_s") else 60
-    header, written = booking.row.header, cells.plain(booking.row.cells[name])
-    title = header.titles[header.columns[name][0]]
+    title, written = booking.title(name), cells.plain(booking.row.cells[name])
     if unit_s == 60 and "min" not in title.lower() and re.fullmatch(r"[\d.,]+", written):
         booking.assume(f"a number under {cells.shown(title)} is taken as minutes")
     if written.count(":") == 1:
         booking.assume(f"a duration like 0:45 under {cells.shown(title)} is taken as hours and minutes")
     return booking.read(name, lambda cell: cells.seconds(cell, unit_s, booking.table.mark(name)))
-
-
-def _count(cell: Cell) -> int:
-    """A number of people or things, where a yes is one."""
-    try:
-        return 0 if cells.key(cell) == "none" else int(cells.flag(cell))
-    except ValueError:
-        if not re.fullmatch(r"\d{1,4}([.,]00?)?", cells.plain(cell)):
-            raise ValueError(f"{cells.shown(cell)} is not a count; write a whole number, Y or N") from None
-        return cells.whole_number(cell)

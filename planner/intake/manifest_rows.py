@@ -1,106 +1,42 @@
-"""A manifest's fields and their usual headings, one row while it is read, and the assumptions made."""
+"""One row of a manifest while it is read, the fields that several steps share, and the assumptions made."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import groupby, product
-from typing import Any
+from itertools import groupby
+from typing import Any, Literal
 
-from planner.intake import cells
+from planner.intake import cells, dates
 from planner.intake.cells import Cell
+from planner.intake.layouts import each_of
 from planner.intake.tables import Row, Table, Value
 
-_PICKUP = ("Pickup", "PU", "From", "Origin", "Collection")
-_DROPOFF = ("Dropoff", "DO", "To", "Destination", "Dest", "Delivery", "Drop")
-_PATIENT = ("Patient", "Member", "Passenger", "Rider", "Client")
-
+ENDS = ("from", "to", "home", "facility")
+PLACE_PARTS = ("", "_address", "_number", "_address_2", "_city", "_postcode", "_lat", "_lon", "_position")
+PICKUP_FIELDS = ("earliest_pickup", "pickup_time", "latest_pickup", "earliest_ready", "ready", "latest_ready")
+DROPOFF_FIELDS = ("earliest_dropoff", "dropoff_time", "latest_dropoff")
+TIME_FIELDS = (*PICKUP_FIELDS, *DROPOFF_FIELDS, "appointment", "return_time")
 DURATIONS = {
-    "max_ride": ("Max Ride", "Max Ride Time", "Maximum Ride Time", "Ride Limit", "Max Onboard Time"),
-    "max_wait": ("Max Wait", "Max Wait Time", "Maximum Wait Time", "Wait Limit"),
-    "boarding": ("Boarding", "Boarding Time", "Load Time", "Loading Time"),
-    "alighting": ("Alighting", "Alighting Time", "Unload Time", "Unloading Time"),
-    "pickup_within": ("Pickup Within", "PU Within"),
+    "max_ride": "max ride",
+    "max_wait": "max wait",
+    "boarding": "boarding",
+    "alighting": "alighting",
+    "pickup_within": "pickup within",
 }
+"""Each limit, with the words of its heading."""
+
+Direction = Literal["outward", "return", "round_trip", "one_way", "will_call"]
+DIRECTIONS: dict[str, Direction] = {
+    **dict.fromkeys(("t", "to", "out", "outward", "outbound", "going", "initial", "aleg"), "outward"),
+    **dict.fromkeys(("f", "from", "return", "returning", "returntrip", "back", "home", "bleg"), "return"),
+    **dict.fromkeys(("rt", "round", "roundtrip", "twoway"), "round_trip"),
+    **dict.fromkeys(("ow", "oneway", "single"), "one_way"),
+    "willcall": "will_call",
+}
+WILL_CALL = ("willcall", "wc", "call", "oncall", "whenready", "callwhenready")
 
 MAX_RUNS_LISTED = 30
-
-
-def _joined(*choices: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(" ".join(words).strip() for words in product(*choices))
-
-
-def _place(end: str, names: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
-    return {
-        f"{end}_address": _joined(names, ("Address", "Addr", "Street", "Address 1", "Street Address")),
-        end: (end.title(), *_joined(names, ("Place", "Location", "Name", "Facility", "Site")), *names[2:5]),
-        f"{end}_number": (),
-        f"{end}_address_2": (),
-        f"{end}_postcode": (),
-        f"{end}_city": _joined(names, ("City", "Town")),
-        f"{end}_lat": _joined(names, ("Lat", "Latitude")),
-        f"{end}_lon": _joined(names, ("Lon", "Lng", "Long", "Longitude")),
-        f"{end}_position": _joined(names, ("Coordinates", "Coords", "Position", "GPS", "Lat Lon")),
-    }
-
-
-def _window(name: str, names: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
-    return {
-        f"{side}_{name}": (*_joined((side.title(),), names, ("Time", "")), *_joined(names, words))
-        for side, words in (
-            ("earliest", ("Earliest", "From", "After", "Window Start")),
-            ("latest", ("Latest", "Until", "By", "Window End")),
-        )
-    }
-
-
-HEADINGS: dict[str, tuple[str, ...]] = {
-    "id": ("Trip ID", "ID", "Trip", "Booking ID", "Ride ID"),
-    "trip_number": ("Trip Number", "Trip No", "Trip Num", "Booking Number", "Confirmation Number"),
-    "leg": ("Leg", "Trip Leg", "Leg ID"),
-    "status": ("Status", "Trip Status"),
-    "date": ("Trip Date", "Date", "Service Date", "Date of Service", "PU Date", "Pickup Date"),
-    "appointment_date": ("Appointment Date", "Appt Date"),
-    "name": (*_joined(_PATIENT, ("Name", "")), "Name", "Full Name"),
-    "first_name": _joined(("", *_PATIENT), ("First Name",)),
-    "last_name": (*_joined(("", *_PATIENT), ("Last Name",)), "Surname"),
-    "patient_id": _joined(_PATIENT, ("ID", "Number")),
-    "phone": _joined(("", *_PATIENT), ("Phone", "Phone Number")),
-    "notes": ("Notes", "Note", "Driver Notes", "Comments", "Instructions", "Special Instructions"),
-    **_place("from", _PICKUP),
-    **_place("to", _DROPOFF),
-    # These two hold a time in some manifests, and a place in others.
-    "pickup": ("Pickup", "PU"),
-    "dropoff": ("Dropoff", "DO"),
-    "pickup_time": _joined(("", "Scheduled", "Requested"), ("PU", "Pickup"), ("Time",)),
-    "dropoff_time": _joined(("", "Scheduled", "Requested"), ("DO", "Dropoff", "Delivery"), ("Time",)),
-    **_window("pickup", ("PU", "Pickup")),
-    **_window("dropoff", ("DO", "Dropoff")),
-    **_window("ready", ("Ready",)),
-    "ready": ("Ready", "Ready Time", "Ready Window"),
-    "appointment": ("Appt Time", "Appointment Time", "Appointment", "Appt"),
-    "will_call": ("Will Call Flag", "Will Call"),
-    "return_time": ("Return Time", "Return PU Time", "Return Pickup Time"),
-    "return_of": ("Return Of", "Return Of Trip", "Outward Trip", "Outbound Trip"),
-    "with": ("With", "With Trip", "Travels With"),
-    "mobility": ("Mobility Factors", "Mobility", "Mobility Type", "Mobility Aid", "Space Type"),
-    "level_of_service": ("Level of Service", "LOS", "Service Level"),
-    "wheelchair": ("Wheelchair", "Wheelchairs", "Wheelchair Flag"),
-    "needs": ("Needs",),
-    "seats": ("Seats", "Seat"),
-    "guests": ("Guests", "Guest", "Guest Count", "Companions", "Additional Passengers"),
-    "attendants": ("Attendant Flag", "Attendant", "Attendants", "Escort", "Escorts", "PCA"),
-    "tags": ("Tags", "Tag"),
-    "priority": ("Priority",),
-    "private": ("Private", "Private Ride", "Ride Alone"),
-    "max_ride_factor": ("Max Ride Factor", "Ride Factor"),
-    **{f"{name}_min": _joined(names, ("min", "", "mins", "minutes")) for name, names in DURATIONS.items()},
-    **{f"{name}_s": _joined(names, ("s", "sec", "seconds")) for name, names in DURATIONS.items()},
-}
-
-REQUIRED = (
-    ("from_address", "from", "from_lat", "from_position", "pickup"),
-    ("to_address", "to", "to_lat", "to_position", "dropoff"),
-)
 
 
 class Assumptions:
@@ -136,12 +72,44 @@ class Booking:
     """By the keys of a scenario's trip."""
     columns: dict[str, str] = field(default_factory=dict)
     """The field that each of those keys came from, to point at it in a message."""
+    day: dt.date | None = None
+    """The calendar day of its pick-up, where that is known."""
+    direction: Direction | None = None
+    patient: str | None = None
+    """Equal for the rows of one patient."""
+    ends_by_leg: bool = False
+    """Its ends come from columns for the home and the clinic."""
+    left_at: dt.timedelta | None = None
+    """For the way back of a round trip in one row: the last time of day on the way out."""
+    companions: int = 0
 
     def read(self, name: str, parse: Callable[[Cell], Value]) -> Value | None:
         return self.table.read(self.row, name, parse)
 
     def text(self, name: str) -> str | None:
         return self.read(name, cells.text)
+
+    def each(self, *names: str) -> list[str]:
+        """The filled ones among all the columns of these fields."""
+        kept = (each for name in names for each in each_of(name, self.row.header.columns))
+        return [name for name in kept if name in self.row.cells]
+
+    def title(self, name: str) -> str:
+        return self.table.title_of(self.row, name)
+
+    def move(self, source: str, name: str, cell: Cell | None = None) -> None:
+        """Take the cell of one field, or this one in its place, as another field."""
+        index = self.table.index_of(self.row, source)
+        self.table.take(self.row, name, self.row.cells[source] if cell is None else cell, index)
+
+    def clock(self, *names: str) -> dt.timedelta | None:
+        """The time of day of the first of these that has one."""
+        said = (dates.rough(self.row.cells[name]) for name in names if name in self.row.cells)
+        return next((each.time for each in said if each and each.time is not None), None)
+
+    def has_own_date(self, *names: str) -> bool:
+        said = (dates.rough(self.row.cells[name]) for name in names if name in self.row.cells)
+        return any(each and each.day for each in said)
 
     def first_filled(self, *names: str) -> str | None:
         return next((name for name in names if name in self.row.cells), None)

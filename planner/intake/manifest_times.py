@@ -1,4 +1,4 @@
-"""A row's day, and its times as the windows of a trip. Times inside are milliseconds since the epoch."""
+"""A row's times as the windows of a trip. Times inside are milliseconds since the epoch."""
 
 import datetime as dt
 import re
@@ -6,27 +6,25 @@ from typing import NamedTuple
 
 from messages.manifest import ManifestSettings
 from messages.scenario import EARLY_FOR_APPOINTMENT, Scenario, Span
-from messages.times import clock_time, duration, ms_down, to_instant, to_ms
+from messages.times import DAY, SECOND, clock_time, duration, ms_down, to_instant, to_ms
 from planner.intake import cells, dates
 from planner.intake.cells import Cell
-from planner.intake.manifest_rows import Booking
+from planner.intake.manifest_nights import EVENING, LONGEST_RIDE, NOON, ONE_DAY, is_next_morning
+from planner.intake.manifest_rows import DROPOFF_FIELDS, PICKUP_FIELDS, TIME_FIELDS, WILL_CALL, Booking
+from planner.intake.manifest_words import WORDS
 from planner.intake.tables import Row, Table
 
 WILL_CALL_WITHIN_S = 3_600
 SMALL_HOURS = (dt.timedelta(hours=1), dt.timedelta(hours=5))
-# Booking systems put these where a will-call has no time.
-PLACEHOLDERS = ("00:00", "23:59")
+# Booking systems put these where a leg has no time.
+PLACEHOLDERS = (dt.timedelta(), ONE_DAY - dt.timedelta(minutes=1))
 
-TIME_FIELDS = (
-    *("earliest_pickup", "pickup_time", "latest_pickup", "earliest_ready", "ready", "latest_ready"),
-    *("earliest_dropoff", "dropoff_time", "latest_dropoff", "appointment", "return_time"),
-)
-_WILL_CALL = ("willcall", "wc", "call", "oncall", "whenready")
-_MERIDIEM = re.compile(r"\d ?[ap]\.? ?m?\.?$")
 _TWELVE_HOUR = re.compile(r"([1-9]|1[01])[:.][0-5]\d(:\d\d)?")
-_RANGE = re.compile(
-    r"(\d[\d:.h]{2,7}(?: ?[ap]\.?m?\.?)?) ?(?:-|to|\N{EM DASH}) ?(\d[\d:.h]{2,7}(?: ?[ap]\.?m?\.?)?)"
-)
+_DATE_OF = {
+    **dict.fromkeys(DROPOFF_FIELDS, "dropoff_date"),
+    "appointment": "appointment_date",
+    "return_time": "return_date",
+}
 
 
 class StatedTimes(NamedTuple):
@@ -38,34 +36,18 @@ class StatedTimes(NamedTuple):
     appointment: int | None
     ready: Span
     will_call: bool
+    is_placeholder: bool = False
+    """Its only time is 00:00 or 23:59."""
 
     @property
     def first(self) -> int | None:
         """When the trip begins, roughly."""
+        return None if self.is_placeholder else self.first_stated
+
+    @property
+    def first_stated(self) -> int | None:
         times = (*self.ready, self.pickup_at, *self.pickup, *self.dropoff, self.appointment)
         return next((time for time in times if time is not None), None)
-
-
-def sort_out_bare_headings(table: Table) -> None:
-    """Under `Pickup` or `Dropoff` alone, a cell is a time if it reads as one, and else a place."""
-    for row in table.rows:
-        for bare, end in (("pickup", "from"), ("dropoff", "to")):
-            if bare not in row.cells:
-                continue
-            placed = any(name == end or name.startswith(f"{end}_") for name in row.cells)
-            timed = _is_time(row.cells[bare]) or (placed and f"{bare}_time" not in row.cells)
-            name = f"{bare}_time" if timed else end
-            if row.cells.setdefault(name, row.cells[bare]) != row.cells[bare]:
-                table.complain(row, bare, "says what another column says, but differently; keep one")
-            row.header.columns.setdefault(name, row.header.columns[bare])
-
-
-def _is_time(cell: Cell) -> bool:
-    try:
-        dates.when(cell, "day_first")
-    except ValueError:
-        return _RANGE.fullmatch(cells.plain(cell)) is not None or cells.key(cell) in _WILL_CALL
-    return True
 
 
 class Timetable:
@@ -74,37 +56,17 @@ class Timetable:
         self._settings = settings
         self._table = table
         self._twelve_hour = any(
-            _MERIDIEM.search(cells.plain(cell)) for row in table.rows for _, cell in _time_cells(row)
+            dates.MERIDIEM.search(cells.plain(cell)) for row in table.rows for _, cell in _time_cells(row)
         )
-
-    def day(self, booking: Booking) -> dt.date | None:
-        """The row's date, from a column of dates or else from its first time. None if it gives none."""
-        if dated := booking.first_filled("date", "appointment_date"):
-            order = self._table.order(dated)
-            if re.match(r"(0?[1-9]|1[0-2])\.(0?[1-9]|1[0-2])\.", cells.plain(booking.row.cells[dated])):
-                first = "month" if order == "month_first" else "day"
-                booking.assume(f"dates with full stops are read with the {first} first")
-            return booking.read(dated, lambda cell: _day(cell, order))
-        for name, cell in _time_cells(booking.row):
-            try:
-                day, time, zone = dates.when(cell, self._table.order(name))
-            except ValueError:
-                continue  # reported when the times are read
-            if day and time is not None and zone:
-                return to_instant(self._instant(day, time, zone), self._scenario.zone).date()
-            if day:
-                return day
-        if booking.column("date", "appointment_date"):
-            booking.assume(f"no date is given, so it is the scenario's, {self._scenario.date}")
-        return None
 
     def read(self, booking: Booking) -> StatedTimes:
         said = any(
-            cells.key(cell) in _WILL_CALL for name, cell in _time_cells(booking.row) if name != "return_time"
+            cells.key(cell) in WILL_CALL for name, cell in _time_cells(booking.row) if name != "return_time"
         )
         # On a round trip in one row, the flag is about the way back.
         flagged = "return_time" not in booking.row.cells and booking.read("will_call", _will_call)
-        will_call = said or bool(flagged)
+        in_status = any(cells.key(booking.row.cells[name]) == "willcall" for name in booking.each("status"))
+        will_call = said or bool(flagged) or in_status or booking.direction == "will_call"
         pickup, pickup_at = self._window(booking, "pickup", "pickup_time", will_call)
         (opens, closes), dropoff_at = self._window(booking, "dropoff", "dropoff_time", will_call)
         ready, ready_at = self._window(booking, "ready", "ready", will_call)
@@ -114,28 +76,35 @@ class Timetable:
         appointment = self._single(booking, "appointment", will_call)
         ready = (ready_at if ready[0] is None else ready[0], ready[1])
         will_call = will_call or ready != (None, None)
-        return StatedTimes(pickup, pickup_at, (opens, closes), appointment, ready, will_call)
+        times = StatedTimes(pickup, pickup_at, (opens, closes), appointment, ready, will_call)
+        clocks = {booking.clock(name) for name, _ in _time_cells(booking.row)}
+        is_todays = booking.day in (None, self._scenario.date)
+        return times._replace(is_placeholder=is_todays and bool(clocks) and clocks <= set(PLACEHOLDERS))
 
     def read_return(self, booking: Booking) -> StatedTimes:
         """The times of the way back, for a round trip in one row."""
-        will_call = cells.key(booking.row.cells["return_time"]) in _WILL_CALL
+        will_call = cells.key(booking.row.cells["return_time"]) in WILL_CALL
         will_call |= bool(booking.read("will_call", _will_call))
         window, at = self._span(booking, "return_time", will_call)
-        return StatedTimes(window, at, (None, None), None, (None, None), will_call)
+        times = StatedTimes(window, at, (None, None), None, (None, None), will_call)
+        return times._replace(is_placeholder=booking.clock("return_time") in PLACEHOLDERS)
 
     def fill(self, booking: Booking, times: StatedTimes, outward: StatedTimes | None) -> None:
         """Set the trip's windows. `outward` is for a return."""
         pickup_column = booking.first_filled("earliest_pickup", "pickup_time", "latest_pickup", "return_time")
+        is_return = "return_of" in booking.trip or booking.direction == "return"
+        if is_return:
+            times = self._as_return(booking, times, outward)
         if times.will_call:
             ready_column = booking.first_filled("earliest_ready", "ready") or pickup_column
             opens = self._ready(booking, times, outward, ready_column)
         else:
-            opens, closes = self._pickup(booking, times, is_return="return_of" in booking.trip)
+            opens, closes = self._pickup(booking, times, is_return=is_return)
             self._put(booking, "pickup", (opens, closes), pickup_column)
             if booking.trip.pop("pickup_within_s", None) is not None:
                 booking.assume("the time to collect a ready patient is not used, since this is no will-call")
         appointment = times.appointment
-        if appointment is not None and (times.will_call or "return_of" in booking.trip):
+        if appointment is not None and (times.will_call or is_return):
             repeated = outward is not None and appointment == outward.appointment
             if repeated or (opens is not None and appointment <= opens):
                 booking.assume("the appointment is the one that the patient comes from, and is not a limit")
@@ -143,6 +112,34 @@ class Timetable:
         self._dropoff(booking, times.dropoff, appointment, opens)
         if times.first is None and not times.will_call and not _time_cells(booking.row):
             booking.assume("no time is given, so the trip may be driven at any time")
+
+    def _as_return(self, booking: Booking, times: StatedTimes, outward: StatedTimes | None) -> StatedTimes:
+        """What the times mean on a way back, which must never leave before the treatment is over."""
+        due = outward and (outward.appointment or outward.dropoff[1])
+        began = outward and outward.first_stated
+        is_evening = began and to_instant(began, self._scenario.zone).hour >= EVENING.seconds // 3_600
+        untimed = StatedTimes((None, None), None, (None, None), None, (None, None), will_call=True)
+        if times.is_placeholder and not is_evening:
+            booking.assume("00:00 or 23:59 on a return is taken as a will-call")
+            return untimed
+        if times._replace(appointment=None).first_stated is not None:
+            return times
+        if due and times.appointment in (None, outward and outward.appointment):
+            if not times.will_call:
+                booking.assume("a return with no time of its own is taken as a will-call")
+            return untimed
+        if times.appointment is None or (times.will_call and outward is None):
+            return times
+        title = booking.title("appointment")
+        is_bare = {"appointment", "treatment", "chair"}.isdisjoint(WORDS.words(title))
+        if booking.direction == "return" or (is_bare and booking.direction is None):
+            booking.assume(
+                f"on a return, the time under {cells.shown(title)} is when the patient is collected"
+            )
+            return times._replace(pickup_at=times.appointment, appointment=None)
+        if booking.direction is None and not times.will_call:
+            booking.assume(f"a return has only a time under {cells.shown(title)}, so it must end by then")
+        return times
 
     def _pickup(self, booking: Booking, times: StatedTimes, *, is_return: bool) -> Span:
         opens, closes = times.pickup
@@ -180,7 +177,12 @@ class Timetable:
         if opens is None:
             booking.complain(
                 column or booking.column("will_call", "latest_ready"),
-                "is a will-call with no earliest time; give Earliest PU Time and Latest PU Time for when the "
+                (
+                    "is a will-call with no earliest time"
+                    if "will_call" in booking.row.cells or _time_cells(booking.row)
+                    else "is a return with no time"
+                )
+                + "; give Earliest PU Time and Latest PU Time for when the "
                 "patient may be ready, or an appointment and the scenario's manifest.treatment_s",
             )
             return None
@@ -242,12 +244,20 @@ class Timetable:
         def time(cell: Cell) -> int | None:
             return self._time(booking, name, cell, will_call)
 
-        if ends := _RANGE.fullmatch(cells.plain(booking.row.cells.get(name, ""))):
-            return booking.read(name, lambda _: (time(ends[1]), time(ends[2]))) or (None, None), None
-        return (None, None), booking.read(name, time)
+        def span(cell: Cell) -> tuple[Span, int | None]:
+            if (ends := dates.time_range(cell)) is None:
+                return (None, None), time(cell)
+            opens, closes = (self._time(booking, name, end, will_call, in_range=True) for end in ends)
+            if opens and closes and closes < opens and closes + DAY - opens < LONGEST_RIDE.seconds * SECOND:
+                closes += DAY
+            return (opens, closes), None
 
-    def _time(self, booking: Booking, name: str, cell: Cell, will_call: bool) -> int | None:
-        if cells.key(cell) in _WILL_CALL:
+        return booking.read(name, span) or ((None, None), None)
+
+    def _time(
+        self, booking: Booking, name: str, cell: Cell, will_call: bool, *, in_range: bool = False
+    ) -> int | None:
+        if cells.key(cell) in WILL_CALL:
             return None
         written = cells.plain(cell)
         if self._twelve_hour and _TWELVE_HOUR.fullmatch(written):
@@ -255,13 +265,37 @@ class Timetable:
         day, time, zone = dates.when(cell, self._table.order(name))
         if time is None:
             raise ValueError(f"{cells.shown(cell)} is a date with no time; write it like 14:30 or 2:30 PM")
-        instant = self._instant(day or self._scenario.date, time, zone)
-        if will_call and self._written(instant)[:5] in PLACEHOLDERS:
-            booking.assume("00:00 or 23:59 on a will-call is taken as no time")
+        day = day or self._day_of(booking, name, time)
+        instant = self._instant(day, time, zone)
+        local = dates.time_in(dates.When(day, time, zone), self._scenario.zone).time or dt.timedelta()
+        if _is_placeholder(booking, name, local, will_call) and (will_call or not in_range):
+            booking.assume("00:00 or 23:59 is taken as no time")
             return None
-        if SMALL_HOURS[0] <= time < SMALL_HOURS[1] and not _MERIDIEM.search(written):
+        if SMALL_HOURS[0] <= time < SMALL_HOURS[1] and not dates.MERIDIEM.search(written):
             booking.assume("a time from 1:00 to 4:59 is taken as at night; for the afternoon, add PM")
         return instant
+
+    def _day_of(self, booking: Booking, name: str, time: dt.timedelta) -> dt.date:
+        """For a time that has no date in its cell: that of its own column of dates, or else the row's."""
+        day, dated = booking.day or self._scenario.date, _DATE_OF.get(name, "pickup_date")
+        own = dates.rough(booking.row.cells.get(dated, ""), self._table.date_order)
+        # A stay's way home may bear the date of the appointment that began it.
+        if (
+            own
+            and own.day
+            and (day < own.day or dated == "return_date")
+            and (dated != "appointment_date" or own.day == day + ONE_DAY)
+        ):
+            return own.day
+        if name == "return_time":
+            rolls = is_next_morning(booking.left_at, time, NOON)
+        else:
+            rolls = is_next_morning(booking.clock(*PICKUP_FIELDS), time)
+        if rolls:
+            booking.assume(
+                "a time in the small hours that follows one in the evening is taken as the next day's"
+            )
+        return day + ONE_DAY * rolls
 
     def _instant(self, day: dt.date, time: dt.timedelta, zone: dt.tzinfo | None) -> int:
         if abs(day.year - self._scenario.date.year) > 100 or abs(time.days) > 2:
@@ -270,11 +304,16 @@ class Timetable:
         return to_ms(dates.instant(local, zone or self._scenario.zone))
 
 
-def _day(cell: Cell, order: dates.DateOrder | None) -> dt.date:
-    try:
-        return dates.day(cell, order)
-    except dates.AmbiguousDate as error:
-        raise ValueError(f"{error}, or set the scenario's manifest.date_order") from None
+def _is_placeholder(booking: Booking, name: str, time: dt.timedelta, will_call: bool) -> bool:
+    """Midnight is no time on a will-call, nor hours away from the leg's other times."""
+    if time - dt.timedelta(seconds=time.seconds % 60) not in PLACEHOLDERS:
+        return False
+    clocks = (booking.clock(other) for other in TIME_FIELDS if other not in (name, "return_time"))
+    apart = [abs(clock - time) for clock in clocks if clock is not None and clock not in PLACEHOLDERS]
+    is_single = name in ("pickup_time", "dropoff_time", "appointment")
+    return will_call or (
+        is_single and bool(apart) and all(LONGEST_RIDE < gap < ONE_DAY - LONGEST_RIDE for gap in apart)
+    )
 
 
 def _time_cells(row: Row) -> list[tuple[str, Cell]]:
@@ -282,4 +321,4 @@ def _time_cells(row: Row) -> list[tuple[str, Cell]]:
 
 
 def _will_call(cell: Cell) -> bool:
-    return cells.key(cell) in _WILL_CALL or cells.flag(cell)
+    return cells.key(cell) in WILL_CALL or cells.flag(cell)

@@ -57,6 +57,11 @@ class Header(NamedTuple):
         title = self.titles[index] if index < len(self.titles) else ""
         return f"{by_letter(index)} ({cells.shown(title) if title else 'no heading'})"
 
+    def name(self, index: int) -> str:
+        """Its heading, with its letter where that is needed to find it."""
+        heading = self.heading_to_map(index)
+        return self.describe(index) if heading == by_letter(index) else cells.shown(heading)
+
     def heading_to_map(self, index: int) -> str:
         """What the user's mapping must call this column to mean it alone."""
         keys = list(map(heading_key, self.titles))
@@ -159,14 +164,14 @@ class Table:
         sheet = self.headers.index(row.header)
         self._problems.append((sheet, row.number, f"{self.locate(row, name)}: {cause}"))
 
-    def raise_problems(self) -> None:
-        """Refuse the table, if anything was wrong with it."""
+    def raise_problems(self, *cures: str) -> None:
+        """Refuse the table, if anything was wrong with it. The `cures` end the message."""
         problems = sorted(dict.fromkeys(self._problems), key=lambda problem: problem[:2])
         lines = [line for _, _, line in problems[:MAX_PROBLEMS_LISTED]]
         if len(problems) > len(lines):
             lines.append(f"and {len(problems) - len(lines):,} more problems")
         if lines:
-            raise InputError("\n".join(f"{self.source}: {line}" for line in lines))
+            raise InputError("\n".join(f"{self.source}: {line}" for line in (*lines, *cures)))
 
     def _column(self, name: str) -> Iterator[Cell]:
         return (row.cells[name] for row in self.rows if name in row.cells)
@@ -247,7 +252,7 @@ def _recognised(sheet: Sheet, known: Recogniser, max_rows: int) -> _Part | None:
     for index, cell in (item for _, filled in sample for item in filled.items()):
         if index < len(titles) and not isinstance(cell, Unreadable):
             values[index][cell] = None
-    recognised = known.recognise(titles, values)
+    recognised = known.recognise(titles, values, len(sample))
     lacking = [
         "has no column "
         + " or ".join(
@@ -370,8 +375,7 @@ def _add_rows(table: Table, part: _Part, max_rows: int) -> None:
         numbers = listed(map(str, part.skipped), 20)
         table.notes.append(f"{sheet}rows taken for titles, totals or remarks, and not read: {numbers}")
     if unused := unused - fields.keys():
-        names = (cells.shown(header.heading_to_map(index)) for index in sorted(unused))
-        table.notes.append(f"{sheet}columns that are not used: {listed(names)}")
+        table.notes.append(f"{sheet}columns that are not used: {listed(map(header.name, sorted(unused)))}")
 
 
 def _is_remark(values: list[Cell]) -> bool:

@@ -11,7 +11,7 @@ UNKNOWN = "?"
 MAX_LETTERS = 200
 MAX_WORDS_IN_PHRASE = 5
 
-_POSSESSIVE = re.compile(r"['\u2019]s\b", re.IGNORECASE)
+_POSSESSIVE = re.compile(r"['\u2019]s(?![^\W_])", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 
@@ -20,6 +20,7 @@ class Vocabulary:
     """Each word with its other spellings. A phrase is written without its spaces: `levelofservice`."""
 
     def __init__(self, spellings: Mapping[str, str]) -> None:
+        self.known = frozenset(spellings)
         self._words = {word: word for word in spellings} | {
             spelling: word for word, others in spellings.items() for spelling in others.split()
         }

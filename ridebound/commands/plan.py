@@ -1,5 +1,6 @@
 """`ridebound plan`: from a scenario to routes that are proved controllable."""
 
+import datetime as dt
 import math
 import os
 import time
@@ -10,8 +11,10 @@ from typing import Annotated
 import typer
 
 from messages.errors import InputError
+from messages.files import validate
+from messages.manifest import ManifestSettings
 from messages.plan import Plan, write_plan
-from messages.scenario import read_scenario
+from messages.scenario import Scenario, read_scenario
 from planner.planning import make_plan, require_plannable
 from planner.roads.travel import Travel
 from planner.routing.exact.assignment import MAX_EXACT_TRIPS
@@ -40,6 +43,14 @@ def command(
     ] = None,
     trips: Annotated[
         Path | None, typer.Option(metavar="MANIFEST", help="More trips, as CSV or xlsx.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HEADING=FIELD", help="What a column of the manifest holds, or null."),
+    ] = None,
+    date: Annotated[
+        dt.datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="In place of the scenario's date."),
     ] = None,
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Bounds from `ridebound calibrate`.")
@@ -77,7 +88,12 @@ def command(
     }
     _require_writable({"-o": output, "--geojson": geojson}, run_sheets, inputs)
 
-    travel = _read(scenario_file, map_file, place, trips, model)
+    scenario = read_scenario(scenario_file, date and date.date())
+    if column:
+        if trips is None:
+            raise InputError("--column: maps a manifest's columns; give the manifest with --trips")
+        scenario = _with_columns(scenario, column)
+    travel = _read(scenario, scenario_file, map_file, place, trips, model)
     scenario = travel.scenario
     if count and (len(scenario.vehicles) > 1 or not 0 < len(scenario.trips) <= MAX_EXACT_TRIPS):
         raise InputError(
@@ -105,11 +121,23 @@ def command(
         raise typer.Exit(1)
 
 
+def _with_columns(scenario: Scenario, flags: list[str]) -> Scenario:
+    from planner.intake.layouts import ColumnMapping
+
+    settings = (scenario.manifest or ManifestSettings()).model_dump(exclude_unset=True)
+    settings["columns"] = {**settings.get("columns", {}), **ColumnMapping.of_flags(flags).fields}
+    return scenario.replace(manifest=validate(ManifestSettings, settings, "--column"))
+
+
 def _read(
-    path: Path, map_file: str | None, place: str | None, trips: Path | None, model: Path | None
+    scenario: Scenario,
+    path: Path,
+    map_file: str | None,
+    place: str | None,
+    trips: Path | None,
+    model: Path | None,
 ) -> Travel:
     """Each reader is imported only when it is needed, and the quick ones refuse bad files first."""
-    scenario = read_scenario(path)
     require_plannable(scenario, str(path))
     travel_model = road_map = None
     if model is not None:

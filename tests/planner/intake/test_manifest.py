@@ -1,7 +1,5 @@
-import csv
 import datetime as dt
 import json
-from collections import Counter
 
 import pytest
 from hypothesis import given, settings
@@ -9,43 +7,10 @@ from hypothesis import strategies as st
 
 from messages.errors import InputError
 from messages.plan import read_plan
-from planner.intake import cells
 from planner.intake.manifest import add_manifest
-from planner.intake.manifest_rows import HEADINGS
 from planner.roads.loading import load_map
-from tests.planner.intake.files import day, workbook
+from tests.planner.intake.files import BACK, OUT, day, fields, given_fields, workbook, write
 from tests.scenarios import EXAMPLES
-
-OUT = {"Trip ID": "t1", "From": "home", "To": "clinic"}
-BACK = {"Trip ID": "t2", "From": "clinic", "To": "home"}
-
-
-def write(path, rows):
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list({title: None for row in rows for title in row}))
-        writer.writeheader()
-        writer.writerows(rows)
-    return path
-
-
-@pytest.fixture
-def take(tmp_path):
-    """Reads rows as a manifest. Keywords are the scenario's manifest settings."""
-
-    def run(*rows, scenario=None, road_map=None, **settings):
-        path = write(tmp_path / "trips.csv", rows)
-        return add_manifest(scenario or day(manifest=settings), path, road_map)
-
-    return run
-
-
-def given_fields(trip):
-    return trip.model_dump(mode="json", exclude_defaults=True, exclude={"id", "origin", "destination"})
-
-
-def test_no_heading_stands_for_two_fields():
-    owners = Counter(key for name, titles in HEADINGS.items() for key in set(map(cells.key, (name, *titles))))
-    assert [key for key, count in owners.items() if count > 1] == []
 
 
 def test_a_broker_style_manifest(tmp_path):
@@ -70,6 +35,7 @@ def test_a_broker_style_manifest(tmp_path):
         "as the return",
         "up to 1 h",
         "within 1 h",
+        "2 trips for Monday 2027-01-11: 2 with a wheelchair, 4 companions, 1 return, 1 will-call",
     ):
         assert any(told in note for note in notes), told
 
@@ -104,6 +70,24 @@ def test_a_workbook_with_typed_cells_reads_like_its_csv(take, tmp_path):
             {"Ready": "11:00-11:40", "Pickup Within": "20"},
             {"ready": ["11:00", "11:40"], "pickup_within_s": 1_200},
         ),
+        ({"PU Time": "8:00-8:30 AM"}, {"pickup": ["08:00", "08:30"]}),
+        ({"PU Time": "11:45 to 12:15 pm"}, {"pickup": ["11:45", "12:15"]}),
+        ({"PU Time": "1-2pm"}, {"pickup": ["13:00", "14:00"]}),
+        ({"PU Time": "01/11/2027 08:00-08:30"}, {"pickup": ["08:00", "08:30"]}),
+        ({"PU Time": "23:45-00:15"}, {"pickup": ["23:45", "2027-01-12T00:15:00+02:00"]}),
+        ({"PU Time": "00:00", "Appt Time": "9:00"}, {"appointment": "09:00"}),
+        ({"PU Time": "14:00", "Appt Time": "23:59"}, {"pickup": ["13:45", "14:15"]}),
+        ({"Appt Time": "2:30", "AM/PM": "PM"}, {"appointment": "14:30"}),
+        ({"Appt Time (UTC)": "2027-01-11 07:00"}, {"appointment": "09:00"}),
+        (
+            {"Pickup Date": "2027-01-11 09:00", "Appointment Date": "2027-01-11 09:30"},
+            {"pickup": ["08:45", "09:15"], "appointment": "09:30"},
+        ),
+        ({"Pickup Date": "2027-01-11 00:00:00", "Appt Time": "9:30"}, {"appointment": "09:30"}),
+        ({"Requested Pickup Time": "8:00", "Promised Pickup Time": "8:20"}, {"pickup": ["08:05", "08:35"]}),
+        ({"Requested Pickup Time": "8:00", "Promised Pickup Time": ""}, {"pickup": ["07:45", "08:15"]}),
+        ({"Van": "VAN"}, {"vehicle": "van"}),
+        ({"Vehicle": "TBD"}, {}),
         ({"LOS": "Stretcher", "Attendant Flag": "2"}, {"needs": {"stretcher": 1, "seat": 2}}),
         ({"LOS": "AMB", "Mobility Factors": "w/c"}, {"needs": {"wheelchair": 1}}),
         ({"LOS": "bariatric"}, {"needs": {"Bariatric": 1}}),
@@ -164,8 +148,9 @@ def test_other_days_and_cancelled_trips_are_left_out_and_told(take):
         BACK | {"Trip Date": "01/11/2027", "Status": "Cancelled"},
     )
     assert [trip.id for trip in scenario.trips] == ["t1"]
-    assert notes[0].endswith("row 3: left out, as for 2027-01-13 and not 2027-01-11")
-    assert notes[1].endswith("row 4: left out, as cancelled")
+    assert notes[0].endswith("row 4: left out, as cancelled")
+    assert notes[1].endswith("row 3: left out, as for 2027-01-13 and not 2027-01-11")
+    assert notes[-1].endswith("2 rows left out: 1 cancelled, 1 for other days")
 
 
 def test_a_date_order_can_be_set(take):
@@ -244,7 +229,7 @@ def test_rows_that_are_off_the_map_are_listed_with_the_other_bad_rows(take):
 
 
 BAD_ROWS = [
-    ({"Trip Date": "01/11/2027"}, "Trip Date", "ambiguous"),
+    ({"Trip Date": "02/11/2027"}, "Trip Date", "ambiguous"),
     ({"From": "clinik"}, "From", "did you mean 'clinic'"),
     ({"To": ""}, "To", "is empty"),
     ({"From": "24.95, 60.17"}, "From", "latitude first"),
@@ -268,7 +253,8 @@ BAD_ROWS = [
 def test_all_bad_rows_are_listed_at_once_each_with_its_column(take):
     with pytest.raises(InputError) as refused:
         take(*(OUT | {"Trip ID": f"r{number}"} | row for number, (row, _, _) in enumerate(BAD_ROWS)))
-    lines = str(refused.value).splitlines()
+    *lines, cure = (line for line in str(refused.value).splitlines() if not line.startswith("  "))
+    assert "manifest.mobility" in cure
     for number, (line, (_, column, cause)) in enumerate(zip(lines, BAD_ROWS, strict=True), 2):
         assert f"trips.csv: row {number}, column" in line
         assert f"({column!r})" in line
@@ -296,9 +282,7 @@ ODD_CELLS = [
 
 @settings(max_examples=50)
 @given(
-    st.lists(
-        st.dictionaries(st.sampled_from(list(HEADINGS)), st.sampled_from(ODD_CELLS)), min_size=2, max_size=2
-    )
+    st.lists(st.dictionaries(st.sampled_from(fields()), st.sampled_from(ODD_CELLS)), min_size=2, max_size=2)
 )
 def test_any_cells_give_trips_or_a_message_that_names_the_file(tmp_path_factory, changes):
     rows = [{"id": f"t{n}", "from": "home", "to": "clinic"} | change for n, change in enumerate(changes, 1)]
@@ -306,7 +290,7 @@ def test_any_cells_give_trips_or_a_message_that_names_the_file(tmp_path_factory,
     try:
         said = add_manifest(day(), path).notes
     except InputError as error:
-        said = str(error).splitlines()
+        said = [line for line in str(error).splitlines() if not line.startswith("  ")]
     assert all(line.startswith(str(path)) for line in said)
 
 
