@@ -11,7 +11,7 @@ UNKNOWN = "?"
 MAX_LETTERS = 200
 MAX_WORDS_IN_PHRASE = 5
 
-_POSSESSIVE = re.compile(r"['\u2019]s(?![^\W_])", re.IGNORECASE)
+_POSSESSIVE = re.compile(r"['\u2019][sS](?![a-z])")
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 
