@@ -41,7 +41,15 @@ def _application(arguments: list[str]) -> typer.Typer:
     return application
 
 
+def _restart_in_utf8() -> None:
+    """In the C locale, Python cannot spell a name or a file that is typed with other letters than ASCII."""
+    if sys.getfilesystemencoding() == "ascii" and not all(map(str.isascii, sys.argv)):
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+
+
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None and not sys._xoptions.get("utf8"):
+        _restart_in_utf8()
     # No matrix here is large enough to gain from threads, and idle ones spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

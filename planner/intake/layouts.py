@@ -79,6 +79,8 @@ class Layout:
     """Fields whose columns are all kept, as `notes`, `notes 2` and so on."""
     rows_sampled: int | None = 1_000
     """How many rows' values are looked at. None is all."""
+    captioned: bool = False
+    """Whether lines such as `Device: van-1` may stand above and between the rows."""
 
     def settle(self, columns: Sequence[Column], fields: Fields, mapped: Collection[int]) -> None:
         """Change `fields` where a column's meaning depends on the others. The user chose those `mapped`."""

@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeVar
 from messages.base import MAX_NAME_LENGTH
 from messages.errors import InputError, listed, suggestion
 from messages.files import MEGABYTE, read_bytes
-from planner.intake import cells, dates
+from planner.intake import cells, dates, units
 from planner.intake.cells import Cell, DecimalMark
 from planner.intake.dates import DateOrder
 from planner.intake.delimited import decode_table, delimited_sheet
@@ -44,6 +44,15 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\
 _FORCED_TEXT = re.compile(r'="([^"]*)"')
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum)( trips| rows)?(:.*| \d.*)?", re.IGNORECASE)
 _REMARK = re.compile(r"#(?!\d+$)|(page \d|end of |printed|generated|exported|source:|notes?:)", re.IGNORECASE)
+_CAPTION = re.compile(r"([^\W\d][^:\d]{0,40}):(?: (.*))?")
+
+
+class Caption(NamedTuple):
+    """A line such as `Device: van-1`, which speaks of the rows under it."""
+
+    number: int
+    label: str
+    value: str
 
 
 class Header(NamedTuple):
@@ -88,6 +97,8 @@ class Table:
     mapping: ColumnMapping = NO_MAPPING
     date_order: DateOrder | None = None
     separator: str | None = None
+    captions: dict[str | None, list[Caption]] = field(default_factory=dict)
+    """By sheet, if the layout allows them."""
     _problems: list[tuple[int, int, str]] = field(default_factory=list)
     _sources: dict[tuple[str | None, int, str], int] = field(default_factory=dict)
     """The column of each cell that does not come from its field's first one."""
@@ -125,9 +136,9 @@ class Table:
     def mark(self, name: str) -> DecimalMark | None:
         """The decimal mark that this column shows, or else the whole table, or else its separator."""
         if name not in self._marks:
-            mark = cells.decimal_mark(self._column(name)) or cells.decimal_mark(
-                cell for row in self.rows[:1_000] for cell in row.cells.values()
-            )
+            mark = cells.decimal_mark(
+                units.split(cell)[0] for cell in self._column(name)
+            ) or cells.decimal_mark(cell for row in self.rows[:1_000] for cell in row.cells.values())
             commas = any(isinstance(cell, str) and "," in cell for cell in self._column(name))
             self._marks[name] = mark or ("." if self.separator == "," and not commas else None)
         return self._marks[name]
@@ -235,6 +246,7 @@ class _Part(NamedTuple):
     """A sentence for each required column that it lacks."""
     rows: Iterator[_Filled]
     skipped: list[int]
+    captions: list[Caption]
     separator: str | None
 
 
@@ -244,7 +256,11 @@ def _recognised(sheet: Sheet, known: Recogniser, max_rows: int) -> _Part | None:
         return None
     number, titles = header_among(top, known)
     skipped: list[int] = []
-    rows = _body(chain(top, sheet.lines), number, dict(top)[number], skipped)
+    captions: list[Caption] = []
+    lines: Iterable[Line] = chain(top, sheet.lines)
+    if known.layout.captioned:
+        lines = _without_captions(lines, captions, skipped)
+    rows = _body(lines, number, dict(top)[number], skipped)
     sample = list(islice(rows, known.layout.rows_sampled or max_rows + 1))
     width = max((max(filled) + 1 for _, filled in sample if not sheet.separator), default=0)
     titles += [""] * (width - len(titles))
@@ -261,7 +277,19 @@ def _recognised(sheet: Sheet, known: Recogniser, max_rows: int) -> _Part | None:
         for choice in known.layout.lacking(recognised.columns)
     ]
     header = Header(sheet.name, number, titles, recognised.columns)
-    return _Part(header, recognised, lacking, chain(sample, rows), skipped, sheet.separator)
+    return _Part(header, recognised, lacking, chain(sample, rows), skipped, captions, sheet.separator)
+
+
+def _without_captions(lines: Iterable[Line], captions: list[Caption], skipped: list[int]) -> Iterator[Line]:
+    for number, raw in lines:
+        values = list(islice((cell for cell in raw if cell not in (None, "")), 3))
+        found = 0 < len(values) < 3 and _CAPTION.fullmatch(cells.text(values[0] or ""))
+        if found and not (found[2] and values[1:]):
+            value = found[2] or " ".join(cells.text(cell) for cell in values[1:] if cell is not None)
+            captions.append(Caption(number, found[1], value))
+            skipped.append(number)
+        else:
+            yield number, raw
 
 
 def _body(
@@ -344,6 +372,7 @@ def _add_rows(table: Table, part: _Part, max_rows: int) -> None:
     header, ranks = part.header, part.recognised.ranks
     table.headers.append(header)
     table.separator = part.separator
+    table.captions[header.sheet] = part.captions
     fields = {index: name for name, indices in header.columns.items() for index in indices}
     unused: set[int] = set()
     for number, filled in part.rows:
@@ -383,5 +412,6 @@ def _is_remark(values: list[Cell]) -> bool:
     if not isinstance(first, str):
         return False
     if _TOTAL.fullmatch(first):
-        return not any(isinstance(value, str) and any(map(str.isalpha, value)) for value in values[1:])
+        texts = (value for value in values[1:] if isinstance(value, str) and not units.is_measure(value))
+        return not any(any(map(str.isalpha, text)) for text in texts)
     return len(values) <= 2 and _REMARK.match(first) is not None

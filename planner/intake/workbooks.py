@@ -12,6 +12,7 @@ from messages.errors import InputError
 from messages.files import MEGABYTE
 from planner.intake.cells import Cell
 from planner.intake.sheets import MAX_COLUMNS, Line, Sheet, Unreadable
+from planner.intake.units import with_format
 
 MAX_PARTS = 2_000
 MAX_SHEETS = 100
@@ -133,4 +134,6 @@ def _value(cell: Any) -> Cell | None:
         return Unreadable(f"holds the error {value!r}; mend its formula")
     if type(value) is int and re.fullmatch("00{1,20}", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
+    if isinstance(value, int | float) and not isinstance(value, bool) and cell.number_format != "General":
+        return with_format(value, cell.number_format or "")
     return value

@@ -1,6 +1,5 @@
 """`ridebound calibrate`: from driven legs to travel bounds with a stated coverage."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,9 @@ from messages.errors import InputError
 from messages.times import zone_named
 from planner.calibration.model import DrivenLeg
 from planner.intake.dates import DateOrder
-from ridebound.printing import print_notes
+from planner.intake.layouts import ColumnMapping
+from ridebound.printing import print_json, print_notes
+from ridebound.table_options import Columns, Sheets, refuse_without_table
 
 
 def command(
@@ -19,7 +20,7 @@ def command(
         str,
         typer.Argument(
             metavar="LEGS",
-            help="Driven legs, as CSV or xlsx (departed_at, metres, seconds), or a journal or its recording.",
+            help="Driven legs, such as a trip report in CSV or xlsx, or a journal or its recording.",
         ),
     ],
     output: Annotated[
@@ -34,6 +35,8 @@ def command(
         str | None,
         typer.Option(metavar="ZONE", help="Where the legs were driven, if their times are in UTC."),
     ] = None,
+    columns: Columns = None,
+    sheets: Sheets = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="For dates such as 01/02/2027.")] = None,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The code page of a CSV file that is not Unicode.")
@@ -63,11 +66,22 @@ def command(
         zone = None if timezone is None else zone_named(timezone)
     except ValueError as error:
         raise InputError(f"--timezone: {error}") from None
+    mapping = ColumnMapping.of_flags(columns or ())
+    if all(kind_of(path) in RECORDED for path in (legs, test) if path):
+        refuse_without_table(columns, sheets)
     notes: list[str] = []
 
     def read(path: State) -> list[DrivenLeg]:
         if isinstance(path, Path) and kind_of(path) not in RECORDED:
-            return read_legs(path, zone, date_order=date_order, encoding=encoding, notes=notes)
+            return read_legs(
+                path,
+                zone,
+                mapping=mapping,
+                sheets=sheets or (),
+                date_order=date_order,
+                encoding=encoding,
+                notes=notes,
+            )
         log = log_legs(path, fleet, rehearsals=rehearsals)
         log.require_legs()
         notes.extend(log.account())
@@ -84,7 +98,7 @@ def command(
 
     print_notes(*notes)
     if as_json:
-        print(json.dumps(calibration_json(model, result, notes)))
+        print_json(calibration_json(model, result, notes))
     else:
         print("\n".join(calibration_lines(model, result)), flush=True)
     print_notes(f"Wrote {output}")

@@ -1,6 +1,5 @@
 """`ridebound check`: are these plans and networks dynamically controllable?"""
 
-import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +15,7 @@ from planner.temporal.checking import Method
 from planner.temporal.formats.export import fits_cstnu_tool, fitted
 from planner.temporal.network import decimal_text
 from ridebound.checking import CheckedFile, Finding, check_file
-from ridebound.printing import print_notes, printable
+from ridebound.printing import print_json, print_notes, printable
 from ridebound.printing.checks import report_json, report_lines, verdict_of
 
 _LONGEST_FILE_NAME = 60  # letters, each of up to four bytes
@@ -44,7 +43,7 @@ def command(
             report = check_file(path, "apssrp" if table else method)
             passed &= report.passed
             if as_json:
-                print(json.dumps(report_json(report, table=table)), flush=True)
+                print_json(report_json(report, table=table))
             else:
                 for line in report_lines(report, table=table):
                     print(printable(line), flush=True)

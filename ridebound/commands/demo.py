@@ -12,6 +12,7 @@ from agent.settings import Settings
 from messages.errors import InputError
 from messages.plan import Plan
 from ridebound import demo
+from ridebound.printing import print_json
 from ridebound.printing.commentary import Commentary, print_ending, print_opening, print_routes
 from simulator.report.model import SimulationReport
 
@@ -36,7 +37,7 @@ def command(
         return
     report = asyncio.run(_dispatch(plan, Commentary(console, plan)))
     if as_json:
-        print(report.model_dump_json())
+        print_json(report.model_dump_json())
     else:
         print_ending(console, report)
     if not report.succeeded:

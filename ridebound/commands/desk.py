@@ -18,7 +18,7 @@ from messages.errors import InputError, problems_of
 from messages.files import read_json
 from messages.plan import read_plan
 from messages.schedules import Reply
-from ridebound.printing import printable
+from ridebound.printing import print_json, printable
 
 
 class Action(StrEnum):
@@ -114,7 +114,10 @@ def command(
     loop_factory = asyncio.SelectorEventLoop if sys.platform == "win32" else None
     with asyncio.Runner(loop_factory=loop_factory) as runner:
         reply = runner.run(send(Broker(broker), fleet, order, timeout))
-    print(reply.payload().decode() if as_json else _in_words(reply))
+    if as_json:
+        print_json(reply.payload().decode())
+    else:
+        print(_in_words(reply))
     if not reply.accepted:
         raise typer.Exit(1)
 

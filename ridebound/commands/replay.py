@@ -1,6 +1,7 @@
 """`ridebound replay`: a recorded day or real drives, through the core again."""
 
 import datetime as dt
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,14 +13,17 @@ from agent.mqtt.access import Broker
 from messages.errors import InputError
 from messages.plan import read_plan
 from planner.intake.dates import DateOrder
+from planner.intake.layouts import ColumnMapping
 from planner.rides.verify import require_sound
 from ridebound.broker_options import Speed, Wait, chosen_speed
-from ridebound.printing import print_notes
+from ridebound.printing import print_json, print_notes
 from ridebound.printing.replays import print_replay
+from ridebound.table_options import Columns, Sheets, refuse_without_table
 from simulator.mqtt.rehearsal import PATIENCE_S
 from simulator.replay.input import from_journals, from_tracks, read_tracks
 from simulator.replay.outcome import Drivers
 from simulator.replay.placing import Alignment
+from simulator.replay.positions import read_positions
 from simulator.replay.replaying import BrokerOptions, replay
 from simulator.replay.sources import RECORDED, kind_of
 
@@ -59,6 +63,8 @@ def command(
     ] = None,
     speed: Speed = None,
     wait: Wait = int(PATIENCE_S),
+    columns: Columns = None,
+    sheets: Sheets = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="For dates such as 01/02/2027.")] = None,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The code page of a CSV file that is not Unicode.")
@@ -72,13 +78,24 @@ def command(
     require_sound(plan, str(plan_file))
     sources = list(dict.fromkeys(map(state_at, dict.fromkeys(recordings))))
     journals = [source for source in sources if kind_of(source) in RECORDED]
+    if all(kind_of(source) != "table" for source in sources):
+        refuse_without_table(columns, sheets)
     notes: list[str] = []
     try:
         if not journals:
             if day:
                 raise InputError("--day: chooses among a journal's days; choose a track with --track")
             files = [source for source in sources if isinstance(source, Path)]
-            tracks = read_tracks(plan, files, date_order, encoding, notes)
+            read_table = partial(
+                read_positions,
+                zone=plan.scenario.zone,
+                notes=notes,
+                mapping=ColumnMapping.of_flags(columns or ()),
+                sheets=sheets or (),
+                date_order=date_order,
+                encoding=encoding,
+            )
+            tracks = read_tracks(files, read_table, notes)
             replay_input = from_tracks(plan, tracks, track or (), align, notes)
         elif journals != sources or track or align:
             raise InputError(
@@ -92,7 +109,7 @@ def command(
         print_notes(*notes)
 
     if as_json:
-        print(outcome.model_dump_json())
+        print_json(outcome.model_dump_json())
     else:
         print_replay(Console(), outcome, report)
     if not outcome.succeeded:

@@ -16,7 +16,7 @@ from messages.plan import Plan, read_plan
 from planner.calibration.model import read_model
 from planner.rides.verify import require_sound
 from ridebound.broker_options import Speed, Wait, chosen_speed
-from ridebound.printing import printable
+from ridebound.printing import print_json, printable
 from ridebound.printing.simulation import print_report
 from simulator.conditions import Conditions
 from simulator.day import Day
@@ -97,7 +97,7 @@ def command(
             report = report_on(plan, days, conditions)
 
     if as_json:
-        print(report.model_dump_json())
+        print_json(report.model_dump_json())
     else:
         print_report(Console(), report)
     if html:

@@ -5,7 +5,10 @@
 - `commentary`: the demo, told as it happens
 """
 
+import json
+import re
 import sys
+from collections.abc import Mapping
 
 
 def printable(text: str) -> str:
@@ -13,6 +16,15 @@ def printable(text: str) -> str:
     encoding = sys.stdout.encoding or "utf-8"
     text = text.encode(encoding, "backslashreplace").decode(encoding)
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def print_json(document: Mapping[str, object] | str) -> None:
+    """One line, with JSON's own escapes for all but ASCII, so that it is the same in every locale.
+
+    A string is JSON already.
+    """
+    text = document if isinstance(document, str) else json.dumps(document)
+    print(re.sub(r"[^\x00-\x7f]+", lambda letters: json.dumps(letters[0])[1:-1], text), flush=True)
 
 
 def print_notes(*notes: str) -> None:

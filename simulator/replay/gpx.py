@@ -27,8 +27,12 @@ _CODE_PAGE = re.compile(
 )
 
 
+class _Untimed(Exception):
+    """Most of a track's points have no time, as in a way that was drawn or saved."""
+
+
 def read_gpx(path: Path, notes: list[str]) -> list[RecordedTrack]:
-    """Each track that has points. Its segments are joined, and a gap between them is a dropout."""
+    """Each track that has timed points. Its segments are joined, and a gap between them is a dropout."""
     root = _root(path)
     if _name(root) != "gpx":
         raise InputError(f"{path}: is XML but not GPX: it begins with <{_name(root)[:40]}>; export it as GPX")
@@ -39,7 +43,15 @@ def read_gpx(path: Path, notes: list[str]) -> list[RecordedTrack]:
     except GPXException as error:
         raise InputError(f"{path}: a <trkpt> cannot be read: {str(error)[:160]}; mend or delete it") from None
     driven = (track for track in document.tracks if any(segment.points for segment in track.segments))
-    tracks = [_track(path, track, notes) for track in driven]
+    tracks, untimed = [], []
+    for track in driven:
+        try:
+            tracks.append(_track(path, track, notes))
+        except _Untimed as error:
+            untimed.append(error)
+    if untimed and not tracks:
+        raise InputError(f"{untimed[0]}; a replay needs the times of a drive")
+    notes += (f"{error}, so it was passed over" for error in untimed)
     if not tracks:
         raise InputError(f"{path}: has no track points; waypoints and routes are not a recorded drive")
     return tracks
@@ -96,7 +108,7 @@ def _track(path: Path, track: GPXTrack, notes: list[str]) -> RecordedTrack:
         cause = f"is dated {time.year}" if time else "has none that can be read"
         lost = f"{len(written) - len(found.points):,} of its {len(written):,} points have no usable time"
         if 2 * len(found.points) < len(written):
-            raise InputError(f"{found}: {lost} (point {number} {cause}); a replay needs the times of a drive")
+            raise _Untimed(f"{found}: {lost} (point {number} {cause})")
         notes.append(f"{found}: {lost} (point {number} {cause}), and were left out")
     if zoneless:
         notes.append(f"{found}: times without an offset were taken as UTC, as GPX says")

@@ -1,7 +1,7 @@
 """The day to be replayed, whether it comes from journals or from tracks."""
 
 import datetime as dt
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -11,13 +11,11 @@ from agent.journal.postgres_url import State
 from messages.errors import InputError
 from messages.plan import Plan, Stop
 from messages.schedules import Alert
-from planner.intake.dates import DateOrder
 from simulator.replay.gpx import read_gpx
 from simulator.replay.observations import ObservedDay, SeenLeg
 from simulator.replay.outcome import Comparison
 from simulator.replay.placing import Alignment, place_tracks
 from simulator.replay.playback import play, shift_to_day, shifted
-from simulator.replay.positions import read_positions
 from simulator.replay.rerun import RecordedDay, Rerun, unlike_plans
 from simulator.replay.sources import kind_of, listed, no_such_day
 from simulator.replay.tracks import MAX_POINTS, RecordedTrack
@@ -114,16 +112,11 @@ def from_journals(
 
 
 def read_tracks(
-    plan: Plan, sources: Sequence[Path], date_order: DateOrder | None, encoding: str | None, notes: list[str]
+    sources: Sequence[Path], read_table: Callable[[Path], list[RecordedTrack]], notes: list[str]
 ) -> list[RecordedTrack]:
     tracks: list[RecordedTrack] = []
     for source in sources:
-        if kind_of(source) == "gpx":
-            tracks += read_gpx(source, notes)
-        else:
-            tracks += read_positions(
-                source, plan.scenario.zone, notes, date_order=date_order, encoding=encoding
-            )
+        tracks += read_gpx(source, notes) if kind_of(source) == "gpx" else read_table(source)
         if sum(len(track.points) for track in tracks) > MAX_POINTS:
             raise InputError(
                 f"{source}: passes the limit of {MAX_POINTS:,} positions in all; give fewer files"

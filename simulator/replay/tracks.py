@@ -5,10 +5,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from messages.errors import InputError
-from messages.times import DAY, duration
+from messages.geometry import metres_between
+from messages.times import DAY, SECOND, duration
 
 MAX_POINTS = 1_000_000
 LONGEST_TRACK = 2 * DAY
+STILL_M = 5
+STILL_FOR = 30 * SECOND
+STALE_MPS = 1.0
 
 
 class TrackPoint(NamedTuple):
@@ -27,6 +31,28 @@ class RecordedTrack(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.file}: track {self.name[:60]!r}" if self.name else str(self.file)
+
+
+def forget_stale_speeds(points: list[TrackPoint]) -> int:
+    """Some trackers repeat their last speed while they stand, which would hide the stop. Returns how many."""
+    if not any(point.speed_mps for point in points):
+        return 0
+    stands: list[list[int]] = []
+    for index in sorted(range(len(points)), key=lambda index: points[index].at):
+        if not stands or metres_between(points[stands[-1][0]][1:3], points[index][1:3]) > STILL_M:
+            stands.append([])
+        stands[-1].append(index)
+    # The first and the last of a stand may well be rolling.
+    stale = [
+        index
+        for stand in stands
+        if points[stand[-1]].at - points[stand[0]].at >= STILL_FOR
+        for index in stand[1:-1]
+        if (points[index].speed_mps or 0) > STALE_MPS
+    ]
+    for index in stale:
+        points[index] = points[index]._replace(speed_mps=None)
+    return len(stale)
 
 
 def in_order(points: Iterable[TrackPoint], source: str, notes: list[str]) -> list[TrackPoint]:

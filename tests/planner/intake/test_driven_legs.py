@@ -52,10 +52,10 @@ def test_offsets_of_several_zones_get_a_note(tmp_path):
 def test_every_bad_row_is_listed(tmp_path):
     good = "2027-01-14T08:30:00+01:00"
     with pytest.raises(InputError) as refusal:
-        read(tmp_path, CLEAN + f"soon,5,5\n{good},far,5\n{good},5,-5\n{good},5,\n{good},5,9999999\n")
-    causes = ["row 3, column A", "row 4, column B", "is negative", "is empty", "check its unit"]
+        read(tmp_path, CLEAN + f"soon,5,5\n{good},far,5\n{good},5,-5\n{good},5,9999999\n")
+    causes = ["row 3, column A", "row 4, column B", "is negative", "check its unit"]
     lines = str(refusal.value).splitlines()
-    assert [cause in line for cause, line in zip(causes, lines, strict=True)] == [True] * 5
+    assert [cause in line for cause, line in zip(causes, lines, strict=True)] == [True] * 4
 
 
 @pytest.mark.parametrize(

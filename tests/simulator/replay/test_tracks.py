@@ -4,6 +4,7 @@ import csv
 import json
 from datetime import UTC, timedelta
 
+import openpyxl
 import pytest
 
 from agent.core import Fix
@@ -160,6 +161,29 @@ def test_a_few_points_with_broken_times_are_left_out_and_counted(ridebound, ride
     code, outcome = replayed(ridebound, plan_file, path)
     assert code == 0
     assert f"2 of its {len(fixes)} points have no usable time (point 1 is dated 1901)" in outcome["notes"][0]
+
+
+def test_a_route_report_has_a_sheet_for_each_van_and_may_repeat_a_speed_at_a_stop(ridebound, ride, tmp_path):
+    plan_file, _, fixes = ride
+    book = openpyxl.Workbook()
+    for name, north in (("van-2", 0.004), ("van-1", 0)):
+        sheet = book.create_sheet(name)
+        sheet.append(["Valid", "Hetki", "Latitude", "Longitude", "Speed"])
+        for fix in fixes:
+            sheet.append([True, to_instant(fix.at).isoformat(), fix.lat + north, fix.lon, "10.0 km/h"])
+    book.save(tmp_path / "route.xlsx")
+    code, outcome = replayed(ridebound, plan_file, tmp_path / "route.xlsx", "--column", "Hetki=at")
+    assert (code, outcome["vehicles"], outcome["completed"]) == (0, ["van-1"], 1)
+
+
+def test_an_untimed_track_is_passed_over(ridebound, refused, ride, tmp_path):
+    path = write_gpx(tmp_path / "drive.gpx", ride[2])
+    drawn = '<trk><name>Drawn</name><trkseg><trkpt lat="45" lon="11"/></trkseg></trk>'
+    path.write_text(path.read_text().replace("<trk>", f"{drawn}<trk>"))
+    code, outcome = replayed(ridebound, ride[0], path)
+    assert (code, outcome["completed"]) == (0, 1)
+    assert any("'Drawn'" in note and "passed over" in note for note in outcome["notes"])
+    refused("--column: is for a CSV or xlsx table", "replay", ride[0], path, "--column", "a=at")
 
 
 POINT = '<trkpt lat="45" lon="11"><time>2027-01-11T08:00:00Z</time></trkpt>'
