@@ -19,7 +19,6 @@ _GROUPED = re.compile(r"[-+]?\d{1,3}(?P<group>[., '])(?:\d{2,3}(?P=group))*\d{3}
 _FRACTION = re.compile(r"[-+]?[\d., ']*([.,])\d+", re.ASCII)
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"})
 _AMOUNT = re.compile(r"(\d[\d.,]*) ?([a-z]+)\.?,? ?")
-_ISO_DURATION = re.compile(r"pt((?:[\d.]{1,12}[hms]){1,3})")
 _UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
@@ -115,8 +114,6 @@ def seconds(cell: Cell, unit_s: float, mark: DecimalMark | None = None) -> float
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds()
     written = plain(cell)
-    if iso := _ISO_DURATION.fullmatch(written):
-        written = iso[1]
     if clock := re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", written):
         return int(clock[1]) * 3_600 + int(clock[2]) * 60 + float(clock[3] or 0)
     amounts = _AMOUNT.findall(written[:80])

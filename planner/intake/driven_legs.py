@@ -15,7 +15,7 @@ from planner.intake.dates import DateOrder
 from planner.intake.layouts import NO_MAPPING, ColumnMapping
 from planner.intake.leg_columns import LEGS
 from planner.intake.leg_measures import Measures
-from planner.intake.reports import Omissions, lacks_date, moments, understood
+from planner.intake.reports import Omissions, lacks_date, moments, require_halves, understood
 from planner.intake.tables import Row, Table, read_table
 
 # An end with no date that lies further from its start is a slip, or is not the end of the drive.
@@ -72,6 +72,7 @@ def _legs(
     # A table of its own takes the complaints, since an end that only serves as evidence need not be sound.
     aside = Table(table.source, table.rows, table.headers, date_order=table.date_order)
     measures = Measures(table, rows, lambda row: _elapsed(aside, row, written_in))
+    require_halves(table, rows, "departed_at")
     for row in rows:
         starts = _starts(table, row, written_in)
         metres = measures.metres(row)

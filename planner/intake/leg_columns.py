@@ -1,8 +1,10 @@
 """Which column of a trip report or a driver's log is which."""
 
+import re
 from collections.abc import Collection, Sequence
 
-from planner.intake import units
+from planner.intake import cells, units
+from planner.intake.cells import Cell
 from planner.intake.layouts import Column, Doubt, Fields, Rule
 from planner.intake.reports import TIME_WORDS, ReportLayout, held_in, is_number, sample
 from planner.intake.vocabulary import Vocabulary
@@ -32,7 +34,16 @@ _LISTED = {
 }
 _FIELDS = (
     *("departed_at", "date", "arrived_at", "arrival_date", *DISTANCES, *START_ODOMETERS, *END_ODOMETERS),
-    *(*DURATIONS, "average_speed", "from_district", "to_district", "free_flow_s", "vehicle", "rehearsal"),
+    *(
+        *DURATIONS,
+        "distance_unit",
+        "average_speed",
+        "from_district",
+        "to_district",
+        "free_flow_s",
+        "vehicle",
+        "rehearsal",
+    ),
 )
 
 _WORDS = TIME_WORDS | {
@@ -72,6 +83,7 @@ _WORDS = TIME_WORDS | {
     "district": "borough neighbourhood neighborhood suburb ward communityarea parish",
     "zone": "area",
     "name": "",
+    "unit": "uom",
     # Known, so that no rule takes them for a vendor's prefix.
     "other": "scheduled sched planned plan estimated est eta expected requested request promised booked "
     "booking appointment appt due earliest latest window shift next previous prev last first idle idling "
@@ -80,13 +92,17 @@ _WORDS = TIME_WORDS | {
 }
 
 _START, _END = "start|pickup|out", "end|dropoff|stop"
-_WHEN = "time date utc local h:mm h:mm:ss ?"
+_WHEN = "time date utc local h:mm h:mm:ss milliseconds ?"
 _UNITS = {"metres": "metres|m", "km": "km", "miles": "miles"}
 
 
 def _has_names(column: Column) -> bool:
     """A plan's districts have names, so a vendor's numbers for its zones would never match one."""
     return bool(column.values) and not sample(column).mostly(is_number)
+
+
+def _is_epoch(cell: Cell) -> bool:
+    return re.fullmatch(r"[12]\d{9}(\d{3})?", cells.text(cell)) is not None
 
 
 def _has_distances(column: Column) -> bool:
@@ -124,6 +140,12 @@ _RULES = [
     Rule("duration", "duration", "time driving total h:mm:ss"),
     Rule("duration", "time driving|total|trip", "h:mm:ss", lambda column: held_in(column) != "moments"),
     Rule("duration", "driving", "", _has_durations),
+    Rule(
+        "distance_unit",
+        "unit",
+        "distance",
+        lambda column: column.only(lambda cell: cells.plain(cell) in units.METRES),
+    ),
     Rule("average_speed", "average speed", "kmh mph"),
     # A `Start zone` is a tracker's fence round one site, perhaps a patient's home.
     Rule("from_district", "start|pickup district", "name", _has_names),
@@ -146,17 +168,36 @@ class _LegLayout(ReportLayout):
             if name in METRES_IN and column.words == {name, "in"} and f"start_{name}" in fields.values():
                 fields[column.position] = f"end_{name}"
         super().settle(columns, fields, mapped)
+        # Beside a start with its date, a `Stop time` of 0:12:00 is how long the vehicle stood.
+        dated = any(fields[at] == "departed_at" and held_in(columns[at]) == "moments" for at in fields)
+        for column in guessed:
+            if (
+                dated
+                and column.has("stop")
+                and fields.get(column.position) == "arrived_at"
+                and held_in(column) == "clocks"
+            ):
+                del fields[column.position]
         readings = [[at for at in fields if fields[at] in side] for side in (START_ODOMETERS, END_ODOMETERS)]
         if not all(readings):
             for at in readings[0] + readings[1]:
                 del fields[at]
 
     def doubt(self, column: Column, read: Collection[str]) -> Doubt | None:
-        """Only while something is lacking, to offer the columns whose values would do."""
+        """While something is lacking, the columns whose values would do are offered."""
+        if (
+            column.words == {"hours"}
+            and "minutes" in read
+            and column.only(lambda cell: cells.text(cell).isdigit())
+            and column.mostly(lambda cell: cells.text(cell) != "0")
+        ):
+            return Doubt("may have to be added to the minutes; give the whole time in one column", None)
         lacking = {choice[0] for choice in self.lacking(read)}
         held = None if sample(column).mostly(is_number) else held_in(column)
         if column.has("other") or not lacking:
             return None
+        if held is None and sample(column).mostly(_is_epoch):
+            held = "moments"
         if held == "days" and "date" not in read:
             return Doubt("holds dates", "date")
         if "departed_at" in lacking and held in ("moments", "clocks"):

@@ -49,6 +49,9 @@ class Measures:
         self._bare_s: dict[str, float] = {**SECONDS_IN, "free_flow_s": 1}
         self._second_part_s = {**CLOCKS, "free_flow_s": 60, "hours": 60}
         self._bare_m = {name: METRES_IN.get(name.rpartition("_")[2]) for name in columns}
+        for row in rows:
+            if "distance_unit" in row.cells and (amount := _number(table, row, "distance")) is not None:
+                row.cells["distance"] = units.Formatted(amount, cells.plain(row.cells["distance_unit"]))
         for name in list(self.durations):
             self._settle_duration(name)
         self._settle_odometers()
@@ -72,13 +75,11 @@ class Measures:
         return units.measure(cell, units.METRES, self._bare_m[name], self._table.mark(name))
 
     def _time(self, name: str, cell: Cell) -> float:
-        if isinstance(cell, units.Formatted):
-            return cell * cells.seconds(f"1 {cell.unit}", 1)
         if parts := _two_parts(cell):
             return parts * self._second_part_s.get(name, 60)
-        if name not in self._bare_s and is_number(cell):
+        if name not in self._bare_s and is_number(cell) and not isinstance(cell, units.Formatted):
             raise ValueError(f"{cells.shown(cell)} has no unit; write it like 45 min or 0:45:00")
-        return cells.seconds(cell, self._bare_s.get(name, 1), self._table.mark(name))
+        return units.seconds(cell, self._bare_s.get(name, 1), self._table.mark(name))
 
     def _between_readings(self, row: Row) -> float | None:
         readings = [self._table.read(row, name, partial(self._length, name)) for name in self.odometers]

@@ -22,7 +22,8 @@ VALUES_JUDGED = 100
 ROWS_LISTED = 20
 
 TIME_WORDS = {
-    "time": "timestamp ts tst epoch unix clock zeit uhrzeit heure hora ora orario tijd aika klo tid",
+    # The `EST` of `Time (EST)` is no estimate.
+    "time": "timeest timestamp ts tst epoch unix clock zeit uhrzeit heure hora ora orario tijd aika klo tid",
     "date": "day dt datum fecha data dia día jour päivä pvm dato",
     "utc": "gmt zulu",
     "local": "",
@@ -50,6 +51,8 @@ _HOURS_FROM_UTC = {
     "aedt": 11,
 }
 _ZONE_NAME = re.compile(rf"(.*[\dm]) \(?({'|'.join(_HOURS_FROM_UTC)})\)?")
+_HALF = re.compile(r"[\d:.]+ ?[ap]\.?(m\.?)?")
+_EITHER_HALF = re.compile(r"([1-9]|1[01])(:\d\d){1,2}")
 _UTC = re.compile(r"(utc|gmt|zulu)(?! ?[-+] ?\d)")
 
 
@@ -106,7 +109,7 @@ class ReportLayout(Layout):
 
     def _sort_times(self, columns: Sequence[Column], fields: Fields, mapped: Collection[int]) -> set[int]:
         """`Start` may hold times, dates or addresses. Returns those that promise times and have none."""
-        untimely = set()
+        untimely: set[int] = set()
         for time, date in self.dates_of.items():
             for at in [at for at, name in fields.items() if name in (time, date) and at not in mapped]:
                 column = columns[at]
@@ -117,8 +120,12 @@ class ReportLayout(Layout):
                     fields[at] = time if midnights or cells.key(column.title) == cells.key(time) else date
                 elif held in ("moments", "clocks"):
                     fields[at] = time
-                elif promised:
-                    fields[at] = date if column.has("date") and not column.has("time") else time
+                elif (
+                    promised
+                    and not column.has("?")
+                    and not any(fields[other] in (time, date) for other in untimely)
+                ):
+                    fields[at] = time
                     untimely.add(at)
                 else:
                     del fields[at]
@@ -179,6 +186,15 @@ class Omissions:
             + f" left out, as {cause}: row{'s' * (len(numbers) > 1)} {listed(map(str, numbers), ROWS_LISTED)}"
             for (sheet, cause), numbers in self._rows.items()
         ]
+
+
+def require_halves(table: Table, rows: Sequence[Row], name: str) -> None:
+    """In a column where some times of day have AM or PM, `2:30` could be either."""
+    texts = [(row, cells.plain(cell)) for row in rows if isinstance(cell := row.cells.get(name), str)]
+    if any(_HALF.fullmatch(text) for _, text in texts):
+        for row, text in texts:
+            if _EITHER_HALF.fullmatch(text):
+                table.complain(row, name, f"{text!r} has no AM or PM, as others in its column do; add it")
 
 
 def lacks_date(table: Table, row: Row, name: str, date: str) -> bool:

@@ -1,4 +1,4 @@
-"""Distances and speeds, with the unit that a cell or its number format shows."""
+"""Distances, speeds and durations, with the unit that a cell or its number format shows."""
 
 import re
 from collections.abc import Mapping
@@ -34,6 +34,12 @@ METRES_PER_SECOND = _sizes(
 )
 
 _WITH_UNIT = re.compile(r"([-+]?[\d.,][\d.,' ]{0,30}?) ?([a-z][a-z/]{0,11})\.?")
+# As programs and people write them: PT31M37S, 0 days 00:31:37, 0.00:31:37 and 1h05.
+_OTHER_DURATIONS = (
+    (re.compile(r"pt((?:[\d.]{1,12}[hms]){1,3})"), r"\1"),
+    (re.compile(r"0(?: days?,? |\.)(\d\d?:\d\d:[\d.]+)"), r"\1"),
+    (re.compile(r"(\d\d?) ?h ?([0-5]\d)"), r"\1 h \2 min"),
+)
 # A comma after the digits would scale the number that is shown, so such a format says nothing of the value.
 _FORMAT = re.compile(r"[#0,.]*[#0]((?:\"[^\"]*\"|\\.| )+)(?:;.*)?")
 
@@ -71,10 +77,20 @@ def is_measure(cell: Cell) -> bool:
 
 def is_spelt_duration(cell: Cell) -> bool:
     try:
-        cells.seconds(cell, 1, ".")
+        seconds(cell, 1, ".")
     except ValueError:
         return False
-    return isinstance(cell, str) and cell.rstrip(".")[-1].isalpha()
+    return isinstance(cell, str) and any(map(str.isalpha, cell))
+
+
+def seconds(cell: Cell, bare: float, mark: DecimalMark | None) -> float:
+    """`bare` is the seconds in the unit of a number that shows none."""
+    if isinstance(cell, Formatted):
+        return cell * cells.seconds(f"1 {cell.unit}", 1)
+    for form, usual in _OTHER_DURATIONS if isinstance(cell, str) else ():
+        if found := form.fullmatch(cells.plain(cell)):
+            return cells.seconds(found.expand(usual), bare, mark)
+    return cells.seconds(cell, bare, mark)
 
 
 def measure(cell: Cell, sizes: Mapping[str, float], bare: float | None, mark: DecimalMark | None) -> float:

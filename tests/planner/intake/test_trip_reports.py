@@ -49,6 +49,8 @@ def assert_is_the_drive(leg):
         f"Departure,Departure time,Arrival,Arrival time,km|Mill Road,{START},Quay,{END},8.7",
         "Start Time,End Time,distanceMeters|Feb 15 2027 7:00AM EST,Feb 15 2027 8:31:30AM EDT,8700",
         f"Start,Duration,Distance|{START},PT31M30S,8700 m|Total,31 min,8.7 km",
+        f"Start Time (EST),Duration,Distance,Distance unit|{START},0 days 00:31:30,5.41,mi",
+        f"departed_at,seconds,km,DAY_TYPE,End date,End day|{START},1890,8.7,A,open,Monday",
         f"Start,Duration (mm:ss),km|{START},31:30,8.7",
         f"Start,End,Duration,km|{START},2027-02-15 07:35,31:30,8.7",
         f"Start,End,Duration,km|{START},2027-02-15 07:35,1890000,8.7",
@@ -87,7 +89,7 @@ def test_the_users_mapping_comes_before_a_recognised_column(read):
 
 def test_an_idle_time_is_not_the_duration(read):
     with pytest.raises(InputError, match="has no column 'seconds'"):
-        read(f"Start,Idle duration,Stop duration,km|{START},0:10:00,0:20:00,8.7")
+        read(f"Start,Idle duration,Stop time,km|{START},0:10:00,0:20:00,8.7")
 
 
 @pytest.mark.parametrize(
@@ -114,6 +116,8 @@ def test_a_heading_may_say_that_times_are_in_utc(read):
         (f"Start,End,km|{START},{END},8 kg", "'kg', which is not a unit"),
         (f"Start,End,Length|{START},{END},8 km|{START},{END},8", "row 3.*has no unit"),
         ("Date,Start,Minutes,km|01/02/2027,07:00,20,8", "column A.*--date-order"),
+        ("Date,Start,Minutes,km|2027-02-15,1:00 PM,20,8|2027-02-15,2:00,20,8", "row 3.*no AM or PM"),
+        (f"Start,Hours,Minutes,km|{START},1,5,80", "added to the minutes"),
         ("Start,Minutes,km|07:00,20,8", "not a date with a time"),
         (f"Start,End,km|{START},{END},", "(?s)'km'. is empty: row 2.*no legs"),
     ],

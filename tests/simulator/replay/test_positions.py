@@ -46,6 +46,13 @@ def test_a_layout_is_read_with_no_mapping(read, text):
     assert point.speed_mps == pytest.approx(10, abs=0.01)
 
 
+def test_headings_that_only_sound_like_dates_are_not_read(read):
+    [track] = read(
+        'TRIP_ID,TIMESTAMP,DAY_TYPE,MISSING_DATA,POLYLINE|7,1802674800,A,False,"[[11,45],[11,46]]"'
+    )
+    assert (track.name, len(track.points)) == ("7", 2)
+
+
 def test_a_speed_with_no_unit_is_read_only_when_the_user_gives_one(read, notes):
     text = f"at,lat,lon,Speed|{TIME},45,11,36"
     assert read(text)[0].points[0].speed_mps is None
