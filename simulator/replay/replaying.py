@@ -56,7 +56,8 @@ def replay(
         broken=report.broken,
         legs=observed_legs(observed),
         alerts=alerts,
-        notes=notes,
+        # A file's name may have bytes that are not UTF-8, which JSON cannot hold.
+        notes=[note.encode(errors="backslashreplace").decode() for note in notes],
     )
     return outcome, report
 

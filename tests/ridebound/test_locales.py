@@ -57,10 +57,17 @@ def test_names_come_through_whole(printed, day, monkeypatch, command):
     assert NAME in printed(*command.split())
 
 
+@pytest.mark.parametrize("printed", ["cp1252"], indirect=True)
 def test_the_desks_reply_comes_through_whole(printed):
     with Stage(one_van()) as stage:
         stage.begin(one_van(), "08:10")
         assert NAME in printed("desk", "cancel", NAME, "--broker", stage.service.broker.url)
+
+
+def test_a_files_name_need_not_be_utf8(ridebound, day):
+    (track := day / os.fsdecode(b"dr\xe4ve.gpx")).write_bytes((day / "drive.gpx").read_bytes())
+    outcome = json.loads(ridebound("replay", day / f"{NAME}.json", track, "--json").out)
+    assert "ve.gpx" in outcome["notes"][0]
 
 
 def test_names_may_be_typed_in_the_c_locale(day):
