@@ -109,7 +109,7 @@ def degrees(cell: Cell, limit: Literal[90, 180]) -> float:
     return value
 
 
-def seconds(cell: Cell, unit_s: int, mark: DecimalMark | None = None) -> float:
+def seconds(cell: Cell, unit_s: float, mark: DecimalMark | None = None) -> float:
     """A duration: `45 min`, `1 h 30 min`, `0:45` (hours and minutes), `0:45:00`, or a number of `unit_s`."""
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds()
