@@ -3,9 +3,9 @@
 It shares no code with the searches, and needs bounds that do not depend on the time of day.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from itertools import combinations, pairwise
+from itertools import accumulate, combinations, combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 from messages.plan import Leg, Stop, stop_id
@@ -31,8 +31,18 @@ class BruteForce:
         for size in range(len(self.scenario.trips), 0, -1):
             yield from combinations(self.scenario.trips, size)
 
+    def holds_with(self, stops: Sequence[Stop], soft_rides: Mapping[str | None, float]) -> bool:
+        """Whether it is controllable with these soft limits, in seconds."""
+        limited = [
+            stop.model_copy(update={"soft_ride_s": soft_rides.get(stop.trip)})
+            if stop.kind == "pickup"
+            else stop
+            for stop in stops
+        ]
+        return check(route_network(self.scenario, self.vehicle, limited)).controllable
+
     def check_all(self, trips: Sequence[Trip]) -> Iterator[Checked]:
-        """Each valid order that can be driven, with each place for the break."""
+        """Each valid order that can be driven, with each place for the breaks."""
         for order in valid_orders(list(trips), []):
             for stops in self._with_breaks(order):
                 if (driven := self._driven(stops)) is not None:
@@ -44,16 +54,25 @@ class BruteForce:
         return not route_problems(self.scenario, make_route(self.scenario, self.vehicle, stops))
 
     def _with_breaks(self, order: Sequence[tuple[Trip, bool]]) -> Iterator[list[Stop]]:
-        stops = [
-            Stop(id="start", kind="start", place=self.vehicle.start),
-            *(self._stop(trip, boards) for trip, boards in order),
-            Stop(id="end", kind="end", place=self.vehicle.end_place),
+        stops = [Stop(id="start", kind="start", place=self.vehicle.start)]
+        stops += (self._stop(trip, boards) for trip, boards in order)
+        end = stops[-1].place if self.vehicle.open_end else self.vehicle.end_place
+        stops.append(Stop(id="end", kind="end", place=end))
+        loads = accumulate({"pickup": 1, "dropoff": -1}.get(stop.kind, 0) for stop in stops[:-1])
+        spots = [
+            (index, place)
+            for index, load in enumerate(loads, 1)
+            if load == 0
+            for place in dict.fromkeys((stops[index - 1].place, stops[index].place))
         ]
-        yield stops
-        for index in range(1, len(stops)) if self.vehicle.break_ else ():
-            if sum({"pickup": 1, "dropoff": -1}.get(stop.kind, 0) for stop in stops[:index]) == 0:
-                for place in {stops[index - 1].place, stops[index].place}:
-                    yield [*stops[:index], Stop(id="break", kind="break", place=place), *stops[index:]]
+        breaks = self.scenario.breaks_of(self.vehicle)
+        for count in range(len(breaks) + 1):
+            for chosen in combinations_with_replacement(spots, count):
+                rested = list(stops)
+                for number, (index, place) in reversed(list(enumerate(chosen))):
+                    name = f"break-{number + 1}" if number else "break"
+                    rested.insert(index, Stop(id=name, kind="break", place=place, which_break=breaks[number]))
+                yield rested
 
     def _stop(self, trip: Trip, boards: bool) -> Stop:
         if not boards:

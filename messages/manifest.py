@@ -8,7 +8,7 @@ from messages.base import Count, Document, Name, Seconds
 
 
 class TripDefaults(Document):
-    """Limits for the rows that give none of their own."""
+    """Limits for the trips that give none of their own."""
 
     max_ride_s: Seconds | None = None
     max_ride_factor: Annotated[float, Field(ge=1, le=100)] | None = None

@@ -2,15 +2,17 @@
 
 import hashlib
 import re
+from collections.abc import Iterable
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from messages.base import Amount, Document, Metres, Name, Seconds
 from messages.errors import InputError
 from messages.files import read_json, validate, write_whole
-from messages.scenario import OPEN, Scenario, Window
+from messages.scenario import OPEN, Break, Scenario, Window
 from messages.times import Instant
 
 MAX_STOPS = 1_000
@@ -54,7 +56,7 @@ class Leg(Document):
 
 class Stop(Document):
     id: str
-    """`start`, `end`, `break`, `TRIP.pickup` or `TRIP.dropoff`. A live change adds `-2` to one in use."""
+    """`start`, `end`, `break`, `TRIP.pickup` or `TRIP.dropoff`. `-2` is added to one in use."""
     kind: StopKind
     """A `via` is a stop that a live change left with nothing to do. It keeps its id."""
     trip: Name | None = None
@@ -63,6 +65,12 @@ class Stop(Document):
     """Absent at the start, and between stops at one place."""
     agreed: Window = OPEN
     """A window for serving that the planner adds, such as one that keeps a return after its outward trip."""
+    promised: tuple[Instant, Instant] | None = None
+    """At a pick-up: its trip's entry in the plan's `promises`."""
+    soft_ride_s: Seconds | None = None
+    """At a pick-up with no ride limit: the longest ride, for as long as no real limit suffers for it."""
+    which_break: Break | None = None
+    """At a break: which of the vehicle's `breaks` it is."""
     direct_s: Seconds | None = None
     """At a pick-up: the slowest direct drive, which `max_ride_factor` multiplies."""
     service_s: Seconds | None = None
@@ -109,7 +117,9 @@ class Cure(Document):
 class Unserved(Document):
     trip: Name
     reason: str
-    """One sentence that a dispatcher can act on."""
+    """One or two short sentences that a dispatcher can act on."""
+    detail: str | None = None
+    """What lies behind the reason, where there is more to say."""
     cure: Cure | None = None
     """With these changes alone, the trip was found to fit beside all that are served."""
     state: Literal["unserved", "cancelled", "no_show"] | None = None
@@ -145,7 +155,8 @@ class Backdrop(Document):
 
 
 class Plan(Document):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
+    """A plan of format 1 makes no promises, and its `max_wait_s` counts stop by stop."""
     scenario: Scenario
     metres: Amount
     routes: tuple[Route, ...]
@@ -154,11 +165,32 @@ class Plan(Document):
     cost: Amount | None = None
     cost_shares: dict[Name, Amount] | None = None
     """Each trip's share of its vehicle's cost."""
+    promises: dict[Name, tuple[Instant, Instant]] | None = None
+    """For each served trip without `ready`: the window to tell the patient. Boarding begins inside it."""
     backdrop: Backdrop | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_format(cls, data: Any) -> Any:
+        """A route is judged with its scenario alone, so that bears the plan's format."""
+        if not isinstance(data, dict):
+            return data
+        scenario, stated = data.get("scenario"), data.get("format")
+        if isinstance(scenario, Scenario):
+            return {"format": scenario.format} | data
+        if isinstance(scenario, dict) and stated in (None, 1, 2):
+            return data | {"scenario": scenario | {"format": stated or 1}}
+        return data
 
     @property
     def served(self) -> set[str]:
         return {stop.trip for route in self.routes for stop in route.stops if stop.trip}
+
+
+def promises_in(routes: Iterable[Route]) -> dict[str, tuple[datetime, datetime]]:
+    return {
+        stop.trip: stop.promised for route in routes for stop in route.stops if stop.trip and stop.promised
+    }
 
 
 def is_stop_named(stop: str, name: str) -> bool:

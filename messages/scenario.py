@@ -12,13 +12,15 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator, m
 from messages.base import Amount, Count, Document, Latitude, Longitude, Metres, Name, Seconds
 from messages.errors import FieldProblem, Location, refuse, suggestion
 from messages.files import MEGABYTE, read_json, validate
-from messages.manifest import ManifestSettings
+from messages.manifest import ManifestSettings, TripDefaults
 from messages.times import DAY, MINUTE, days_later, ms_down, parse_time, to_ms, zone_named
 
 MAX_SCENARIO_BYTES = 50 * MEGABYTE
 MAX_TRIPS = 50_000
 MAX_VEHICLES = 10_000
 MAX_CHAIN = 100
+MAX_LAYOUTS = 20
+MAX_BREAKS = 6
 EARLY_FOR_APPOINTMENT = 30 * MINUTE
 
 # Suggestions compare a name with every known one, which would make refusing a large file slow.
@@ -57,6 +59,8 @@ class Place(Document):
     district: Name | None = None
     address: Text | None = None
     """Shown to the driver. Never logged."""
+    stop_s: Seconds | None = None
+    """Parking and walking, spent once on each visit before anyone boards or alights."""
 
     @model_validator(mode="after")
     def _both_coordinates(self) -> Self:
@@ -91,13 +95,38 @@ class Vehicle(Document):
     shift: Window = OPEN
     capacity: dict[Name, Count] | None = None
     """Room of each kind. A kind that is not listed has none. Left out, there is no limit."""
+    layouts: tuple[dict[Name, Count], ...] | None = Field(None, min_length=1, max_length=MAX_LAYOUTS)
+    """In place of `capacity`: capacities of which any one may hold at a time."""
     max_duration_s: Seconds | None = None
+    max_metres: Metres | None = None
+    """Its range for the day."""
+    open_end: bool | None = None
+    """The route ends at its last stop."""
     break_: Break | None = Field(None, alias="break")
+    breaks: tuple[Break, ...] | None = Field(None, max_length=MAX_BREAKS)
+    """In place of `break`, for a driver who has several."""
     cost: Cost = Cost()
+
+    @field_validator("break_", mode="before")
+    @classmethod
+    def _one_break(cls, given: object) -> object:
+        if isinstance(given, list):
+            raise ValueError("is one break; write a list of them under breaks")
+        return given
 
     @property
     def end_place(self) -> str:
+        """With `open_end` it means nothing."""
         return self.end or self.start
+
+    @property
+    def all_layouts(self) -> tuple[dict[str, int], ...]:
+        """Empty if there is no limit."""
+        return self.layouts or (() if self.capacity is None else (self.capacity,))
+
+    @property
+    def kinds(self) -> list[str]:
+        return list(dict.fromkeys(kind for layout in self.all_layouts for kind in layout))
 
 
 class Trip(Document):
@@ -119,7 +148,7 @@ class Trip(Document):
     max_ride_factor: Annotated[float, Field(ge=1, le=100)] | None = None
     """The longest ride, as a multiple of the direct drive at its slowest."""
     max_wait_s: Seconds | None = None
-    """At each stop, the longest time in the standing vehicle beyond the stop's own boarding or alighting."""
+    """The longest time in the standing vehicle at one place, beyond boarding, alighting and `stop_s`."""
     boarding_s: Seconds = 0
     alighting_s: Seconds = 0
     needs: dict[Name, Count] = Field({"seat": 1})
@@ -134,6 +163,8 @@ class Trip(Document):
     """Both trips are served or neither, in that order, by any vehicles."""
     vehicle: Name | None = None
     """Only this vehicle may take it."""
+    same_vehicle: bool | None = None
+    """On a return: the outward trip's vehicle takes it."""
     ready: ClosedWindow | None = None
     """The patient becomes ready at a time in this window that nobody chooses."""
     pickup_within_s: Seconds | None = None
@@ -151,7 +182,8 @@ class GivenLeg(Document):
 
 
 class Scenario(Document):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
+    """Both are planned alike. Inside a plan, 1 says that `max_wait_s` was proved stop by stop."""
     fleet: Name = "main"
     date: Annotated[dt.date, Field(ge=dt.date(1971, 1, 1), le=dt.date(2199, 1, 1))]
     timezone: Name
@@ -170,6 +202,12 @@ class Scenario(Document):
     """What to minimise once the most trips are served: one goal, or a weight for each."""
     no_show_wait_s: Seconds | None = None
     """How long a driver waits before reporting a no-show. Left out, it is five minutes."""
+    defaults: TripDefaults | None = None
+    """Limits for every trip that gives none of its own: listed, from a manifest, or booked live."""
+    promise_window_s: Seconds | None = None
+    """The width of the pick-up window that a patient is told. Left out, it is 30 minutes."""
+    ride_allowance_s: Seconds | None = None
+    """How much longer than the direct drive a trip with no ride limit may be. Left out, it is 30 minutes."""
     manifest: ManifestSettings | None = None
     """How `plan --trips` reads a manifest."""
 
@@ -230,6 +268,12 @@ class Scenario(Document):
             return self.span(trip.dropoff)
         appointment = self.instant(trip.appointment)
         return appointment - EARLY_FOR_APPOINTMENT, appointment
+
+    def breaks_of(self, vehicle: Vehicle) -> list[Break]:
+        """In the order in which they are taken."""
+        if vehicle.breaks is None:
+            return [vehicle.break_] if vehicle.break_ else []
+        return sorted(vehicle.breaks, key=lambda each: self.span(each.window)[::-1])
 
     def origin(self, vehicle: Vehicle) -> int:
         """The anchor Z of the vehicle's network: midnight, or the start of a shift that begins before it."""
@@ -292,6 +336,15 @@ def _vehicle_problems(scenario: Scenario, vehicle: Vehicle, at: Location) -> Ite
     yield from _window_problems(scenario, vehicle.shift, (*at, "shift"))
     if vehicle.break_:
         yield from _window_problems(scenario, vehicle.break_.window, (*at, "break", "window"))
+    for index, each in enumerate(vehicle.breaks or ()):
+        yield from _window_problems(scenario, each.window, (*at, "breaks", index, "window"))
+    for key, other, both in (
+        ("layouts", "capacity", vehicle.layouts and vehicle.capacity is not None),
+        ("breaks", "break", vehicle.breaks is not None and vehicle.break_),
+        ("open_end", "end", vehicle.open_end and vehicle.end),
+    ):
+        if both:
+            yield (*at, key), f"takes the place of {other}, which is given too; keep one"
 
 
 def _trip_problems(scenario: Scenario, trip: Trip, at: Location) -> Iterator[FieldProblem]:
@@ -300,6 +353,8 @@ def _trip_problems(scenario: Scenario, trip: Trip, at: Location) -> Iterator[Fie
     yield from _unknown(trip.vehicle, scenario.vehicle_by_id, "vehicles", (*at, "vehicle"))
     yield from _window_problems(scenario, trip.pickup, (*at, "pickup"))
     yield from _window_problems(scenario, trip.dropoff, (*at, "dropoff"))
+    if trip.same_vehicle and trip.return_of is None:
+        yield (*at, "same_vehicle"), "keeps a return with its outward trip's vehicle; add return_of"
     if trip.appointment is not None:
         yield from _window_problems(scenario, (None, trip.appointment), (*at, "appointment"))
         if any(trip.dropoff):

@@ -8,15 +8,19 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from messages.errors import InputError, refuse_lines
-from messages.plan import MAX_STOPS, Plan, Route
-from messages.scenario import Scenario, Span
+from messages.plan import MAX_STOPS, Plan, Route, promises_in
+from messages.scenario import Scenario
+from planner.keeping import commitments_of
 from planner.rides.costs import cost_shares
 from planner.rides.network import make_route, route_network
+from planner.rides.rules import with_defaults
 from planner.rides.verify import UnsoundPlan, plan_problems
 from planner.roads.travel import Travel
-from planner.routing.exact.assignment import best_orders, suits_exact
-from planner.routing.problem import NOBODY, UNREACHABLE, Problem, make_problem, stops_of, trips_in
-from planner.routing.route_check import RouteCheck
+from planner.routing.commitments import NOTHING_SETTLED
+from planner.routing.exact.assignment import best_solution, suits_exact
+from planner.routing.finishing import finished_stops
+from planner.routing.problem import NOBODY, UNREACHABLE, Problem, make_problem, trips_in, without_promises
+from planner.routing.solution import Solution
 from planner.routing.unserved.reasons import account_for
 from planner.temporal import check
 
@@ -40,23 +44,27 @@ def make_plan(
     time_limit: float | None = None,
     seed: int = 0,
     iterations: int | None = None,
+    keep: Plan | None = None,
     progress: Callable[[SearchProgress], None] | None = None,
 ) -> Plan:
     """The best plan found. Each of its routes has passed the general check.
 
     Up to six trips in a few vehicles are planned exactly, and the options then do not matter. With
-    `iterations` and no `time_limit`, a seed always gives the same plan.
+    `iterations` and no `time_limit`, a seed always gives the same plan. With `keep`, as few trips as can be
+    get another vehicle or promise than that plan gave them.
     """
     began = time.monotonic()
     require_plannable(scenario, travel.source)
-    problem = make_problem(scenario, travel)
+    scenario = _as_planned(scenario)
+    problem = make_problem(
+        scenario, travel, NOTHING_SETTLED if keep is None else commitments_of(keep, scenario)
+    )
     _require_direct_drives(problem)
-    agreed: dict[int, Span] = {}
     cures_s = deadline = None
     if not scenario.trips:
-        orders: list[list[int]] = [[] for _ in scenario.vehicles]
+        found = Solution([[] for _ in scenario.vehicles])
     elif suits_exact(problem):
-        orders = best_orders(problem)
+        found = best_solution(problem)
     else:
         # Importing Numba takes a while, and small rides do without it.
         from planner.routing.fleet.search import search
@@ -69,15 +77,28 @@ def make_plan(
             cures_s = min(_MOST_FOR_CURES * time_limit, _LEAST_FOR_CURES_S + _CURES_S_PER_TRIP * trips)
             search_s = max(0, deadline - time.monotonic() - cures_s - _JUDGING_S_PER_TRIP * trips)
         found = search(problem, time_limit=search_s, iterations=iterations, seed=seed, progress=progress)
-        orders, agreed = [_outward_first(problem, order) for order in found.orders], dict(found.agreed)
+        found.orders = [_outward_first(problem, order) for order in found.orders]
         if found.interrupted:
             deadline, cures_s = began, 0
 
-    validator = _RouteValidator(problem, orders, agreed)
+    served = {trip for order in found.orders for trip in trips_in(order)}
+    validator = _RouteValidator(
+        without_promises(problem, found.moved_promises | (set(range(len(scenario.trips))) - served)), found
+    )
     try:
         return _assembled(validator, deadline, cures_s)
     except KeyboardInterrupt:  # it came just too late to end the search, whose result must not be lost
         return _assembled(validator, began, 0)
+
+
+def _as_planned(scenario: Scenario) -> Scenario:
+    """In the newest format, with its defaults written into its trips."""
+    trips = tuple(with_defaults(trip, scenario.defaults) for trip in scenario.trips)
+    return (
+        scenario
+        if (scenario.format, scenario.trips) == (2, trips)
+        else scenario.replace(format=2, trips=trips)
+    )
 
 
 def _assembled(validator: _RouteValidator, deadline: float | None, cures_s: float | None) -> Plan:
@@ -90,12 +111,14 @@ def _assembled(validator: _RouteValidator, deadline: float | None, cures_s: floa
     routes = validator.routes()
     shares = cost_shares(scenario, routes, travel)
     plan = Plan(
+        format=2,
         scenario=scenario,
         metres=round(sum(route.metres for route in routes), 3),
         routes=tuple(routes),
         unserved=tuple(unserved),
         cost=None if shares is None else round(sum(shares.values()), 2),
         cost_shares=shares,
+        promises=promises_in(routes),
         backdrop=travel.backdrop(),
     )
     if problems := plan_problems(plan):
@@ -146,8 +169,9 @@ def _require_direct_drives(problem: Problem) -> None:
 class _RouteValidator:
     """Lets a route out only if the general check finds it controllable, whatever the search believed."""
 
-    def __init__(self, problem: Problem, orders: list[list[int]], agreed: dict[int, Span]) -> None:
-        self.problem, self.orders, self.agreed = problem, orders, agreed
+    def __init__(self, problem: Problem, found: Solution) -> None:
+        self.problem, self.orders, self.agreed = problem, found.orders, found.agreed
+        self.long_rides = found.long_rides
         self.passed: dict[tuple[int, ...], Route] = {}
 
     def routes(self) -> list[Route]:
@@ -173,12 +197,8 @@ class _RouteValidator:
                 f"{self.problem.travel.source}: vehicles[{number}]: would make {len(order) + 2:,} stops, "
                 f"and the limit is {MAX_STOPS:,}; give it a shift or a max_duration_s"
             )
-        try:
-            stops = stops_of(self.problem, number, order, self.agreed)
-        except ValueError:
-            stops = None
-        linear = RouteCheck(self.problem, number, trips_in(order))
-        if stops and linear.allows(order) and check(route_network(scenario, vehicle, stops)):
+        stops = finished_stops(self.problem, number, order, self.agreed, self.long_rides)
+        if stops and check(route_network(scenario, vehicle, stops)):
             return make_route(scenario, vehicle, stops)
         warnings.warn(
             f"the check refused the route found for {vehicle.id}, so it is made again", stacklevel=2

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import random
 from pathlib import Path
 
@@ -11,6 +12,11 @@ from planner.planning import make_plan
 from planner.roads.travel import Travel
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def seeds(usual):
+    """How many a property test tries. RIDEBOUND_SEEDS asks for a longer run."""
+    return int(os.environ.get("RIDEBOUND_SEEDS", usual))
 
 
 def trip(trip_id, origin, destination, **limits):
@@ -69,6 +75,31 @@ def order_of(route):
     return [stop.id for stop in route.stops[1:-1]]
 
 
+def add_fleet_rules(dice, scenario):
+    """Parking, layouts, several breaks, open ends, ranges, pins and a short allowance, each now and then."""
+    for place in scenario["places"].values():
+        place |= {"stop_s": 60 * dice.randint(1, 3)} if dice.random() < 0.25 else {}
+    for vehicle in scenario["vehicles"]:
+        if "capacity" in vehicle and dice.random() < 0.4:
+            vehicle["layouts"] = [{"seat": vehicle.pop("capacity")["seat"]}, {"seat": 1, "wheelchair": 1}]
+        if "break" in vehicle and dice.random() < 0.6:
+            first = vehicle.pop("break")
+            opens = 60 * int(first["window"][0][:2]) + int(first["window"][0][3:]) + dice.randint(0, 40)
+            window = [f"{time // 60:02}:{time % 60:02}" for time in (opens, opens + dice.randint(5, 40))]
+            vehicle["breaks"] = [first, {"window": window, "duration_s": 180}]
+        vehicle |= {"open_end": True} if "end" not in vehicle and dice.random() < 0.25 else {}
+        vehicle |= (
+            {"max_metres": 1_000 * dice.randint(8, 12 + 3 * len(scenario["trips"]))}
+            if dice.random() < 0.2
+            else {}
+        )
+    for each in scenario["trips"]:
+        each |= {"vehicle": dice.choice(scenario["vehicles"])["id"]} if dice.random() < 0.15 else {}
+        each |= {"same_vehicle": True} if each.get("return_of") and dice.random() < 0.5 else {}
+    scenario |= {"ride_allowance_s": 60 * dice.randint(0, 8)} if dice.random() < 0.4 else {}
+    return scenario
+
+
 def random_ride(seed, patients=3, *, every_rule=True):
     """One vehicle and tight limits, so that many orders fail, some of them only in fast traffic."""
     dice = random.Random(seed)
@@ -120,6 +151,8 @@ def random_ride(seed, patients=3, *, every_rule=True):
     scenario |= rarely(0.4, objective=dice.choice(goals)) | sometimes(0.3, uncertain="between_districts")
     for place in scenario["places"].values():
         place["district"] = dice.choice(["east", "west"])
+    if every_rule:
+        add_fleet_rules(random.Random(-seed), scenario)
     if rarely(0.2, closed_roads=True):
         direct = {(each["from"], each["to"]) for each in trips}
         scenario["legs"] = [

@@ -13,7 +13,7 @@ from agent.route.estimates import TripEstimate
 from agent.route.execution import Progress
 from messages.base import Message
 from messages.commands import Command
-from messages.plan import Plan, Stop, Unserved
+from messages.plan import Plan, Stop, Unserved, promises_in
 from messages.scenario import GivenLeg, Place, Scenario, Trip, Vehicle
 from messages.schedules import Move, Offer
 from messages.times import SECOND
@@ -136,6 +136,8 @@ def changed_plan(plan: Plan, change: Change) -> Plan:
             routes.pop(vehicle, None)
     unserved = [entry for entry in plan.unserved if entry.trip not in change.moved]
     return Plan.model_construct(
+        format=plan.format,
+        promises=promises_in(routes.values()) if plan.format > 1 else None,
         scenario=scenario,
         metres=round(sum(route.metres for route in routes.values()), 3),
         routes=tuple(routes.values()),

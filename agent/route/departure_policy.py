@@ -10,11 +10,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from agent.route.points import RoutePoints, departure, is_arrival, serving, stop_of
-from messages.times import MINUTE
-from planner.rides.rules import NEVER, Interval
+from planner.rides.rules import NEVER, SLACK_IN_HAND, Interval
 from planner.temporal import Dispatchable, Window
-
-SLACK_IN_HAND = 5 * MINUTE
 
 
 class DeparturePolicy:

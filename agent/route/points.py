@@ -9,7 +9,7 @@ from messages.plan import Stop
 from messages.scenario import Scenario, Vehicle
 from messages.times import ms_up
 from planner.rides.network import leg_bounds, points_of, ready_point, route_network
-from planner.rides.rules import service_ms
+from planner.rides.rules import parking_ms, service_ms
 from planner.temporal import Network
 
 
@@ -52,13 +52,13 @@ class RoutePoints:
         self.pickups: dict[str, int] = {}
         self.dropoffs: dict[str, int] = {}
         self.ready: dict[str, tuple[int, int]] = {}
-        for index in range(1, len(stops)):
-            self._add(index, stops[index])
+        for index, parking in enumerate(parking_ms(scenario, stops)[1:], 1):
+            self._add(index, stops[index], parking)
 
-    def _add(self, index: int, stop: Stop) -> None:
+    def _add(self, index: int, stop: Stop, parking: int) -> None:
         low, high = leg_bounds(stop.leg)
         typical = min(max(ms_up(stop.leg.typical_s), low), high) if stop.leg else 0
-        at_stop = [] if stop.kind == "end" else [0, service_ms(self.scenario, self.vehicle, stop)]
+        at_stop = [] if stop.kind == "end" else [parking, service_ms(self.scenario, self.vehicle, stop)]
         self.fastest += [low, *at_stop]
         self.typical += [typical, *at_stop]
         self.slowest += [high, *at_stop]

@@ -13,8 +13,19 @@ from agent.route.relaxation import Relaxation, importance, least_relaxation, rel
 from agent.route.timeline import Timeline
 from messages.times import duration
 from planner.rides.network import ready_point
-from planner.rides.rules import LIMITS, LimitKind, is_limit_kind
-from planner.temporal import Constraint, Executor, Link, Network, NotControllable, UnsafeStep, Z, dispatchable
+from planner.rides.rules import LIMITS, SOFT_RIDE, LimitKind, is_limit_kind
+from planner.temporal import (
+    Conflict,
+    Constraint,
+    Executor,
+    Link,
+    Network,
+    NotControllable,
+    UnsafeStep,
+    Z,
+    check,
+    dispatchable,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,9 +161,12 @@ class Proof:
         self.known_past = known_past
         rest = remainder(points, known_past)
         at_worst: Relaxation = {}
+        self.long_rides: set[str] = set()
+        """The trips whose soft ride limit has given way."""
         try:
             self.form = dispatchable(Network(rest.constraints, rest.links))
-        except NotControllable:
+        except NotControllable as failure:
+            rest, self.long_rides = _without_soft_limits(rest, failure.conflict)
             at_worst = least_relaxation(points, rest.constraints, rest.links)
             self.form = dispatchable(relaxed(rest.constraints, rest.links, at_worst))
         self.relaxed = bool(at_worst)
@@ -220,6 +234,18 @@ class Proof:
             if trip not in known_past.ready
         )
         return list(merge(readies, steps, key=itemgetter(0)))
+
+
+def _without_soft_limits(rest: Remainder, conflict: Conflict | None) -> tuple[Remainder, set[str]]:
+    """Drop those that are in a failing loop. If a real limit must give way, they all go first."""
+    soft = {bound.owner for bound in rest.constraints if bound.kind == SOFT_RIDE}
+    passed: set[str] = set()
+    while conflict and passed != soft:
+        passed |= {term.bound.owner for term in conflict.terms if term.bound.kind == SOFT_RIDE} or soft
+        kept = [it for it in rest.constraints if it.kind != SOFT_RIDE or it.owner not in passed]
+        rest = rest._replace(constraints=kept)
+        conflict = check(Network(kept, rest.links)).conflict if passed != soft else None
+    return rest, passed
 
 
 def _violations(points: RoutePoints, rest: Remainder, at_worst: Relaxation) -> tuple[Violation, ...]:

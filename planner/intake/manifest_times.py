@@ -192,7 +192,8 @@ class Timetable:
                 f"a will-call is ready up to {duration(closes - opens)} after its time (manifest.will_call_s)"
             )
         self._put(booking, "ready", (opens, closes), column)
-        booking.trip.setdefault("pickup_within_s", settings.defaults.pickup_within_s)
+        stated = (each.pickup_within_s for each in (settings.defaults, self._scenario.defaults) if each)
+        booking.trip.setdefault("pickup_within_s", next((each for each in stated if each is not None), None))
         if booking.trip["pickup_within_s"] is None:
             booking.trip["pickup_within_s"] = WILL_CALL_WITHIN_S
             booking.assume(

@@ -53,7 +53,7 @@ class MobilityCodes:
 
     def __init__(self, scenario: Scenario, settings: ManifestSettings) -> None:
         self._kinds = {kind: kind for kind in KINDS} | {
-            cells.key(kind): kind for vehicle in scenario.vehicles for kind in vehicle.capacity or ()
+            cells.key(kind): kind for vehicle in scenario.vehicles for kind in vehicle.kinds
         }
         self._vehicles = {cells.key(vehicle.id) for vehicle in scenario.vehicles}
         self.seat = self._kinds["seat"]

@@ -11,7 +11,17 @@ from typing import NamedTuple
 from messages.plan import Bound, Leg, Route, RouteNetwork, Stop
 from messages.scenario import Scenario, Span, Trip, Vehicle
 from messages.times import ms_down, ms_up, to_instant
-from planner.rides.rules import NEVER, LimitKind, boarding_and_ride_ms, service_ms
+from planner.rides.rules import (
+    NEVER,
+    SOFT_RIDE,
+    LimitKind,
+    boarding_and_ride_ms,
+    break_at,
+    breaks_left,
+    parking_ms,
+    promised_span,
+    service_ms,
+)
 from planner.temporal import Constraint, Link, Network, Z
 
 
@@ -40,8 +50,9 @@ def route_network(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop]) -
     The stops may be only the beginning of a route.
     """
     builder = _NetworkBuilder(scenario, vehicle)
-    for stop in stops:
-        builder.add(stop)
+    for stop, parking in zip(stops, parking_ms(scenario, stops), strict=True):
+        builder.add(stop, parking)
+    builder.end_stand()
     return builder.network
 
 
@@ -73,36 +84,48 @@ class _NetworkBuilder:
         self.network = Network()
         self.start = self.last_departure = points_of("start").depart
         self.aboard: dict[str, Stop] = {}
-        self.rested = False
+        self.breaks: list[Stop] = []
+        self.standing: dict[str, tuple[str, int]] = {}
+        """For each rider: the point at which their wait began, and the time since that is not waiting."""
+        self.waits_add_up = scenario.format > 1
 
-    def add(self, stop: Stop) -> None:
+    def add(self, stop: Stop, parking: int) -> None:
         if stop.kind == "start":
             self._window(
                 self.start, (self.scenario.span(self.vehicle.shift)[0] or self.origin, None), "shift"
             )
             return
         points = points_of(stop.id)
+        if stop.leg is not None:
+            self.end_stand()
         self._drive(stop.leg, points.arrive)
         if stop.kind == "end":
             self._end(points.arrive)
             return
         service = service_ms(self.scenario, self.vehicle, stop)
-        self.network.require(points.arrive, points.serve, 0, kind="order")
+        self.network.require(points.arrive, points.serve, parking, kind="order")
         self.network.require(points.serve, points.depart, service, kind="service", owner=stop.trip or "")
         self._window(points.serve, self.scenario.span(stop.agreed), "agreed", stop.trip or "")
         self.last_departure = points.depart
         for trip_id in self.aboard:
+            since, busy = self.standing.get(trip_id, (points.arrive, 0))
+            busy += parking + (0 if trip_id == stop.trip else service + ms_up(stop.service_s or 0))
+            self.standing[trip_id] = since, busy
             if trip_id != stop.trip:
-                self._wait(trip_id, points.arrive, points.depart, service + ms_up(stop.service_s or 0))
+                self._end_wait_of_stop(trip_id)
         if stop.kind == "via":
             return
         if stop.trip is None:
-            self._rest(points)
+            self._rest(stop, points)
         elif stop.kind == "pickup":
-            self._board(self.scenario.trip_by_id[stop.trip], points, service)
+            self._board(self.scenario.trip_by_id[stop.trip], stop, points, service)
             self.aboard[stop.trip] = stop
         else:
             self._alight(self.scenario.trip_by_id[stop.trip], points, self.aboard.pop(stop.trip))
+
+    def end_stand(self) -> None:
+        for trip_id in list(self.standing):
+            self._end_wait(trip_id, self.last_departure)
 
     def _drive(self, leg: Leg | None, arrival: str) -> None:
         low, high = leg_bounds(leg)
@@ -111,9 +134,16 @@ class _NetworkBuilder:
         else:
             self.network.require(self.last_departure, arrival, low, high, kind="travel")
 
-    def _board(self, trip: Trip, points: Points, boarding: int) -> None:
-        self._window(points.serve, self.scenario.span(trip.pickup), "pickup", trip.id)
-        self._wait(trip.id, points.serve, points.depart, boarding)
+    def _board(self, trip: Trip, stop: Stop, points: Points, boarding: int) -> None:
+        asked = self.scenario.span(trip.pickup)
+        self._window(points.serve, asked, "pickup", trip.id)
+        # An end that the promise shares with the trip's own window would be told twice when it breaks.
+        opens, closes = (
+            None if told == own else told for told, own in zip(promised_span(stop), asked, strict=True)
+        )
+        self._window(points.serve, (opens, closes), "promise", trip.id)
+        self.standing[trip.id] = points.serve, boarding
+        self._end_wait_of_stop(trip.id)
         if trip.ready is None:
             return
         earliest, latest = (max(0, self.scenario.instant(time) - self.origin) for time in trip.ready)
@@ -124,26 +154,36 @@ class _NetworkBuilder:
 
     def _alight(self, trip: Trip, points: Points, pickup: Stop) -> None:
         self._window(points.serve, self.scenario.dropoff_span(trip), "dropoff", trip.id)
-        self._wait(trip.id, points.arrive, points.serve, 0)
+        self._end_wait(trip.id, points.serve)
+        boarding = points_of(pickup.id).serve
         if (longest := boarding_and_ride_ms(trip, pickup.direct_s)) < NEVER:
-            self._limit(points_of(pickup.id).serve, points.serve, None, longest, "max_ride_s", trip.id)
+            self._limit(boarding, points.serve, None, longest, "max_ride_s", trip.id)
+        if pickup.soft_ride_s is not None:
+            longest = ms_down(trip.boarding_s) + ms_down(pickup.soft_ride_s)
+            self.network.require(boarding, points.serve, None, longest, kind=SOFT_RIDE, owner=trip.id)
 
-    def _rest(self, points: Points) -> None:
-        if self.vehicle.break_:
-            self._window(points.serve, self.scenario.span(self.vehicle.break_.window), "break")
-        self.rested = True
+    def _rest(self, stop: Stop, points: Points) -> None:
+        if taken := break_at(self.vehicle, stop):
+            self._window(points.serve, self.scenario.span(taken.window), "break")
+        self.breaks.append(stop)
 
     def _end(self, arrival: str) -> None:
         self._window(arrival, (None, self.scenario.span(self.vehicle.shift)[1]), "shift")
         if self.vehicle.max_duration_s is not None:
             longest = ms_down(self.vehicle.max_duration_s)
             self._limit(self.start, arrival, None, longest, "max_duration_s")
-        if self.vehicle.break_ and not self.rested:
-            self._window(arrival, (None, self.scenario.instant(self.vehicle.break_.window[1])), "break")
+        if left := breaks_left(self.scenario, self.vehicle, self.breaks):
+            self._window(arrival, (None, self.scenario.instant(left[0].window[1])), "break")
 
-    def _wait(self, trip_id: str, since: str, until: str, service: int) -> None:
+    def _end_wait(self, trip_id: str, until: str) -> None:
+        since, busy = self.standing.pop(trip_id)
         if (wait := self.scenario.trip_by_id[trip_id].max_wait_s) is not None:
-            self._limit(since, until, None, service + ms_down(wait), "max_wait_s", trip_id)
+            self._limit(since, until, None, busy + ms_down(wait), "max_wait_s", trip_id)
+
+    def _end_wait_of_stop(self, trip_id: str) -> None:
+        """A plan of format 1 was proved with a fresh wait at each stop."""
+        if not self.waits_add_up:
+            self._end_wait(trip_id, self.last_departure)
 
     def _window(self, point: str, span: Span, kind: LimitKind, owner: str = "") -> None:
         opens, closes = (None if time is None else time - self.origin for time in span)

@@ -5,12 +5,14 @@ clashes in `routing.problem` and the simulator's referee state them again. The a
 module, so it must not import NumPy.
 """
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple, TypeGuard
 
+from messages.base import MAX_SECONDS
+from messages.manifest import TripDefaults
 from messages.plan import Stop
-from messages.scenario import Scenario, Span, Trip, Vehicle
-from messages.times import ms_down, ms_up
+from messages.scenario import Break, Scenario, Span, Trip, Vehicle
+from messages.times import MINUTE, ms_down, ms_up, to_ms
 
 NEVER = 2**62
 """A deadline that no instant reaches, or a duration without a limit."""
@@ -25,12 +27,21 @@ LimitKind = Literal[
     "break",
     "max_wait_s",
     "agreed",
+    "promise",
     "pickup",
     "pickup_within_s",
     "max_ride_s",
     "dropoff",
 ]
-"""The bounds that are promises, which traffic can break. A network's other bounds are facts of physics."""
+"""The bounds that were asked for, which traffic can break. The others are facts, or `SOFT_RIDE`."""
+
+SOFT_RIDE = "soft_ride_s"
+"""The kind of a bound that gives way before any limit, and with no alarm."""
+
+RIDE_ALLOWANCE_S = 1_800
+
+SLACK_IN_HAND = 5 * MINUTE
+"""An empty vehicle is never held back for so long that less is left."""
 
 
 class Limit(NamedTuple):
@@ -67,6 +78,7 @@ LIMITS: Mapping[LimitKind, Limit] = {
         label="wait",
     ),
     "agreed": Limit(None, "{who} {will} be served {by} after the agreed time", "agreed time"),
+    "promise": Limit(None, "{who} {will} be collected {by} after the promised window", "promised pick-up"),
     "pickup": Limit(3, "{who} {will} be collected {by} after the pick-up window closes", "pick-up"),
     "pickup_within_s": Limit(
         cure_rank=2,
@@ -93,17 +105,31 @@ def is_limit_kind(kind: str) -> TypeGuard[LimitKind]:
 # Room and company
 
 
-def shortages(vehicle: Vehicle, trip: Trip, aboard: Sequence[Trip] = ()) -> Iterator[tuple[str, int, int]]:
-    """Each kind of room that the trip lacks beside those aboard, with the load and the capacity."""
-    if vehicle.capacity is not None:
-        for kind, need in trip.needs.items():
-            load = need + sum(other.needs.get(kind, 0) for other in aboard)
-            if load > (capacity := vehicle.capacity.get(kind, 0)):
-                yield kind, load, capacity
+def shortages(vehicle: Vehicle, trip: Trip, aboard: Sequence[Trip] = ()) -> list[tuple[str, int, int]]:
+    """Each kind of room that the trip lacks beside those aboard, with the load and the capacity.
+
+    They are those of the layout that comes nearest to holding them all.
+    """
+    loads = dict(trip.needs)
+    for other in aboard if vehicle.all_layouts else ():
+        for kind, need in other.needs.items():
+            if kind in trip.needs or vehicle.layouts:
+                loads[kind] = loads.get(kind, 0) + need
+    lacks = (
+        [(kind, load, layout.get(kind, 0)) for kind, load in loads.items() if load > layout.get(kind, 0)]
+        for layout in vehicle.all_layouts
+    )
+    return min(lacks, key=lambda lack: sum(load - room for _, load, room in lack), default=[])
 
 
 def has_room(vehicle: Vehicle, trip: Trip, aboard: Sequence[Trip] = ()) -> bool:
-    return not any(shortages(vehicle, trip, aboard))
+    """A trip that names another vehicle has none."""
+    return trip.vehicle in (None, vehicle.id) and not shortages(vehicle, trip, aboard)
+
+
+def is_in_range(vehicle: Vehicle, metres: float) -> bool:
+    # Distances are stored to the millimetre, and the compiled search adds them less exactly.
+    return vehicle.max_metres is None or metres <= vehicle.max_metres + 0.5
 
 
 def objection(scenario: Scenario, one: Trip, other: Trip) -> str | None:
@@ -138,12 +164,59 @@ def first_outward(scenario: Scenario, trip: Trip) -> str:
 # Durations
 
 
+def with_defaults(trip: Trip, *defaults: TripDefaults | None) -> Trip:
+    """The first of these that has a limit gives it to a trip that says nothing of it, not even null."""
+    given: dict[str, object] = {}
+    for each in filter(None, reversed(defaults)):
+        given |= each.model_dump(exclude_none=True, exclude=trip.model_fields_set)
+    if trip.ready is None:
+        given.pop("pickup_within_s", None)
+    return trip.model_copy(update=given) if given else trip
+
+
+def break_at(vehicle: Vehicle, stop: Stop) -> Break | None:
+    return (stop.which_break or vehicle.break_) if stop.kind == "break" else None
+
+
+def break_stop(vehicle: Vehicle, taken: Break, name: str, place: str) -> Stop:
+    return Stop(id=name, kind="break", place=place, which_break=None if vehicle.break_ else taken)
+
+
+def breaks_left(scenario: Scenario, vehicle: Vehicle, stops: Iterable[Stop]) -> list[Break]:
+    """Those that are not among these stops, in order."""
+    left = scenario.breaks_of(vehicle)
+    for stop in stops if left else ():
+        if (taken := break_at(vehicle, stop)) in left:
+            left.remove(taken)
+    return left
+
+
 def service_ms(scenario: Scenario, vehicle: Vehicle, stop: Stop) -> int:
     """How long boarding, alighting or the break takes."""
     if stop.trip is not None:
         trip = scenario.trip_by_id[stop.trip]
         return ms_up(trip.boarding_s if stop.kind == "pickup" else trip.alighting_s)
-    return ms_up(vehicle.break_.duration_s) if stop.kind == "break" and vehicle.break_ else 0
+    return ms_up(taken.duration_s) if (taken := break_at(vehicle, stop)) else 0
+
+
+def parking_ms(scenario: Scenario, stops: Sequence[Stop]) -> list[int]:
+    """For each stop, the `stop_s` between arriving and serving. The first trip's stop of a stand has it."""
+    parking, has_parked = [], False
+    for stop in stops:
+        has_parked &= stop.leg is None
+        # A via that was a trip's stop keeps the time that it took.
+        parks = not has_parked and (stop.trip is not None or stop.service_s is not None)
+        parking.append(ms_up(scenario.places[stop.place].stop_s or 0) if parks else 0)
+        has_parked |= parks
+    return parking
+
+
+def usual_soft_ride_s(scenario: Scenario, trip: Trip, direct_s: float | None) -> float | None:
+    """For a trip with no ride limit: the slowest direct drive, and the allowance."""
+    if trip.max_ride_s is not None or trip.max_ride_factor is not None or direct_s is None:
+        return None
+    allowance = RIDE_ALLOWANCE_S if scenario.ride_allowance_s is None else scenario.ride_allowance_s
+    return min(direct_s + (scenario.places[trip.destination].stop_s or 0) + allowance, MAX_SECONDS)
 
 
 def ride_limit_ms(trip: Trip, direct_s: float | None) -> int | None:
@@ -221,8 +294,8 @@ class RouteLimits(NamedTuple):
         scenario, service = self.scenario, service_ms(self.scenario, self.vehicle, stop)
         if stop.trip is not None:
             window = self._for_trip(scenario.trip_by_id[stop.trip], stop, service, direct_s)
-        elif stop.kind == "break" and self.vehicle.break_:
-            opens, closes = map(scenario.instant, self.vehicle.break_.window)
+        elif taken := break_at(self.vehicle, stop):
+            opens, closes = map(scenario.instant, taken.window)
             window = StopWindow(stop, service, opens, opens, closes, closes)
         else:
             closes = (stop.kind == "end" and scenario.span(self.vehicle.shift)[1]) or NEVER
@@ -239,10 +312,25 @@ class RouteLimits(NamedTuple):
         if trip.ready and (called := self.ready.get(trip.id)) is not None:
             ready = ready._replace(earliest=called, latest=called)
         boards, _ = implied_windows(
-            _overlap(scenario.span(trip.pickup), agreed), _overlap(dropoff), ride, ready
+            _overlap(scenario.span(trip.pickup), agreed, promised_span(stop)), _overlap(dropoff), ride, ready
         )
         opens, reach_by = worst_case_window(boards, ready)
         return StopWindow(stop, service, boards[0], opens, boards[1], reach_by)
+
+
+def promised_span(stop: Stop) -> Span:
+    return (None, None) if stop.promised is None else (to_ms(stop.promised[0]), to_ms(stop.promised[1]))
+
+
+def alights_first(before: StopWindow, after: StopWindow, reached: int) -> bool:
+    """Whether the drop-off `after` should go in front of the stop `before`, which is at the same place.
+
+    Those who may alight do so before anyone boards or is waited for. `reached` is the soonest arrival there.
+    """
+    if after.stop.kind != "dropoff" or before.stop.trip in (None, after.stop.trip):
+        return False
+    begins, may_begin = max(before.opens, reached), max(after.opens, reached)
+    return may_begin < begins or (may_begin == begins and before.stop.kind == "pickup")
 
 
 def boards_from(scenario: Scenario, vehicle: Vehicle, pickup: Stop) -> int:

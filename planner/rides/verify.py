@@ -10,12 +10,20 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
 from messages.errors import MAX_PROBLEMS_SHOWN, InputError
-from messages.plan import Leg, Plan, Route, Stop, stop_id
+from messages.plan import Leg, Plan, Route, Stop, promises_in, stop_id
 from messages.scenario import GivenLeg, Scenario, Trip, Vehicle
 from messages.times import DAY, ms_down, ms_up
 from planner.rides.network import leg_bounds, make_route, route_network
 from planner.rides.reasons import explain
-from planner.rides.rules import alighted_by, boards_from, objection, shortages
+from planner.rides.rules import (
+    alighted_by,
+    boards_from,
+    break_at,
+    is_in_range,
+    objection,
+    promised_span,
+    shortages,
+)
 from planner.temporal import check
 
 _METRES_OF_ROUNDING = 0.5
@@ -43,7 +51,7 @@ def plan_problems(plan: Plan) -> list[str]:
     """Each broken rule, in a line. Controllability is not checked."""
     given = _given_legs(plan.scenario)
     problems = [problem for route in plan.routes for problem in _route_problems(plan.scenario, route, given)]
-    return problems or [*_coverage_problems(plan), *_return_problems(plan)]
+    return problems or [*_coverage_problems(plan), *_return_problems(plan), *_promise_problems(plan)]
 
 
 def live_problems(plan: Plan, finished: Collection[str]) -> list[str]:
@@ -54,7 +62,11 @@ def live_problems(plan: Plan, finished: Collection[str]) -> list[str]:
     """
     given = _given_legs(plan.scenario)
     problems = [each for route in plan.routes for each in _route_problems(plan.scenario, route, given, True)]
-    return problems or [*_coverage_problems(plan), *_return_problems(plan, finished)]
+    return problems or [
+        *_coverage_problems(plan),
+        *_return_problems(plan, finished),
+        *_promise_problems(plan),
+    ]
 
 
 def route_problems(scenario: Scenario, route: Route, *, live: bool = False) -> list[str]:
@@ -88,7 +100,8 @@ def _route_problems(scenario: Scenario, route: Route, given: GivenLegs, live: bo
 
 
 def _stop_problems(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], live: bool) -> Iterator[str]:
-    for stop, kind, place in ((stops[0], "start", vehicle.start), (stops[-1], "end", vehicle.end_place)):
+    end = stops[-2].place if vehicle.open_end else vehicle.end_place
+    for stop, kind, place in ((stops[0], "start", vehicle.start), (stops[-1], "end", end)):
         if (stop.kind, stop.place) != (kind, place):
             yield f"should {kind} with the stop {kind!r} at the vehicle's {kind}"
     for name, count in Counter(stop.id for stop in stops).items():
@@ -97,7 +110,7 @@ def _stop_problems(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], 
     for stop in stops:
         trip = scenario.trip_by_id.get(stop.trip or "")
         for_a_trip = stop.kind in ("pickup", "dropoff")
-        name = stop.id.rstrip("0123456789").removesuffix("-") if live else stop.id
+        name = stop.id.rstrip("0123456789").removesuffix("-") if live or stop.kind == "break" else stop.id
         named = stop.kind == "via" or name == stop_id(stop.kind, stop.trip)
         chained = stop.leg is not None and stop.leg.through is not None
         if not live and (stop.kind == "via" or stop.service_s is not None or chained):
@@ -122,8 +135,8 @@ def _riding_problems(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop]
     aboard: dict[str, Trip] = {}
     still_to_alight = {stop.trip for stop in stops if stop.kind == "dropoff"}
     for stop in stops:
-        if stop.kind == "break" and vehicle.break_ is None:
-            yield "has a break, but the vehicle has none"
+        if stop.kind == "break" and break_at(vehicle, stop) not in scenario.breaks_of(vehicle):
+            yield "has a break, but the vehicle has none" + " like it" * bool(vehicle.breaks)
         elif stop.kind == "break" and aboard:
             yield f"the break is taken with {', '.join(aboard)} aboard"
         elif stop.kind == "dropoff":
@@ -137,6 +150,8 @@ def _riding_problems(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop]
             yield from _boarding_problems(scenario, vehicle, trip, aboard)
             aboard[trip.id] = trip
     yield from (f"{trip_id} is never dropped off" for trip_id in aboard)
+    if not is_in_range(vehicle, metres := sum(stop.leg.metres for stop in stops if stop.leg)):
+        yield f"drives {metres:,.0f} m, and its max_metres is {vehicle.max_metres:,.0f}"
 
 
 def _boarding_problems(
@@ -144,6 +159,8 @@ def _boarding_problems(
 ) -> Iterator[str]:
     if trip.with_ is not None and trip.with_ not in aboard:
         yield f"{trip.id} travels with {trip.with_}, who is not aboard"
+    if trip.vehicle not in (None, vehicle.id):
+        yield f"{trip.id} may be taken only by {trip.vehicle}"
     for other in aboard.values():
         if why := objection(scenario, trip, other):
             yield f"{trip.id} and {other.id} are aboard together, but {why}"
@@ -241,6 +258,21 @@ def _return_problems(plan: Plan, finished: Collection[str] | None = None) -> Ite
         if (back is None) != (out is None):
             yield f"{trip.id} and its outward trip {trip.return_of} must both be served, or neither"
         elif back and out and back[0] is not out[0]:
+            if trip.same_vehicle:
+                yield f"{trip.id} must be in the same vehicle as its outward trip {trip.return_of}"
             ended = alighted_by(scenario, *out, visits[stop_id("dropoff", trip.return_of)][1])
             if ended is None or ended > boards_from(scenario, *back):
                 yield f"{trip.id} could board before its outward trip {trip.return_of} has ended"
+
+
+def _promise_problems(plan: Plan) -> Iterator[str]:
+    told, proved = plan.promises or {}, promises_in(plan.routes)
+    for trip_id in sorted(told.keys() | proved.keys()):
+        if told.get(trip_id) != proved.get(trip_id):
+            yield f"promises.{trip_id}: is not the window that its route was proved for"
+    for stop in (stop for route in plan.routes for stop in route.stops if stop.promised and stop.trip):
+        trip = plan.scenario.trip_by_id[stop.trip or ""]
+        (opens, closes), (first, last) = plan.scenario.span(trip.pickup), promised_span(stop)
+        times = [time for time in (opens, first, last, closes) if time is not None]
+        if stop.kind != "pickup" or times != sorted(times):
+            yield f"promises.{trip.id}: is not a window inside the trip's pickup"

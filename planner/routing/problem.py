@@ -4,26 +4,29 @@ Stops are numbered: trip t has pick-up 2t and drop-off 2t + 1, and each vehicle'
 Times are milliseconds after `Problem.origin`, rounded exactly as `planner.rides.network` rounds them.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from messages.base import MAX_SECONDS
-from messages.plan import Leg, Stop, StopKind, stop_id
-from messages.scenario import OPEN, Scenario, Span, Trip, Window
-from messages.times import DAY, SECOND, ms_down, ms_up, to_instant
+from messages.plan import Leg
+from messages.scenario import OPEN, Scenario, Span, Trip
+from messages.times import DAY, SECOND, ms_down, ms_up
 from planner.rides.rules import (
+    Interval,
     Readiness,
     boarding_and_ride_ms,
     first_outward,
     implied_windows,
     party_of,
+    usual_soft_ride_s,
     worst_case_window,
 )
 from planner.roads.travel import Travel
+from planner.routing.commitments import NOTHING_SETTLED, Aboard, Commitments, rest_of_day
 from planner.routing.objective import Weights, trip_worth, weights_of
 
 NO_LIMIT = 1 << 40
@@ -33,16 +36,20 @@ NOBODY = -1
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-# In an order, the driver's break: at the place of the stop before it, or at the place of the stop after it.
+# In an order, the driver's next break: at the place of the stop before it, or of the stop after it.
 BREAK_HERE = -1
 BREAK_AHEAD = -2
 
 _PAIRS_AT_ONCE = 500_000
+# Part of what `rules.is_in_range` allows for rounding.
+_METRES_SPARED = 0.1
 
 
 class Stops(NamedTuple):
     place: Ints
     service: Ints
+    parking: Ints
+    """The place's `stop_s`. `Legs` has it too, wherever it is spent."""
     earliest: Ints
     latest: Ints
     """When serving may begin, narrowed by what the trip's other limits imply whatever the roads."""
@@ -54,7 +61,11 @@ class Stops(NamedTuple):
 class Trips(NamedTuple):
     max_ride: Ints
     """From the start of boarding to the start of alighting."""
+    soft_ride: Ints
+    """Like `max_ride`, for a trip that has none. It gives way if the trip would otherwise be unserved."""
     max_wait: Ints
+    first_wait: Ints
+    """At the place of the pick-up. It is less for a patient aboard who has waited there already."""
     has_ready: Flags
     ready_low: Ints
     ready_high: Ints
@@ -68,6 +79,19 @@ class Trips(NamedTuple):
     group: Ints
     """Trips of one group are all served, or none."""
     worth: NDArray[np.float64]
+    pin: Ints
+    """The only vehicle that may take it, or NOBODY."""
+    same_vehicle: Flags
+    former: Ints
+    """The vehicle that it should stay with if it can, or NOBODY."""
+    aboard: Flags
+    """Its pick-up only stands for the patient being aboard, so it comes straight after the start."""
+    promised_from: Ints
+    promised_until: Ints
+
+    def promise(self, trip: int) -> Interval | None:
+        opens, closes = self.promised_from.item(trip), self.promised_until.item(trip)
+        return None if closes == NO_LIMIT else (opens, closes)
 
     def readiness(self, trip: int) -> Readiness:
         return Readiness(self.ready_low.item(trip), self.ready_high.item(trip), self.within.item(trip))
@@ -77,15 +101,21 @@ class Vehicles(NamedTuple):
     start: Ints
     end: Ints
     capacity: Ints
+    """[vehicle, layout, kind]. A vehicle with fewer layouts repeats its last."""
     max_duration: Ints
-    has_break: Flags
+    max_metres: NDArray[np.float64]
+    break_count: Ints
     break_opens: Ints
+    """[vehicle, break], as are the next two."""
     break_closes: Ints
     break_length: Ints
 
 
 class Legs(NamedTuple):
-    """[stop, stop]. Bounds hold for every time at which the first stop can be left for the second."""
+    """[stop, stop]. Bounds hold for every time at which the first stop can be left for the second.
+
+    `low` and `high` run until serving can begin, so they include parking.
+    """
 
     low: NDArray[np.int32]
     typical: NDArray[np.int32]
@@ -97,6 +127,7 @@ class Legs(NamedTuple):
 @dataclass(frozen=True)
 class Problem:
     scenario: Scenario
+    """What is left of the day."""
     travel: Travel
     origin: int
     stops: Stops
@@ -104,68 +135,32 @@ class Problem:
     vehicles: Vehicles
     legs: Legs
     weights: Weights
+    settled: Commitments
     described: dict[tuple[int, int], Leg | None] = field(default_factory=dict, init=False, repr=False)
     """The legs that `stops_of` has made, since routes that are tried differ in few of them."""
 
 
-def make_problem(scenario: Scenario, travel: Travel) -> Problem:
-    origin = scenario.day_start
+def make_problem(scenario: Scenario, travel: Travel, settled: Commitments = NOTHING_SETTLED) -> Problem:
+    origin, scenario = scenario.day_start, rest_of_day(scenario, settled)
     kinds = sorted({kind for trip in scenario.trips for kind in trip.needs})
     stated = _stated_stops(scenario, travel, origin)
-    trips = _trips(scenario, origin, kinds, _direct(scenario, travel, origin, stated))
+    trips = _trips(scenario, origin, kinds, _direct(scenario, travel, origin, stated), settled)
     stops, vehicles = _narrowed(stated, trips), _vehicles(scenario, origin, kinds)
     legs = _legs(travel, origin, stops)
-    return Problem(scenario, travel, origin, stops, trips, vehicles, legs, weights_of(scenario))
+    problem = Problem(scenario, travel, origin, stops, trips, vehicles, legs, weights_of(scenario), settled)
+    for vehicle in range(len(scenario.vehicles)):
+        _join_depots(problem, vehicle)
+    return problem
+
+
+def without_promises(problem: Problem, trips: Collection[int]) -> Problem:
+    opens, closes = problem.trips.promised_from.copy(), problem.trips.promised_until.copy()
+    opens[list(trips)], closes[list(trips)] = 0, NO_LIMIT
+    return replace(problem, trips=problem.trips._replace(promised_from=opens, promised_until=closes))
 
 
 def trips_in(order: Iterable[int]) -> set[int]:
     return {stop // 2 for stop in order if stop >= 0}
-
-
-def stops_of(
-    problem: Problem,
-    vehicle: int,
-    order: Sequence[int],
-    agreed: Mapping[int, Span] | None = None,
-    *,
-    paths: bool = True,
-) -> list[Stop]:
-    """A route's stops, from its order without the start and the end.
-
-    `agreed` gives some stops an extra window. Raises ValueError if a leg cannot be driven.
-    """
-    scenario, places = problem.scenario, problem.travel.places
-    numbers = [int(problem.vehicles.start[vehicle]), *map(int, order), int(problem.vehicles.end[vehicle])]
-    here = numbers[0]
-    route = [Stop(id="start", kind="start", place=places[problem.stops.place[here]])]
-    for position, number in enumerate(numbers[1:], start=1):
-        if number == BREAK_HERE:
-            route.append(Stop(id="break", kind="break", place=route[-1].place))
-            continue
-        there = numbers[position + 1] if number == BREAK_AHEAD else number
-        place = places[problem.stops.place[there]]
-        leg = None if place == route[-1].place else _leg(problem, here, there, paths)
-        here = there
-        if number == BREAK_AHEAD:
-            route.append(Stop(id="break", kind="break", place=place, leg=leg))
-        elif position == len(numbers) - 1:
-            route.append(Stop(id="end", kind="end", place=place, leg=leg))
-        else:
-            trip = scenario.trips[number // 2].id
-            kind: StopKind = "dropoff" if number % 2 else "pickup"
-            direct = int(problem.trips.direct[number // 2])
-            route.append(
-                Stop(
-                    id=stop_id(kind, trip),
-                    kind=kind,
-                    trip=trip,
-                    place=place,
-                    leg=leg,
-                    agreed=_window(problem, agreed[number]) if agreed and number in agreed else OPEN,
-                    direct_s=direct / SECOND if kind == "pickup" and direct < UNREACHABLE else None,
-                )
-            )
-    return route
 
 
 def _legs(travel: Travel, origin: int, stops: Stops) -> Legs:
@@ -175,45 +170,56 @@ def _legs(travel: Travel, origin: int, stops: Stops) -> Legs:
     step = max(1, _PAIRS_AT_ONCE // len(every))
     for first in range(0, len(every), step):
         rows = slice(first, first + step)
-        earliest, latest = _leaving(stops, every[rows, None], every[None, :])
+        earliest, latest = leaving_range(stops, every[rows, None], every[None, :])
         times = travel.times(pairs[0][rows], pairs[1], origin + earliest, origin + latest)
         closed = np.broadcast_to(times.high > MAX_SECONDS * SECOND, low[rows].shape)
-        for table, values in ((low, times.low), (typical, times.typical), (high, times.high)):
+        parking = stops.parking * (stops.place[rows, None] != stops.place)
+        for table, values in (
+            (low, times.low + parking),
+            (typical, times.typical),
+            (high, times.high + parking),
+        ):
             table[rows] = np.where(closed, UNREACHABLE, values)
         legs.metres[rows][closed] = np.inf
     return legs
 
 
-def _leaving(stops: Stops, source: Ints, target: Ints) -> tuple[Ints, Ints]:
+def _join_depots(problem: Problem, number: int) -> None:
+    """Set the legs from the vehicle's start and to its end, where they are not simply drives."""
+    vehicle, legs, stops = problem.scenario.vehicles[number], problem.legs, problem.stops
+    start, end = problem.vehicles.start[number], problem.vehicles.end[number]
+    past = problem.settled.pasts.get(vehicle.id)
+    if vehicle.open_end:
+        for table in legs:
+            table[:, end] = 0
+    riders = 2 * np.flatnonzero(problem.trips.aboard & (problem.trips.pin == number))
+    here, leaving = stops.place == stops.place[start], np.append(riders, start)
+    if not (past and past.has_parked):
+        for table in (legs.low, legs.high):
+            table[np.ix_(leaving, here)] += stops.parking[here].astype(np.int32)
+    if past is None:
+        return
+    if past.left_at is not None:
+        # It must drive to its end even if it is given nothing to do, which then costs nothing.
+        weights, home = problem.weights, (start, end)
+        drive = weights.per_metre[number] * legs.metres[home] + weights.driving * legs.typical[home]
+        weights.fixed[number] = -drive if np.isfinite(drive) else 0
+    if len(riders):
+        doubt = past.free[1] - past.free[0]
+        for table, value in ((legs.low, 0), (legs.high, doubt)):
+            table[start] = np.where(table[start] < UNREACHABLE, table[start] + doubt, UNREACHABLE)
+            table[:, riders] = UNREACHABLE
+            table[np.ix_(riders, riders)] = 0
+            table[start, riders] = value
+        legs.contingent[start, riders] = True
+
+
+def leaving_range(stops: Stops, source: Ints, target: Ints) -> tuple[Ints, Ints]:
     """The range in which the leg can begin. Where nothing ends it, it covers every time of day."""
     earliest = stops.earliest[source] + stops.service[source]
     latest = np.minimum(stops.leave_latest[source], stops.latest[target])
     open_ended = np.maximum(earliest, stops.earliest[target]) + DAY
     return earliest, np.where(latest >= NO_LIMIT, open_ended, np.maximum(earliest, latest))
-
-
-def _leg(problem: Problem, source: int, target: int, path: bool) -> Leg | None:
-    known = problem.described.get((source, target))
-    if known and (known.path or not path):
-        return known
-    ends = [problem.travel.places[problem.stops.place[stop]] for stop in (source, target)]
-    if problem.legs.high[source, target] >= UNREACHABLE:
-        raise ValueError(f"the leg from stop {source} to stop {target} cannot be driven")
-    earliest, latest = _leaving(problem.stops, np.array(source), np.array(target))
-    leg = problem.described[source, target] = problem.travel.leg(
-        ends[0], ends[1], problem.origin + int(earliest), problem.origin + int(latest), path=path
-    )
-    return leg
-
-
-def _window(problem: Problem, span: Span) -> Window:
-    opens, closes = (
-        None
-        if time is None or abs(time) >= NO_LIMIT
-        else to_instant(problem.origin + int(time), problem.scenario.zone).isoformat()
-        for time in span
-    )
-    return opens, closes
 
 
 def _stated_stops(scenario: Scenario, travel: Travel, origin: int) -> Stops:
@@ -231,6 +237,8 @@ def _stated_stops(scenario: Scenario, travel: Travel, origin: int) -> Stops:
     return Stops(
         place=_ints(travel.index[place] for place, _, _ in rows),
         service=_ints(ms_up(seconds) for _, seconds, _ in rows),
+        parking=_ints(ms_up(scenario.places[place].stop_s or 0) for place, _, _ in rows)
+        * (np.arange(len(rows)) < depots.start),
         earliest=np.maximum(earliest, earliest[depots].min()),
         latest=np.minimum(latest, last),
         reach_by=np.minimum(latest, last),
@@ -268,17 +276,28 @@ def _narrowed(stops: Stops, trips: Trips) -> Stops:
         _ints(NO_LIMIT if time > NO_LIMIT // 2 else time for time in each)
         for each in (latest, reach_by, leave)
     )
-    return Stops(stops.place, stops.service, _ints(earliest), *ends)
+    return Stops(stops.place, stops.service, stops.parking, _ints(earliest), *ends)
 
 
-def _trips(scenario: Scenario, origin: int, kinds: list[str], direct: Ints) -> Trips:
-    trips = scenario.trips
+def _trips(scenario: Scenario, origin: int, kinds: list[str], direct: Ints, settled: Commitments) -> Trips:
+    trips, aboard = scenario.trips, settled.aboard
+    vehicles: dict[str | None, int] = {vehicle.id: index for index, vehicle in enumerate(scenario.vehicles)}
+    former = {stop.trip: vehicle for vehicle, stops in settled.routes.items() for stop in stops}
+    told = (settled.promises.get(trip.id) if trip.id not in aboard else None for trip in trips)
+    promised_from, promised_until = _spans((promise or (None, None) for promise in told), origin)
+    max_wait = _ints(_limit(trip.max_wait_s) for trip in trips)
+    waited = _ints(aboard[trip.id][1].waited if trip.id in aboard else 0 for trip in trips)
     number: dict[str | None, int] = {trip.id: index for index, trip in enumerate(trips)}
     ready_low, ready_high = _spans((scenario.span(trip.ready or OPEN) for trip in trips), origin)
     needs = _ints(trip.needs.get(kind, 0) for trip in trips for kind in kinds)
     return Trips(
         max_ride=_ints(map(_longest_ride, trips, direct.tolist())),
-        max_wait=_ints(_limit(trip.max_wait_s) for trip in trips),
+        soft_ride=_ints(
+            _soft_ride(scenario, *each, settled, aboard.get(each[0].id))
+            for each in zip(trips, direct.tolist(), strict=True)
+        ),
+        max_wait=max_wait,
+        first_wait=np.where(max_wait < NO_LIMIT, np.maximum(max_wait - waited, 0), NO_LIMIT),
         has_ready=np.array([trip.ready is not None for trip in trips], np.bool_),
         ready_low=np.maximum(ready_low, 0),
         ready_high=np.maximum(ready_high, 0),
@@ -289,12 +308,46 @@ def _trips(scenario: Scenario, origin: int, kinds: list[str], direct: Ints) -> T
         host=_ints(number.get(trip.with_, NOBODY) for trip in trips),
         outward=_ints(number.get(trip.return_of, NOBODY) for trip in trips),
         group=_ints(number[first_outward(scenario, trip)] for trip in trips),
-        worth=trip_worth(scenario),
+        worth=trip_worth(scenario, aboard, former.keys() | settled.promises.keys()),
+        pin=_ints(vehicles.get(pin, NOBODY) for pin in _pins(scenario)),
+        same_vehicle=np.array([bool(trip.same_vehicle) for trip in trips], np.bool_),
+        former=_ints(vehicles.get(former.get(trip.id), NOBODY) for trip in trips),
+        aboard=np.array([trip.id in aboard for trip in trips], np.bool_),
+        promised_from=promised_from,
+        promised_until=promised_until,
     )
 
 
 def _longest_ride(trip: Trip, direct: int) -> int:
     return min(boarding_and_ride_ms(trip, direct / SECOND if direct < UNREACHABLE else None), NO_LIMIT)
+
+
+def _soft_ride(
+    scenario: Scenario, trip: Trip, direct: int, settled: Commitments, riding: tuple[str, Aboard] | None
+) -> int:
+    if riding is None:
+        seconds = usual_soft_ride_s(scenario, trip, direct / SECOND if direct < UNREACHABLE else None)
+        return NO_LIMIT if seconds is None else ms_down(trip.boarding_s) + ms_down(seconds)
+    vehicle, rider = riding
+    if rider.pickup.soft_ride_s is None:
+        return NO_LIMIT
+    return max(0, rider.boarded + ms_down(rider.pickup.soft_ride_s) - settled.pasts[vehicle].free[1])
+
+
+def _pins(scenario: Scenario) -> list[str | None]:
+    """A trip's pin holds for those that must share its vehicle, unless they name another."""
+
+    leaders = [_leader(scenario, trip) for trip in scenario.trips]
+    shared = {name: trip.vehicle for trip, name in zip(scenario.trips, leaders, strict=True) if trip.vehicle}
+    return [trip.vehicle or shared.get(name) for trip, name in zip(scenario.trips, leaders, strict=True)]
+
+
+def _leader(scenario: Scenario, trip: Trip) -> str:
+    seen = set()
+    while trip.id not in seen and (name := trip.with_ or (trip.same_vehicle and trip.return_of)):
+        seen.add(trip.id)
+        trip = scenario.trip_by_id[name]
+    return trip.id
 
 
 def _clashes(scenario: Scenario, party: Ints) -> Flags:
@@ -315,22 +368,31 @@ def _clashes(scenario: Scenario, party: Ints) -> Flags:
 
 def _vehicles(scenario: Scenario, origin: int, kinds: list[str]) -> Vehicles:
     vehicles = scenario.vehicles
-    breaks = [vehicle.break_ for vehicle in vehicles]
     start = 2 * (len(scenario.trips) + np.arange(len(vehicles), dtype=np.int64))
-    opens, closes = _spans((scenario.span(rest.window if rest else OPEN) for rest in breaks), origin)
+    layouts = max(1, *(len(vehicle.all_layouts) for vehicle in vehicles))
+    capacity = np.full((len(vehicles), layouts, len(kinds)), NO_LIMIT, np.int64)
+    breaks = [scenario.breaks_of(vehicle) for vehicle in vehicles]
+    opens, closes, length = np.zeros((3, len(vehicles), max(map(len, breaks))), np.int64)
+    for number, vehicle in enumerate(vehicles):
+        for index, layout in enumerate(vehicle.all_layouts):
+            capacity[number, index:] = [layout.get(kind, 0) for kind in kinds]
+        for index, taken in enumerate(breaks[number]):
+            opens[number, index], closes[number, index] = (
+                scenario.instant(time) - origin for time in taken.window
+            )
+            length[number, index] = ms_up(taken.duration_s)
     return Vehicles(
         start=start,
         end=start + 1,
-        capacity=_ints(
-            NO_LIMIT if vehicle.capacity is None else vehicle.capacity.get(kind, 0)
-            for vehicle in vehicles
-            for kind in kinds
-        ).reshape(len(vehicles), len(kinds)),
+        capacity=capacity,
         max_duration=_ints(_limit(vehicle.max_duration_s) for vehicle in vehicles),
-        has_break=np.array([rest is not None for rest in breaks], np.bool_),
+        max_metres=np.array(
+            [np.inf if each.max_metres is None else each.max_metres + _METRES_SPARED for each in vehicles]
+        ),
+        break_count=_ints(map(len, breaks)),
         break_opens=opens,
         break_closes=closes,
-        break_length=_ints(ms_up(rest.duration_s) if rest else 0 for rest in breaks),
+        break_length=length,
     )
 
 

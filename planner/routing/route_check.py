@@ -9,20 +9,26 @@ latest value, and "within so long of it" as its earliest. The two do not conflic
 still wait for the call, which is while that deadline is no earlier than the ready window's opening.
 """
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from messages.scenario import Span
-from planner.rides.rules import Readiness, may_share
-from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, NO_LIMIT, NOBODY, UNREACHABLE, Problem, trips_in
+from planner.rides.rules import Interval, Readiness, may_share
+from planner.routing.problem import BREAK_AHEAD, NO_LIMIT, NOBODY, UNREACHABLE, Problem, trips_in
 
 DRIVER = -1
 """Stands for the vehicle's start among the trips aboard: `max_duration_s` is the driver's ride limit."""
 
 _UNLIMITED = NO_LIMIT // 2
 
-# A waiting limit is a budget from a point of the same stop.
-_ARRIVAL, _BOARDING = -2, -3
+Breaks = tuple[int, ...]
+"""Those in one gap between two stops, each BREAK_HERE or BREAK_AHEAD, in that order."""
+
+
+def _waiter(trip: int) -> int:
+    """Stands for the point at which the patient's wait at this place began. It is below DRIVER."""
+    return DRIVER - 1 - trip
 
 
 class ReadyDeadline(NamedTuple):
@@ -36,9 +42,11 @@ class ReadyDeadline(NamedTuple):
 
 
 class SuffixBounds:
-    __slots__ = ("budgets", "earliest", "latest", "not_before", "pending")
+    __slots__ = ("budgets", "earliest", "latest", "metres", "not_before", "pending")
 
-    def __init__(self, latest: int) -> None:
+    def __init__(self, latest: int, metres: float = math.inf) -> None:
+        self.metres = metres
+        """What is left of the vehicle's range."""
         self.earliest = -NO_LIMIT
         self.latest = latest
         self.budgets: dict[int, int] = {}
@@ -46,16 +54,16 @@ class SuffixBounds:
         self.pending: list[ReadyDeadline] = []
 
     def copy(self) -> "SuffixBounds":
-        twin = SuffixBounds(self.latest)
+        twin = SuffixBounds(self.latest, self.metres)
         twin.earliest = self.earliest
         twin.budgets, twin.not_before = self.budgets.copy(), self.not_before.copy()
         if self.pending:
             twin.pending = [pickup._replace(others=pickup.others.copy()) for pickup in self.pending]
         return twin
 
-    def freedom(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    def freedom(self) -> tuple[tuple[int, ...], tuple[float, ...]]:
         """A kind and a measure. Within a kind, a suffix that is nowhere less allows all that another does."""
-        measure = [-self.earliest, self.latest]
+        measure = [-self.earliest, self.latest, self.metres]
         for rider in sorted(self.budgets):
             measure += self.budgets[rider], -self.not_before[rider]
         for pickup in self.pending:
@@ -68,7 +76,10 @@ class SuffixBounds:
         if self.latest < _UNLIMITED:
             self.latest -= needed
         for rider in self.budgets:
-            self.budgets[rider] -= needed
+            if rider >= DRIVER:
+                self.budgets[rider] -= needed
+            else:  # Parking, boarding and alighting are not waiting.
+                self.not_before[rider] -= needed
         if self.pending:
             self.pending = [pickup._replace(deadline=pickup.deadline - needed) for pickup in self.pending]
             for pickup in self.pending:
@@ -85,6 +96,8 @@ class SuffixBounds:
     def limit(self, rider: int, budget: int, not_before: int = -NO_LIMIT) -> None:
         """This point is at most `budget` after the rider's own point, which is further back."""
         if budget < self.budgets.get(rider, _UNLIMITED):
+            if rider in self.budgets:  # a wait of which a part is spent
+                self.not_before[rider] += self.budgets[rider] - budget
             self.budgets[rider] = budget
             self.not_before.setdefault(rider, not_before)
             for pickup in self.pending:
@@ -98,6 +111,11 @@ class SuffixBounds:
         for pickup in self.pending:
             pickup.others.reach(rider)
         return self.budgets.pop(rider) >= 0
+
+    def arrive(self) -> None:
+        """This point is an arrival from another place, where every wait began."""
+        for rider in [rider for rider in self.budgets if rider < DRIVER]:
+            self.reach(rider)
 
     def await_ready(self, trip: int, ready_low: int, ready_high: int, within: int) -> None:
         others = self.copy()
@@ -134,6 +152,10 @@ class LegBounds(NamedTuple):
     contingent: bool
     typical: int
     metres: float
+    moves: bool
+    """It ends at another place."""
+    parking: int
+    """The part of `needed` and `possible` that comes after any break ahead."""
 
 
 class ServiceWindow(NamedTuple):
@@ -145,7 +167,9 @@ class ServiceWindow(NamedTuple):
 class Rider(NamedTuple):
     max_ride: int
     max_wait: int
+    first_wait: int
     ready: Readiness | None
+    is_aboard: bool
 
 
 class RouteCheck:
@@ -157,18 +181,20 @@ class RouteCheck:
         agreed: Mapping[int, Span] | None = None,
         *,
         unlimited: Collection[int] = (),
+        rides: Mapping[int, int] | None = None,
     ) -> None:
-        """The `unlimited` trips keep none of their own time limits."""
-        self._unlimited = unlimited
+        """The `unlimited` trips keep none of their own time limits. `rides` are further `max_ride`s."""
+        self._unlimited, self._rides = unlimited, rides or {}
         self.problem = problem
         self.vehicle = vehicle
         vehicles = problem.vehicles
         self.start, self.end = int(vehicles.start[vehicle]), int(vehicles.end[vehicle])
         self.max_duration = int(vehicles.max_duration[vehicle])
-        self.rest: ServiceWindow | None = None
-        if vehicles.has_break[vehicle]:
-            columns = vehicles.break_length, vehicles.break_opens, vehicles.break_closes
-            self.rest = ServiceWindow(*(int(column[vehicle]) for column in columns))
+        columns = vehicles.break_length, vehicles.break_opens, vehicles.break_closes
+        self.breaks = [
+            ServiceWindow(*(column.item(vehicle, index) for column in columns))
+            for index in range(vehicles.break_count[vehicle])
+        ]
         self.riders = {trip: self._rider(trip) for trip in trips}
         numbers = [self.start, self.end, *(2 * trip + side for trip in self.riders for side in (0, 1))]
         self.visits = {stop: self._visit(stop, (agreed or {}).get(stop, (None, None))) for stop in numbers}
@@ -182,13 +208,20 @@ class RouteCheck:
             low, typical, high = legs.low.item(pair), legs.typical.item(pair), legs.high.item(pair)
             metres, contingent = legs.metres.item(pair), legs.contingent.item(pair)
             gap = (high, low) if contingent else (low, high)
-            self._drives[pair] = LegBounds(*gap, contingent, typical, metres) if high < UNREACHABLE else None
+            stops = self.problem.stops
+            # The way to a patient who is aboard already is the rest of the leg being driven.
+            moves = source == self.start or stops.place.item(source) != stops.place.item(target)
+            parking = min(low, stops.parking.item(target))
+            bounds = LegBounds(*gap, contingent, typical, metres, moves, parking)
+            self._drives[pair] = bounds if high < UNREACHABLE else None
         return self._drives[pair]
 
     def may_board(self, trip: int, aboard: Collection[int]) -> bool:
-        """Whether room, tags, privacy and `with` let the trip join those aboard."""
+        """Whether its pin, room, tags, privacy and `with` let the trip join those aboard."""
         scenario, host = self.problem.scenario, self.problem.trips.host.item(trip)
         others = [scenario.trips[other] for other in aboard]
+        if self.problem.trips.pin.item(trip) not in (NOBODY, self.vehicle):
+            return False
         return (host == NOBODY or host in aboard) and may_share(
             scenario, scenario.vehicles[self.vehicle], scenario.trips[trip], others
         )
@@ -211,30 +244,36 @@ class RouteCheck:
                 aboard.add(trip)
         return True
 
-    def controllable(self, order: Sequence[int]) -> bool:
-        """The linear check of a whole order."""
-        suffix = self.at_end(rested=BREAK_HERE in order or BREAK_AHEAD in order)
+    def controllable(self, order: Sequence[int], serving: dict[int, Interval] | None = None) -> bool:
+        """The linear check of a whole order, and of its length.
+
+        `serving` gets the window that the stops ahead leave for serving each stop.
+        """
+        taken = sum(stop < 0 for stop in order)
+        suffix = self.at_end(taken)
         aboard: set[int] = set()
-        following, rest = self.end, 0
+        following = self.end
+        rests: Breaks = ()
         for stop in (*reversed(order), self.start):
             if stop < 0:
-                rest = stop
+                rests = (stop, *rests)
                 continue
-            if not self.back_along(suffix, self.drive(stop, following), rest):
+            if not self.back_along(suffix, self.drive(stop, following), rests, taken):
                 return False
-            following, rest = stop, 0
+            following, taken, rests = stop, taken - len(rests), ()
             if stop == self.start:
                 break
             aboard.discard(stop // 2)
-            if not self.back_through(suffix, stop, aboard):
+            if not self.back_through(suffix, stop, aboard, serving):
                 return False
             if stop % 2:
                 aboard.add(stop // 2)
         return self.can_start(suffix)
 
-    def at_end(self, *, rested: bool) -> SuffixBounds:
-        latest = self.visits[self.end].latest
-        suffix = SuffixBounds(latest if rested or self.rest is None else min(latest, self.rest.latest))
+    def at_end(self, taken: int) -> SuffixBounds:
+        """After this many breaks. The route must end before the next one is due."""
+        latest = min([self.visits[self.end].latest, *(left.latest for left in self.breaks[taken:])])
+        suffix = SuffixBounds(latest, self.problem.vehicles.max_metres.item(self.vehicle))
         suffix.limit(DRIVER, self.max_duration, self.visits[self.start].earliest)
         return suffix
 
@@ -242,54 +281,72 @@ class RouteCheck:
         suffix.window(self.visits[self.start].earliest, NO_LIMIT)
         return suffix.reach(DRIVER) and suffix.choose()
 
-    def back_along(self, suffix: SuffixBounds, drive: LegBounds | None, rest: int) -> bool:
-        """From an arrival to the departure before it, through a break if `rest` is one."""
-        if drive is None or (rest == BREAK_AHEAD and not self._back_through_rest(suffix)):
+    def back_along(self, suffix: SuffixBounds, drive: LegBounds | None, rests: Breaks, taken: int) -> bool:
+        """From an arrival to the departure before it. `taken` counts the breaks up to that arrival."""
+        if drive is None:
             return False
-        if not drive.contingent and not suffix.choose():
+        suffix.metres -= drive.metres
+        if drive.moves:
+            suffix.arrive()
+        ahead = rests.count(BREAK_AHEAD)
+        parking = drive.parking if ahead else 0
+        if ahead:
+            suffix.back(parking, parking)
+            if not all(self._back_through_rest(suffix, taken - 1 - count) for count in range(ahead)):
+                return False
+        if suffix.metres < 0 or (not drive.contingent and not suffix.choose()):
             return False
-        suffix.back(drive.needed, drive.possible)
-        return rest != BREAK_HERE or self._back_through_rest(suffix)
+        suffix.back(drive.needed - parking, drive.possible - parking)
+        return all(self._back_through_rest(suffix, taken - 1 - count) for count in range(ahead, len(rests)))
 
-    def back_through(self, suffix: SuffixBounds, stop: int, others: Iterable[int]) -> bool:
+    def back_through(
+        self,
+        suffix: SuffixBounds,
+        stop: int,
+        others: Iterable[int],
+        serving: dict[int, Interval] | None = None,
+    ) -> bool:
         """From the departure from a trip's stop to the arrival there, with `others` staying aboard."""
         trip, visit = stop // 2, self.visits[stop]
         rider, boarding = self.riders[trip], stop % 2 == 0
         for other in others:
-            suffix.limit(_ARRIVAL, visit.service + self.riders[other].max_wait)
+            suffix.limit(_waiter(other), self.riders[other].max_wait)
         if boarding:
-            suffix.limit(_BOARDING, visit.service + rider.max_wait)
+            suffix.limit(_waiter(trip), rider.first_wait)
         if not suffix.choose():
             return False
         suffix.back(visit.service, NO_LIMIT)
         suffix.window(visit.earliest, visit.latest)
         if boarding:
-            if not (suffix.reach(_BOARDING) and suffix.reach(trip)):
+            if not ((rider.is_aboard or suffix.reach(_waiter(trip))) and suffix.reach(trip)):
                 return False
             if rider.ready:
                 suffix.await_ready(trip, *rider.ready)
         else:
-            suffix.limit(_ARRIVAL, rider.max_wait)
+            suffix.limit(_waiter(trip), rider.max_wait)
             suffix.limit(trip, rider.max_ride, self.visits[stop - 1].earliest)
+        if serving is not None:
+            serving[stop] = suffix.earliest, min([suffix.latest, *(each.deadline for each in suffix.pending)])
         if not suffix.choose():
             return False
         suffix.back(0, NO_LIMIT)
-        return suffix.reach(_ARRIVAL)
+        return True
 
-    def _back_through_rest(self, suffix: SuffixBounds) -> bool:
-        if self.rest is None or not suffix.choose():
+    def _back_through_rest(self, suffix: SuffixBounds, number: int) -> bool:
+        rest = self.breaks[number]
+        if not suffix.choose():
             return False
-        suffix.back(self.rest.service, NO_LIMIT)
-        suffix.window(self.rest.earliest, self.rest.latest)
+        suffix.back(rest.service, NO_LIMIT)
+        suffix.window(rest.earliest, rest.latest)
         safe = suffix.choose()
         suffix.back(0, NO_LIMIT)
         return safe
 
     def _rider(self, trip: int) -> Rider:
         trips = self.problem.trips
-        max_ride, max_wait, within = (
+        max_ride, max_wait, first_wait, within = (
             NO_LIMIT if trip in self._unlimited else limits.item(trip)
-            for limits in (trips.max_ride, trips.max_wait, trips.within)
+            for limits in (trips.max_ride, trips.max_wait, trips.first_wait, trips.within)
         )
         ready = None
         if trips.has_ready[trip]:
@@ -298,13 +355,18 @@ class RouteCheck:
             anchor = scenario.origin(scenario.vehicles[self.vehicle]) - self.problem.origin
             low, high = trips.ready_low.item(trip), trips.ready_high.item(trip)
             ready = Readiness(max(low, anchor), max(high, anchor), within)
-        return Rider(max_ride, max_wait, ready)
+        max_ride = min(max_ride, self._rides.get(trip, NO_LIMIT))
+        return Rider(max_ride, max_wait, first_wait, ready, bool(trips.aboard[trip]))
 
     def _visit(self, stop: int, agreed: Span) -> ServiceWindow:
         stops = self.problem.stops
         earliest, latest = stops.earliest.item(stop), stops.latest.item(stop)
         if stop // 2 in self._unlimited:
             earliest, latest = 0, NO_LIMIT
+        elif (
+            stop % 2 == 0 and stop // 2 in self.riders and (promise := self.problem.trips.promise(stop // 2))
+        ):
+            earliest, latest = max(earliest, promise[0]), min(latest, promise[1])
         opens, closes = agreed
         return ServiceWindow(
             stops.service.item(stop),

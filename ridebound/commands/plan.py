@@ -22,6 +22,7 @@ from planner.routing.exact.counting import count_orders
 from planner.routing.problem import make_problem
 from ridebound.printing import print_notes, printable
 from ridebound.printing.plans import ProgressLine, TypicalTimes, plan_lines
+from ridebound.table_options import Columns
 from simulator.traffic import Typical
 from simulator.virtual import drive
 
@@ -44,10 +45,7 @@ def command(
     trips: Annotated[
         Path | None, typer.Option(metavar="MANIFEST", help="More trips, as CSV or xlsx.")
     ] = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="HEADING=FIELD", help="What a column of the manifest holds, or null."),
-    ] = None,
+    column: Columns = None,
     date: Annotated[
         dt.datetime | None,
         typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="In place of the scenario's date."),

@@ -4,7 +4,7 @@ from agent.core.dispatch import FleetDispatch
 from agent.core.inputs import Arrival, Departure, Event, Fix
 from agent.core.mirror import Mirror, Mirrored
 from agent.route.execution import PROGRESS
-from messages.plan import Plan
+from messages.plan import Plan, promises_in
 from messages.scenario import Trip
 from messages.schedules import Schedule
 from messages.times import to_ms
@@ -30,13 +30,18 @@ def part_of(plan: Plan, vehicle: str, *, idle: bool = False) -> Plan:
         places={name: place for name, place in scenario.places.items() if name in places},
         legs=[leg for leg in scenario.legs if leg.origin in places and leg.destination in places],
     )
-    return Plan(scenario=part, metres=sum(route.metres for route in routes), routes=routes)
+    return Plan(
+        scenario=part,
+        metres=sum(route.metres for route in routes),
+        routes=routes,
+        promises=promises_in(routes) or None,
+    )
 
 
 def _alone(trip: Trip, carried: set[str | None]) -> Trip:
     """Tags may tell of an illness, and a vehicle that only ever loses trips has no use for them."""
     ties = {tie: None for tie in ("with_", "return_of") if getattr(trip, tie) not in carried}
-    return trip.model_copy(update={"tags": (), **ties})
+    return trip.model_copy(update={"tags": (), "same_vehicle": None, **ties})
 
 
 def briefing_for(fleet: FleetDispatch, vehicle: str) -> Briefing:

@@ -4,12 +4,15 @@ Trips are shared out among the vehicles by dynamic programming over sets, in O(v
 in a vehicle is at first only a lower bound, and its order is searched for when the best sharing relies on it.
 """
 
+import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 from planner.routing.exact.bounds import TripSet, ends_of_routes
 from planner.routing.exact.ordering import best_order
-from planner.routing.problem import NOBODY, Problem
+from planner.routing.problem import NO_LIMIT, NOBODY, Problem, trips_in
 from planner.routing.route_check import RouteCheck
+from planner.routing.solution import RIDE_LEVELS, Solution, conceded_ride
 
 MAX_EXACT_TRIPS = 6
 MAX_EXACT_VEHICLES = 4
@@ -20,20 +23,54 @@ def suits_exact(problem: Problem) -> bool:
     vehicles, stops = len(problem.scenario.vehicles), problem.stops
     if len(problem.scenario.trips) > MAX_EXACT_TRIPS or vehicles > MAX_EXACT_VEHICLES:
         return False
+    if problem.settled.routes or problem.settled.promises_may_move:
+        return False
     return vehicles == 1 or all(
-        stops.latest[2 * outward + 1] + stops.service[2 * outward + 1] <= stops.earliest[2 * back]
+        problem.trips.same_vehicle[back]
+        or stops.latest[2 * outward + 1] + stops.service[2 * outward + 1] <= stops.earliest[2 * back]
         for back, outward in enumerate(problem.trips.outward.tolist())
         if outward != NOBODY
     )
 
 
-def best_orders(problem: Problem) -> list[list[int]]:
-    """For each vehicle, its order in the plan that serves the most worth at the least cost."""
+def best_solution(problem: Problem) -> Solution:
+    """The plan that serves the most worth at the least cost. It passes a soft limit only if it must."""
+    soft = {trip: ride for trip, ride in enumerate(problem.trips.soft_ride.tolist()) if ride < NO_LIMIT}
+    worth = problem.trips.worth
+
+    def attempt(levels: Mapping[int, int]) -> tuple[float, list[list[int]]]:
+        orders = best_orders(
+            problem, {trip: conceded_ride(soft[trip], level) for trip, level in levels.items()}
+        )
+        return math.fsum(worth[trip] for order in orders for trip in trips_in(order)), orders
+
+    levels = dict.fromkeys(soft, 0)
+    served, orders = attempt(levels)
+    if (
+        soft
+        and served < math.fsum(worth)
+        and (loosest := attempt(dict.fromkeys(soft, RIDE_LEVELS - 1)))[0] > served
+    ):
+        (served, orders), levels = loosest, dict.fromkeys(soft, RIDE_LEVELS - 1)
+        # Each trip gets its limit back if it can. Then those that cannot are tightened.
+        for level, trip in product(range(RIDE_LEVELS - 1), sorted(soft, key=lambda trip: -worth[trip])):
+            if level < levels[trip]:
+                tried = attempt(levels | {trip: level})
+                if tried[0] == served:
+                    orders, levels[trip] = tried[1], level
+    return Solution(orders, long_rides={trip for trip, level in levels.items() if level})
+
+
+def best_orders(problem: Problem, rides: Mapping[int, int] | None = None) -> list[list[int]]:
+    """For each vehicle its order, given these further limits on rides."""
     kinds: dict[str, _SetCosts] = {}
     fleet = []
     for number, vehicle in enumerate(problem.scenario.vehicles):
-        if (kind := vehicle.model_dump_json(exclude={"id"})) not in kinds:
-            kinds[kind] = _SetCosts(RouteCheck(problem, number, range(len(problem.scenario.trips))))
+        is_special = number in problem.trips.pin or vehicle.id in problem.settled.pasts
+        if (kind := vehicle.model_dump_json(exclude=None if is_special else {"id"})) not in kinds:
+            kinds[kind] = _SetCosts(
+                RouteCheck(problem, number, range(len(problem.scenario.trips)), rides=rides)
+            )
         fleet.append(kinds[kind])
     while True:
         shares = _best_sharing(problem, [set_costs.costs for set_costs in fleet])
@@ -51,7 +88,13 @@ class _SetCosts:
     def __init__(self, check: RouteCheck) -> None:
         self._check = check
         self._ends = ends_of_routes(check)
-        self.costs = {served: min(end.cost for end in ends) for served, ends in self._ends.items()}
+        trips = check.problem.trips
+        pairs = [(back, trips.outward.item(back)) for back in trips.same_vehicle.nonzero()[0].tolist()]
+        self.costs = {
+            served: min(end.cost for end in ends)
+            for served, ends in self._ends.items()
+            if all((back in served) == (outward in served) for back, outward in pairs)
+        }
         self.orders: dict[TripSet, tuple[int, ...]] = {frozenset(): ()}
 
     def search(self, served: TripSet) -> None:

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from planner.rides.rules import Readiness, worst_case_window
 from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, NO_LIMIT
-from planner.routing.route_check import DRIVER, LegBounds, RouteCheck, SuffixBounds
+from planner.routing.route_check import DRIVER, Breaks, LegBounds, RouteCheck, SuffixBounds
 
-# Of two routes that are otherwise equal, the one that needs no break is taken.
-_BREAK_COST = 1e-9
+# Of two routes that are otherwise equal, the one with fewer breaks is taken.
+_BREAK_COST = 2e-10
 
 TripSet = frozenset[int]
 
@@ -26,13 +26,14 @@ class Stage(NamedTuple):
     finished: TripSet
     aboard: TripSet
     stop: int
-    rested: bool
+    rested: int
+    """How many breaks have been taken."""
 
 
 class Transition(NamedTuple):
     before: "Label"
     drive: LegBounds
-    rest: int
+    rests: Breaks
     cost: float
 
 
@@ -51,10 +52,12 @@ class Label:
     ridden: dict[int, int]
     """For each rider with a limit, the time since boarding began, without waiting."""
     transitions: list[Transition]
+    metres: float = 0
 
     def could_meet(self, suffix: SuffixBounds) -> bool:
         return (
             self.soonest <= suffix.latest
+            and self.metres <= suffix.metres
             and suffix.earliest <= self.latest
             and self.spread <= suffix.latest - suffix.earliest
             and all(time <= suffix.budgets[rider] for rider, time in self.ridden.items())
@@ -62,8 +65,8 @@ class Label:
         )
 
 
-# A stage to come from, and the break to take on the way, if any.
-_Ways = list[tuple[Label, int]]
+# A stage to come from, and the breaks to take on the way.
+_Ways = list[tuple[Label, Breaks]]
 
 
 class _StopLimits(NamedTuple):
@@ -81,7 +84,7 @@ class _StopLimits(NamedTuple):
 
 def ends_of_routes(check: RouteCheck) -> dict[TripSet, list[Label]]:
     """For each set of trips that the bounds leave possible, the last stages of its routes."""
-    first = Stage(frozenset(), frozenset(), check.start, rested=False)
+    first = Stage(frozenset(), frozenset(), check.start, rested=0)
     fixed = float(check.problem.weights.fixed[check.vehicle])
     ridden = {DRIVER: 0} if check.max_duration < NO_LIMIT else {}
     start = Label(first, fixed, check.visits[check.start].earliest, NO_LIMIT, 0, ridden, [])
@@ -126,13 +129,16 @@ class _Labeller:
                 nexts.append((finished | {trip}, aboard - {trip}, 2 * trip + 1))
             elif trip not in gone and self.outward[trip] not in aboard and self.may_board(trip, aboard):
                 nexts.append((finished, aboard | {trip}, 2 * trip))
-        unrested = [(before, 0) for before in befores if not before.stage.rested]
-        rested = [(before, 0) for before in befores if before.stage.rested]
-        if self.check.rest and not aboard:
-            rested += [(before, rest) for before, _ in unrested for rest in (BREAK_HERE, BREAK_AHEAD)]
-        for has_rested, ways in ((False, unrested), (True, rested)):
-            for move in nexts if ways else ():
-                yield Stage(*move, has_rested), ways
+        by_breaks: dict[int, _Ways] = {}
+        for before in befores:
+            rested = before.stage.rested
+            for count in range(1 if aboard else len(self.check.breaks) - rested + 1):
+                for ahead in range(count + 1):
+                    rests = (BREAK_HERE,) * (count - ahead) + (BREAK_AHEAD,) * ahead
+                    by_breaks.setdefault(rested + count, []).append((before, rests))
+        for rested, ways in sorted(by_breaks.items()):
+            for move in nexts:
+                yield Stage(*move, rested), ways
 
     def label_at(self, stage: Stage, carried: TripSet, ways: _Ways) -> Label | None:
         stop = stage.stop
@@ -142,20 +148,22 @@ class _Labeller:
         per_ms, standing = self.driving + self.riding * len(carried), self.riding * len(staying) * service
         transitions, ridden = [], dict.fromkeys(ways[0][0].ridden, NO_LIMIT)
         cost, arrives, latest, spread = math.inf, NO_LIMIT, 0, NO_LIMIT
-        for before, rest in ways:
+        metres = math.inf
+        for before, rests in ways:
             if (drive := self.drive(before.stage.stop, stop)) is None:
                 continue
             slow, gap = before.soonest + drive.needed, drive.needed
-            if rest:
-                slow, gap = self._with_break(before, drive, rest)
+            if rests:
+                slow, gap = self._with_breaks(before, drive, rests)
             fast, doubt = before.latest + drive.possible, before.spread + drive.needed - drive.possible
             if slow > closes_early or opens > fast + wait_before or doubt - wait_before > closes - opens:
                 continue
             for rider, time in before.ridden.items():
                 ridden[rider] = min(ridden[rider], time + gap)
             price = self.per_metre * drive.metres + per_ms * drive.typical + standing
-            price += _BREAK_COST if rest else 0
-            transitions.append(Transition(before, drive, rest, price))
+            price += _BREAK_COST * len(rests)
+            metres = min(metres, before.metres + drive.metres)
+            transitions.append(Transition(before, drive, rests, price))
             cost, arrives = min(cost, before.cost + price), min(arrives, slow)
             latest, spread = max(latest, fast), min(spread, doubt)
         if not transitions or opens > closes_early or ready_by > closes:
@@ -170,15 +178,20 @@ class _Labeller:
             onward[stop // 2] = service
         latest = min(latest + wait, closes_early + wait_after, NO_LIMIT) + service
         soonest = max(arrives, opens, ready_by) + service
-        return Label(stage, cost, soonest, latest, max(0, spread - wait), onward, transitions)
+        return Label(stage, cost, soonest, latest, max(0, spread - wait), onward, transitions, metres)
 
-    def _with_break(self, before: Label, drive: LegBounds, rest: int) -> tuple[int, int]:
+    def _with_breaks(self, before: Label, drive: LegBounds, rests: Breaks) -> tuple[int, int]:
         """The arrival in slow traffic, and the time that it takes without waiting."""
-        assert self.check.rest is not None
-        length, opens, closes = self.check.rest
-        onward = drive.needed if rest == BREAK_HERE else 0
-        begins = max(before.soonest + drive.needed - onward, opens)
-        return begins + length + onward if begins <= closes else 2 * NO_LIMIT, drive.needed + length
+        time, left, gap = before.soonest, drive.needed, drive.needed
+        for rest, (length, opens, closes) in zip(
+            rests, self.check.breaks[before.stage.rested :], strict=False
+        ):
+            if rest == BREAK_AHEAD:
+                time, left = time + left - drive.parking, drive.parking
+            if (begins := max(time, opens)) > closes:
+                return 2 * NO_LIMIT, gap
+            time, gap = begins + length, gap + length
+        return time + left, gap
 
     def _stop_limits(self, stop: int, staying: TripSet) -> _StopLimits:
         riders = self.check.riders

@@ -14,7 +14,7 @@ from planner.routing.exact.bounds import Label, ends_of_routes
 from planner.routing.problem import Problem
 from planner.routing.route_check import RouteCheck, SuffixBounds
 
-# The same end of an order may be driven with the break in several places, and it counts once.
+# The same end of an order may be driven with the breaks in several places, and it counts once.
 _Ways = list[tuple[Label, SuffixBounds]]
 
 
@@ -29,7 +29,7 @@ def count_orders(problem: Problem) -> OrderCounts:
     trips = len(problem.scenario.trips)
     check = RouteCheck(problem, 0, range(trips))
     ends = ends_of_routes(check).get(frozenset(range(trips)), [])
-    feasible = _Counter(check).count([(end, check.at_end(rested=end.stage.rested)) for end in ends])
+    feasible = _Counter(check).count([(end, check.at_end(end.stage.rested)) for end in ends])
     return OrderCounts(factorial(2 * trips), factorial(2 * trips) // 2**trips, feasible)
 
 
@@ -38,7 +38,7 @@ class _Counter:
         self.check = check
         self.counts: dict[Hashable, int] = {}
         self.longest = cache(self._longest)
-        opens = [visit.earliest for visit in (*check.visits.values(), check.rest) if visit]
+        opens = [visit.earliest for visit in (*check.visits.values(), *check.breaks)]
         self.last_opening = max(opens + [rider.ready[1] for rider in check.riders.values() if rider.ready])
 
     def count(self, ways: _Ways) -> int:
@@ -49,9 +49,12 @@ class _Counter:
         earlier: dict[int, _Ways] = {}
         starts = False
         for label, suffix in ways:
-            for before, drive, rest, _ in label.transitions:
+            for before, drive, rests, _ in label.transitions:
                 longer, stop = suffix.copy(), before.stage.stop
-                if not (self.check.back_along(longer, drive, rest) and before.could_meet(longer)):
+                if not (
+                    self.check.back_along(longer, drive, rests, label.stage.rested)
+                    and before.could_meet(longer)
+                ):
                     continue
                 if stop == self.check.start:
                     starts |= self.check.can_start(longer)
@@ -71,17 +74,17 @@ class _Counter:
             if suffix.not_before[rider] + budget < safe
         ]
         not_before = sorted(suffix.not_before.items())
-        return suffix.earliest, min(suffix.latest, safe), tuple(budgets), tuple(not_before)
+        return suffix.earliest, min(suffix.latest, safe), tuple(budgets), tuple(not_before), suffix.metres
 
     def _longest(self, label: Label) -> int:
         """The most time that any beginning needs before the arrival at this stage, without waiting."""
-        rest = self.check.rest.service if self.check.rest else 0
+        breaks = [rest.service for rest in self.check.breaks]
         return max(
             (
                 self.longest(step.before)
                 + self.check.visits[step.before.stage.stop].service
                 + step.drive.needed
-                + (rest if step.rest else 0)
+                + sum(breaks[step.before.stage.rested : label.stage.rested])
                 for step in label.transitions
             ),
             default=0,

@@ -36,10 +36,9 @@ def best_order(check: RouteCheck, ends: Sequence[Label]) -> Ordering | None:
     """The cheapest controllable order that leads to one of these last stages."""
     turns = count(0, -1)  # among equals the newest goes first, so that ties are not all opened
     frontier = sorted(
-        _Branch(round(end.cost, 10), next(turns), 0, end, check.at_end(rested=end.stage.rested), ())
-        for end in ends
+        _Branch(round(end.cost, 10), next(turns), 0, end, check.at_end(end.stage.rested), ()) for end in ends
     )
-    opened: dict[tuple[Label, tuple[int, ...]], list[tuple[int, ...]]] = {}
+    opened: dict[tuple[Label, tuple[int, ...]], list[tuple[float, ...]]] = {}
     while frontier:
         _, _, cost, label, suffix, order = heappop(frontier)
         stop = label.stage.stop
@@ -56,11 +55,10 @@ def best_order(check: RouteCheck, ends: Sequence[Label]) -> Ordering | None:
         if any(all(map(ge, rival, freedom)) for rival in rivals):
             continue
         rivals.append(freedom)
-        for before, drive, rest, step_cost in label.transitions:
+        for before, drive, rests, step_cost in label.transitions:
             longer = suffix.copy()
-            if check.back_along(longer, drive, rest) and before.could_meet(longer):
+            if check.back_along(longer, drive, rests, label.stage.rested) and before.could_meet(longer):
                 total = cost + step_cost
-                stops = (rest, *order) if rest else order
                 bound = round(total + before.cost, 10)
-                heappush(frontier, _Branch(bound, next(turns), total, before, longer, stops))
+                heappush(frontier, _Branch(bound, next(turns), total, before, longer, (*rests, *order)))
     return None

@@ -59,12 +59,12 @@ def iterate(model: Model, state: State, memory: Memory, batch: IterationBatch) -
             ruined = kept[2 * state.waiting[tally.waiting - 1].trip].vehicle
             if ruined != NOBODY:
                 two_opt_star(model, state, ruined, 2 * batch.leg_cost * uniform(state.rng))
-        recreate(model, state, kept, memory.neighbours)
+        recreate(model, state, kept, memory.neighbours, batch.squeezing)
         repair(model, state, _WHOLE_PAIRS)
 
         cost = 0.0
         for vehicle in range(len(state.routes)):
-            cost += state.routes[vehicle].cost
+            cost += state.routes[vehicle].cost + state.routes[vehicle].penalty
         gain, relief = _gain(model, state, memory, kept)
         tolerated = cost < tally.kept_cost - batch.temperature * math.log(1.0 - uniform(state.rng))
         if batch.squeezing:

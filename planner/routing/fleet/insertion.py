@@ -27,11 +27,17 @@ def cheapest_place(
     boards_from = max(pickup.opens, pickup.ready_by)
     host, needs, clash = model.trips[trip].host, model.needs[trip], model.clash[trip]
     driving, riding, trial = model.driving, model.riding, state.orders[len(state.routes)]
+    pin, former = model.trips[trip].pin, model.trips[trip].former
     best = math.inf, NOBODY, 0, 0
 
     for vehicle in vehicles:
         route, limits = state.routes[vehicle], model.vehicles[vehicle]
         first, last = 0, route.size - 1
+        moving = model.change_cost * (former != NOBODY and former != vehicle)
+        if (pin != NOBODY and pin != vehicle) or moving >= best[0] + 0.5 * model.change_cost:
+            continue
+        if model.trips[trip].same_vehicle and state.vehicle_of[model.trips[trip].outward] != vehicle:
+            continue
         if host != NOBODY:
             if state.vehicle_of[host] != vehicle:
                 continue
@@ -53,7 +59,7 @@ def cheapest_place(
             leg = model.legs[order[boards_after], 2 * trip]
             if visit.leave + leg.slow > pickup.arrive_by:
                 continue
-            added = leg_cost(rate, driving, riding, leg, visit.riders, pickup) - visit.cost
+            added = moving + leg_cost(rate, driving, riding, leg, visit.riders, pickup) - visit.cost
             # The drop-off can only lengthen the way on, if there is one, as long as roads obey geometry.
             onward = model.legs[2 * trip, order[boards_after + 1]]
             if onward.slow < UNREACHABLE and added + rate * onward.metres >= best[0]:

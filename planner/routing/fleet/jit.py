@@ -14,14 +14,17 @@ import numba
 from numba.core import event
 
 from messages import times
-from planner.routing import problem
+from planner.routing import problem, solution
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Constants are compiled into the kernels, so the modules that define them count too.
-SOURCES = (*sorted(Path(__file__).parent.glob("*.py")), Path(problem.__file__), Path(times.__file__))
+SOURCES = (
+    *sorted(Path(__file__).parent.glob("*.py")),
+    *(Path(each.__file__ or "") for each in (problem, solution, times)),
+)
 _FINGERPRINT = hashlib.sha256(b"".join(path.read_bytes() for path in SOURCES)).hexdigest()[:12]
 
 

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from messages.times import DAY, MINUTE
 from planner.routing.fleet.insertion import cheapest_place, insert_trip
 from planner.routing.fleet.jit import kernel
+from planner.routing.fleet.limits import CONCESSIONS, most_conceded, set_limits
 from planner.routing.fleet.model import Model, Records
 from planner.routing.fleet.return_times import move_return_time
 from planner.routing.fleet.rng import below, uniform
@@ -15,6 +16,7 @@ from planner.routing.problem import NOBODY
 
 _BLINK_CHANCE = 0.03
 _DIVERSIFY_CHANCE, _DIVERSE_BLINK_CHANCE, _VEHICLE_BLINK_CHANCE = 0.1, 0.3, 0.5
+_GENEROUS_CHANCE = 0.1
 _ANY_REACH = float(DAY)
 _USUAL_REACH = 30.0 * MINUTE
 
@@ -23,7 +25,9 @@ _SHORTLISTED_AT_RANDOM = 3
 
 
 @kernel
-def recreate(model: Model, state: State, kept: Records, neighbours: NDArray[np.int32]) -> None:
+def recreate(
+    model: Model, state: State, kept: Records, neighbours: NDArray[np.int32], squeezing: bool
+) -> None:
     _sort_waiting(model, state, kept)
     for index in range(state.tally[0].waiting):
         bundle = model.trips[state.waiting[index].trip]
@@ -34,6 +38,10 @@ def recreate(model: Model, state: State, kept: Records, neighbours: NDArray[np.i
             trip = model.members[member]
             if state.vehicle_of[trip] == NOBODY:
                 shortlisted = _shortlist(state, neighbours, trip, kept[2 * trip].vehicle)
+                # Two trips may fit only if both concede, and neither would need to alone.
+                generous = squeezing and uniform(state.rng) < _GENEROUS_CHANCE
+                least = most_conceded(model, trip) & below(state.rng, CONCESSIONS) if generous else 0
+                _concede(model, trip, least)
                 _place(model, state, trip, shortlisted, diversify)
 
 
@@ -49,13 +57,21 @@ def _place(model: Model, state: State, trip: int, shortlisted: int, diversify: b
 
     blink = _DIVERSE_BLINK_CHANCE if diversify else _BLINK_CHANCE
     vehicle_blink = _VEHICLE_BLINK_CHANCE if diversify and model.trips[trip].host == NOBODY else 0.0
-    for vehicles in (state.asked[:shortlisted], state.asked[shortlisted:]):
-        _, vehicle, boards_after, alights_after = cheapest_place(
-            model, state, trip, vehicles, blink, vehicle_blink
-        )
-        if vehicle != NOBODY:
-            break
-    else:
+    vehicle, boards_after, alights_after = _cheapest(model, state, trip, shortlisted, blink, vehicle_blink)
+    tried, most = model.stops[2 * trip].concession, most_conceded(model, trip)
+    if vehicle == NOBODY and tried < most:
+        # If the most that it can concede finds a place, the least that does is taken.
+        _concede(model, trip, most)
+        vehicle, boards_after, alights_after = _cheapest(model, state, trip, shortlisted, 0.0, 0.0)
+        for concession in range(tried, most if vehicle != NOBODY else 0):
+            if concession & most == concession:
+                _concede(model, trip, concession)
+                found = _cheapest(model, state, trip, shortlisted, 0.0, 0.0)
+                if found[0] != NOBODY:
+                    vehicle, boards_after, alights_after = found
+                    break
+                _concede(model, trip, most)
+    if vehicle == NOBODY:
         return
     route, order = state.routes[vehicle], state.orders[vehicle]
     insert_trip(order, route.size, trip, boards_after, alights_after, order)
@@ -66,6 +82,24 @@ def _place(model: Model, state: State, trip: int, shortlisted: int, diversify: b
         move_return_time(model, state, outward, uniform(state.rng), _USUAL_REACH)
     if leads:
         move_return_time(model, state, trip, uniform(state.rng), _USUAL_REACH)
+
+
+@kernel
+def _cheapest(
+    model: Model, state: State, trip: int, shortlisted: int, blink: float, vehicle_blink: float
+) -> tuple[int, int, int]:
+    """Among the shortlist, or else among the other vehicles."""
+    found = cheapest_place(model, state, trip, state.asked[:shortlisted], blink, vehicle_blink)
+    if found[1] == NOBODY and shortlisted < len(state.asked):
+        found = cheapest_place(model, state, trip, state.asked[shortlisted:], blink, vehicle_blink)
+    return found[1], found[2], found[3]
+
+
+@kernel
+def _concede(model: Model, trip: int, concession: int) -> None:
+    if model.stops[2 * trip].concession != concession:
+        model.stops[2 * trip].concession = concession
+        set_limits(model, trip)
 
 
 @kernel

@@ -5,6 +5,7 @@ is then controllable on its own. The search moves that time out of the way of wh
 """
 
 from planner.routing.fleet.jit import kernel
+from planner.routing.fleet.limits import set_limits
 from planner.routing.fleet.model import Model
 from planner.routing.fleet.routes import revise
 from planner.routing.fleet.state import State
@@ -32,7 +33,7 @@ def move_return_time(model: Model, state: State, outward: int, share: float, rea
     earliest = min(max(earliest, free_until), latest)
 
     # The range allows only for slow traffic, so its ends may be too far. The old time is known to hold.
-    old = dropoff.closes + dropoff.service
+    old = min(dropoff.agreed, dropoff.stated_closes) + dropoff.service
     time = earliest + int(share * min(float(latest - earliest), reach))
     for attempt in range(_TRIES + 1):
         if _agree(model, state, outward, time if attempt < _TRIES else old):
@@ -44,11 +45,13 @@ def move_return_time(model: Model, state: State, outward: int, share: float, rea
 def _agree(model: Model, state: State, outward: int, time: int) -> bool:
     """Set the time, and say whether the routes of the trips that it binds still hold."""
     trip, dropoff = model.trips[outward], model.stops[2 * outward + 1]
-    dropoff.closes = dropoff.arrive_by = time - dropoff.service
+    dropoff.agreed = time - dropoff.service
+    set_limits(model, outward)
     for index in range(trip.bundle, trip.bundle_end):
         member = model.members[index]
         if model.trips[member].outward == outward:
-            model.stops[2 * member].opens = max(model.stops[2 * member].stated_opens, time)
+            model.stops[2 * member].agreed = time
+            set_limits(model, member)
     holds = True
     for index in range(trip.bundle, trip.bundle_end):
         member = model.members[index]

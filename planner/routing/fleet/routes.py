@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from planner.routing.fleet.controllability import controllable
 from planner.routing.fleet.jit import entry, kernel
+from planner.routing.fleet.limits import set_limits
 from planner.routing.fleet.model import Model, Records
 from planner.routing.fleet.state import State
 from planner.routing.problem import NO_LIMIT, NOBODY, Ints
@@ -22,20 +23,23 @@ def leg_cost(per_metre: float, driving: float, riding: float, leg: Any, riders: 
 @kernel
 def has_room(load: NDArray[np.int32], needs: Ints, capacity: Ints) -> bool:
     """`planner.rides.rules.has_room`, compiled."""
-    fits = True
-    for kind in range(len(needs)):
-        fits &= load[kind] + needs[kind] <= capacity[kind]
-    return fits
+    for layout in range(capacity.shape[0]):
+        fits = True
+        for kind in range(len(needs)):
+            fits &= load[kind] + needs[kind] <= capacity[layout, kind]
+        if fits:
+            return True
+    return False
 
 
 @kernel
 def refresh(model: Model, state: State, vehicle: int) -> bool:
-    """Work out the route's visits, loads and cost from its order. False if it carries too much."""
+    """Work out the route's visits, loads and cost from its order. False if it carries whom it may not."""
     route, order, visits = state.routes[vehicle], state.orders[vehicle], state.visits[vehicle]
     loads, rates = state.loads[vehicle], model.vehicles[vehicle]
     route.touched, route.cost, route.first_closes, route.last_opens = True, rates.fixed, NO_LIMIT, 0
     visits[0].leave, visits[0].riders = model.stops[order[0]].opens, 0
-    fits = True
+    route.penalty, fits = 0.0, True
 
     for position in range(1, route.size):
         number, before, visit = order[position], visits[position - 1], visits[position]
@@ -54,6 +58,11 @@ def refresh(model: Model, state: State, vehicle: int) -> bool:
             loads[position, kind] = loads[position - 1, kind] + stop.boards * model.needs[stop.trip, kind]
         if stop.boards > 0:
             fits &= has_room(loads[position - 1], model.needs[stop.trip], model.capacity[vehicle])
+            trip = model.trips[stop.trip]
+            fits &= trip.pin == NOBODY or trip.pin == vehicle
+            route.penalty += stop.penalty + model.change_cost * (
+                trip.former != NOBODY and trip.former != vehicle
+            )
         else:
             boarded, room = state.position_of[number - 1], stop.max_ride
             for ridden in range(boarded, position):
@@ -94,7 +103,7 @@ def save(model: Model, state: State, snapshot: Records) -> None:
             for position in range(route.size - 1):
                 link, stop = snapshot[order[position]], model.stops[order[position]]
                 link.next = order[position + 1]
-                link.opens, link.closes, link.arrive_by = stop.opens, stop.closes, stop.arrive_by
+                link.agreed, link.concession = stop.agreed, stop.concession
 
 
 @entry
@@ -108,7 +117,9 @@ def restore(model: Model, state: State, snapshot: Records) -> None:
             number, route.size = model.vehicles[vehicle].start, 0
             while number != NOBODY:
                 link, stop = snapshot[number], model.stops[number]
-                stop.opens, stop.closes, stop.arrive_by = link.opens, link.closes, link.arrive_by
+                if stop.agreed != link.agreed or stop.concession != link.concession:
+                    stop.agreed, stop.concession = link.agreed, link.concession
+                    set_limits(model, stop.trip)
                 state.orders[vehicle, route.size] = number
                 number = link.next
                 route.size += 1

@@ -68,8 +68,9 @@ def withdraw(model: Model, state: State, trip: int) -> None:
 def repair(model: Model, state: State, whole_pairs: np.bool_) -> None:
     """Close the holes in the routes, withdrawing more trips until every rule is kept.
 
-    Nobody stays without their host and, if `whole_pairs`, neither half of a return pair without the other.
-    A route can also break by losing a stop: the rest may then wait too long, or have no road between them.
+    Nobody stays apart from a trip whose vehicle they must share and, if `whole_pairs`, neither half of a
+    return pair without the other. A route can also break by losing a stop: the rest may then wait
+    too long, or have no road between them.
     """
     unsettled = True
     while unsettled:
@@ -80,7 +81,10 @@ def repair(model: Model, state: State, whole_pairs: np.bool_) -> None:
                 trip = model.members[member]
                 host, outward = model.trips[trip].host, model.trips[trip].outward
                 placed, stranded = state.vehicle_of[trip] != NOBODY, NOBODY
-                if placed and host != NOBODY and state.vehicle_of[host] == NOBODY:
+                strayed = (
+                    model.trips[trip].same_vehicle and state.vehicle_of[trip] != state.vehicle_of[outward]
+                )
+                if placed and (strayed or (host != NOBODY and state.vehicle_of[host] == NOBODY)):
                     stranded = trip
                 elif whole_pairs and outward != NOBODY and placed != (state.vehicle_of[outward] != NOBODY):
                     stranded = trip if placed else outward

@@ -11,23 +11,17 @@ from messages.scenario import Span
 from planner.routing.fleet.annealing import IterationBatch, Memory, iterate
 from planner.routing.fleet.controllability import controllable
 from planner.routing.fleet.jit import announcing_compile
+from planner.routing.fleet.limits import limited
 from planner.routing.fleet.model import Model, Records, neighbours_of
 from planner.routing.fleet.routes import restore
 from planner.routing.fleet.state import State, make_state, snapshot_of
 from planner.routing.problem import NOBODY, Flags
+from planner.routing.solution import Solution
 
 # Clock readings that vary from run to run should not steer a search that will end well within its limit.
 _GRACE = 0.05
 
 _REPORT_EVERY_S = 0.2
-
-
-class Solution(NamedTuple):
-    orders: list[list[int]]
-    """For each vehicle, as `stops_of` takes them. An unused vehicle's is empty."""
-    agreed: dict[int, Span]
-    iterations: int
-    interrupted: bool
 
 
 class Budget:
@@ -80,7 +74,10 @@ class SearchRun:
     def __init__(
         self, model: Model, budget: Budget, seed: int, report: Callable[[SearchProgress], None]
     ) -> None:
-        self.model, self.budget, self.state = model, budget, make_state(model, seed)
+        self.budget, self._report, self._reported_at = budget, report, -math.inf
+        with announcing_compile(self._announce_compile):
+            self.model = model = limited(model)
+        self.state = make_state(model, seed)
         self.empty = snapshot_of(model, [[]] * len(model.vehicles))
         self.memory = Memory(
             kept=self.empty.copy(),
@@ -89,7 +86,6 @@ class SearchRun:
             neighbours=neighbours_of(model),
             by_worth=np.argsort(-model.trips["worth"], kind="stable"),
         )
-        self._report, self._reported_at = report, -math.inf
         self._leg_cost = 0.0
 
         with announcing_compile(self._announce_compile):
@@ -117,7 +113,7 @@ class SearchRun:
         self.memory.kept[:] = snapshot
         routes["touched"] = True
         restore(self.model, self.state, self.memory.kept)
-        self.state.tally["kept_cost"] = sum(routes["cost"].tolist())
+        self.state.tally["kept_cost"] = sum((routes["cost"] + routes["penalty"]).tolist())
 
     def measure_legs(self) -> None:
         """Take the cost of a usual leg from the routes as they stand."""
@@ -136,7 +132,11 @@ class SearchRun:
             order = with_break(self.model, self.state, vehicle, order_of(self.state, vehicle))
             assert order is not None, "the search keeps only controllable routes"
             orders.append(order)
-        return Solution(orders, agreed_windows(self.model, self.state), self.budget.done, interrupted)
+        served = np.flatnonzero(self.state.vehicle_of != NOBODY)
+        conceded = self.model.stops["concession"][2 * served]
+        long_rides, moved = set(served[conceded > 1].tolist()), set(served[conceded % 2 == 1].tolist())
+        agreed = agreed_windows(self.model, self.state)
+        return Solution(orders, agreed, long_rides, moved, self.budget.done, interrupted)
 
     def _iterate(
         self, count: int, heat: float = 0.0, squeezing: bool = False, moved: Sequence[int] = ()
@@ -171,7 +171,7 @@ def order_of(state: State, vehicle: int) -> list[int]:
 
 
 def with_break(model: Model, state: State, vehicle: int, order: list[int]) -> list[int] | None:
-    """The order with the driver's break, if it needs one. None if it is not controllable."""
+    """The order with the breaks that it needs. None if it is not controllable."""
     if not order:
         return []
     depots = model.vehicles[vehicle]
@@ -193,8 +193,8 @@ def agreed_windows(model: Model, state: State) -> dict[int, Span]:
         together = state.vehicle_of[back] == state.vehicle_of[outward]
         if together and state.position_of[dropoff] < state.position_of[pickup]:
             continue
-        if (closes := model.stops[dropoff]["closes"]) < model.stops[dropoff]["stated_closes"]:
+        if (closes := model.stops[dropoff]["agreed"]) < model.stops[dropoff]["stated_closes"]:
             agreed[dropoff] = None, int(closes)
-        if (opens := model.stops[pickup]["opens"]) > model.stops[pickup]["stated_opens"]:
+        if (opens := model.stops[pickup]["agreed"]) > model.stops[pickup]["stated_opens"]:
             agreed[pickup] = int(opens), None
     return agreed

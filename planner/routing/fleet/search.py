@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from planner.routing.fleet.model import Model, make_model
-from planner.routing.fleet.run import Budget, SearchProgress, SearchRun, Solution, order_of
+from planner.routing.fleet.run import Budget, SearchProgress, SearchRun, order_of
 from planner.routing.problem import UNREACHABLE, Problem
+from planner.routing.solution import Solution
 
 _HOT, _COLD = 2.0, 0.05
 # Iterations for each pair of trips: in one cooling, and in a search that is given no count.
@@ -32,7 +33,7 @@ def search(
     """
     trips = len(problem.trips.worth)
     if trips == 0:
-        return Solution([[] for _ in problem.vehicles.start], {}, 0, interrupted=False)
+        return Solution([[] for _ in problem.vehicles.start])
     budget = Budget(time_limit, iterations, enough=2_000 + _ENOUGH * trips**2)
     run = SearchRun(make_model(problem), budget, seed, progress or (lambda _: None))
     try:
@@ -105,7 +106,7 @@ def _spare_vehicles(run: SearchRun, until: float) -> None:
     run.resume_from(run.memory.best)
     routes, fixed = run.state.routes, run.model.vehicles["fixed"]
     tolerated = int(run.left_out(run.memory.best).sum())
-    while (used := routes["size"] > 2).sum() > 1 and fixed[used].any() and run.budget.spent < until:
+    while (used := routes["size"] > 2).sum() > 1 and (fixed[used] > 0).any() and run.budget.spent < until:
         spared = int(np.argmax(np.where(used, fixed / routes["size"], 0)))
         routes["closed"] = ~used & (fixed >= fixed[spared])
         routes["closed"][spared] = True

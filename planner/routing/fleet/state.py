@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from messages.plan import MAX_STOPS
+from messages.scenario import MAX_BREAKS
 from planner.routing.fleet.model import Model, Records, record
 from planner.routing.problem import NOBODY, Ints
 
@@ -22,6 +23,7 @@ VISIT = record(
 ROUTE = record(
     size=np.int64,  # with the start and the end
     cost=np.float64,
+    penalty=np.float64,  # for its trips' concessions and changes of vehicle
     first_closes=np.int64,
     last_opens=np.int64,
     slot=np.int64,  # its place in `State.asked`
@@ -29,10 +31,10 @@ ROUTE = record(
     touched=np.bool_,  # it may differ from the snapshot
     needs_repair=np.bool_,  # it still lists trips that were withdrawn
 )
-RIDER = record(trip=np.int64, deadline=np.int64, pressure=np.int64, max_wait=np.int64)
+RIDER = record(trip=np.int64, deadline=np.int64, pressure=np.int64, waited=np.int64, max_wait=np.int64)
 WAITING = record(trip=np.int64, turn=np.float64)
 # A snapshot holds one of these for each stop.
-LINK = record(next=np.int64, vehicle=np.int64, opens=np.int64, closes=np.int64, arrive_by=np.int64)
+LINK = record(next=np.int64, vehicle=np.int64, agreed=np.int64, concession=np.int64)
 TALLY = record(waiting=np.int64, kept_cost=np.float64, best_cost=np.float64)
 
 
@@ -41,7 +43,11 @@ class Scratch(NamedTuple):
 
     aboard: Records
     rested: Ints
-    """The order that was last checked, with its break."""
+    """The order that was last checked, with its breaks."""
+    leaves: Ints
+    """For each position, when it can be left in the slowest traffic, or -1 if a patient is then aboard."""
+    gaps: Ints
+    """For each break: twice the position that it follows, and one more if it is taken at the next stop."""
 
 
 class State(NamedTuple):
@@ -65,7 +71,7 @@ class State(NamedTuple):
 def make_state(model: Model, seed: int = 0) -> State:
     """A state that holds no routes yet: `routes.restore` fills it from a snapshot."""
     trips, vehicles = len(model.trips), len(model.vehicles)
-    width = min(2 * trips + 2, MAX_STOPS - 1)
+    width = min(2 * trips + 2, MAX_STOPS - max(1, int(model.vehicles["breaks"].max())))
     routes = np.zeros(vehicles, ROUTE)
     routes["touched"], routes["slot"] = True, np.arange(vehicles)
     return State(
@@ -79,7 +85,10 @@ def make_state(model: Model, seed: int = 0) -> State:
         asked=np.arange(vehicles, dtype=np.int64),
         tally=np.zeros(1, TALLY),
         rng=np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64).astype(np.uint64),
-        scratch=Scratch(np.zeros(trips, RIDER), np.zeros(width + 1, np.int64)),
+        scratch=Scratch(
+            np.zeros(trips, RIDER),
+            *(np.zeros(size, np.int64) for size in (width + MAX_BREAKS, width, MAX_BREAKS)),
+        ),
     )
 
 
@@ -87,7 +96,7 @@ def snapshot_of(model: Model, orders: Sequence[Sequence[int]]) -> Records:
     """The snapshot of these orders, one for each vehicle. Breaks are left out: the check places them."""
     links = np.zeros(len(model.stops), LINK)
     links["next"] = links["vehicle"] = NOBODY
-    for field in ("opens", "closes", "arrive_by"):
+    for field in ("agreed", "concession"):
         links[field] = model.stops[field]
     for number, (vehicle, order) in enumerate(zip(model.vehicles, orders, strict=True)):
         stops = [vehicle["start"], *(stop for stop in order if stop >= 0), vehicle["end"]]

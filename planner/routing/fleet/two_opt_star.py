@@ -65,4 +65,15 @@ def _exchange(model: Model, state: State, one: int, cut: int, other: int, other_
     route.size, other_route.size = cut + other_tail + 2, other_cut + tail + 2
     order[route.size - 1] = model.vehicles[one].end
     other_order[other_route.size - 1] = model.vehicles[other].end
-    return revise(model, state, one) & revise(model, state, other)
+    holds = revise(model, state, one) & revise(model, state, other)
+    return holds and _keeps_pairs(model, state, one) and _keeps_pairs(model, state, other)
+
+
+@kernel
+def _keeps_pairs(model: Model, state: State, vehicle: int) -> bool:
+    """Whether each return in the route that must be in its outward trip's vehicle still is."""
+    for position in range(1, state.routes[vehicle].size - 1):
+        trip = model.trips[state.orders[vehicle, position] >> 1]
+        if trip.same_vehicle and state.vehicle_of[trip.outward] != vehicle:
+            return False
+    return True

@@ -8,9 +8,10 @@ from messages.scenario import Scenario, Span
 from planner.rides.cures import apply_cure, difference, find_remedy, merged
 from planner.rides.network import route_network
 from planner.rides.reasons import cause_of
-from planner.rides.rules import alighted_by
-from planner.routing.problem import NO_LIMIT, NOBODY, Problem, make_problem, stops_of, trips_in
+from planner.rides.rules import alighted_by, is_in_range
+from planner.routing.problem import NO_LIMIT, NOBODY, Problem, make_problem, trips_in
 from planner.routing.route_check import RouteCheck
+from planner.routing.route_stops import stops_of
 from planner.routing.unserved.positions import InsertionPoint, TripPosition
 from planner.temporal import check
 
@@ -38,7 +39,7 @@ def inserted(order: Sequence[int], trip: int, point: InsertionPoint) -> list[int
         following = point.order[position : position + 1]
         index = result.index(following[0]) if following and following[0] in result else len(result)
         result.insert(index, stop)
-    if min(point.order, default=0) < 0 <= min(result):
+    for _ in range(sum(stop < 0 for stop in point.order) - sum(stop < 0 for stop in result)):
         result.insert(len(result) - 2 * (point.first == len(point.order)), point.order[-1])
     return result
 
@@ -69,6 +70,10 @@ def try_trip(
     try:
         stops = stops_of(problem, vehicle, order, pinned, paths=False)
     except ValueError:
+        return None
+    if not is_in_range(
+        problem.scenario.vehicles[vehicle], sum(stop.leg.metres for stop in stops if stop.leg)
+    ):
         return None
 
     original = _excerpt(problem.scenario, vehicle, riders)
@@ -145,7 +150,9 @@ def _pinned(
 def _excerpt(scenario: Scenario, vehicle: int, riders: Sequence[int]) -> Scenario:
     """Only what one route's network is made from, which is quick to change and validate."""
     driver = scenario.vehicles[vehicle]
-    trips = [scenario.trips[trip].model_copy(update={"return_of": None}) for trip in riders]
+    trips = [
+        scenario.trips[trip].model_copy(update={"return_of": None, "same_vehicle": None}) for trip in riders
+    ]
     ends = (place for trip in trips for place in (trip.origin, trip.destination))
     places = {name: scenario.places[name] for name in (driver.start, driver.end_place, *ends)}
     return Scenario(
@@ -159,4 +166,7 @@ def _retimed(
     """The same stops, with bounds that hold for the times that the changed limits allow."""
     renumbered = [stop if stop < 0 else 2 * riders.index(stop // 2) + stop % 2 for stop in order]
     fresh = stops_of(make_problem(excerpt, problem.travel), 0, renumbered, paths=False)
-    return [new.model_copy(update={"agreed": old.agreed}) for old, new in zip(stops, fresh, strict=True)]
+    return [
+        new.model_copy(update={"agreed": old.agreed, "promised": old.promised})
+        for old, new in zip(stops, fresh, strict=True)
+    ]

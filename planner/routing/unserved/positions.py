@@ -14,7 +14,6 @@ from messages.scenario import Span
 from messages.times import MINUTE
 from planner.rides.rules import has_room, worst_case_window
 from planner.routing.problem import (
-    BREAK_AHEAD,
     BREAK_HERE,
     NO_LIMIT,
     NOBODY,
@@ -92,8 +91,8 @@ class InsertionFinder:
         riding: list[tuple[int, int]] = []
         for vehicle, order in enumerate(orders):
             linear = RouteCheck(problem, vehicle, trips_in(order), agreed)
-            could_rest = linear.rest is not None and all(stop >= 0 for stop in order)
-            for layout in [tuple(order), (*order, BREAK_HERE)][: 1 + could_rest]:
+            left = len(linear.breaks) - sum(stop < 0 for stop in order)
+            for layout in ((*order, *[BREAK_HERE] * count) for count in range(left + 1)):
                 for row, aboard in _rows(linear, layout):
                     riding += [(len(rows), trip) for trip in aboard]
                     rows.append((len(self.layouts), *row))
@@ -103,7 +102,9 @@ class InsertionFinder:
         self.rider_gap, self.rider = np.array(riding, np.int64).reshape(-1, 2).T
         # A day has thousands of gaps but few different loadings, so room is judged at one gap of each.
         room = problem.vehicles.capacity[self.vehicle]
-        np.subtract.at(room, self.rider_gap, problem.trips.needs[self.rider])
+        np.subtract.at(room, self.rider_gap, problem.trips.needs[self.rider, None])
+        own = np.where(np.isin(self.vehicle, problem.trips.pin), self.vehicle, NOBODY)
+        room = np.column_stack([room.reshape(len(room), -1), own])
         _, samples, self.loading_of = np.unique(room, axis=0, return_index=True, return_inverse=True)
         vehicles, trips = problem.scenario.vehicles, problem.scenario.trips
         self.loadings = [
@@ -149,13 +150,16 @@ class InsertionFinder:
         scenario = self.problem.scenario
         suitable = np.array([has_room(vehicle, scenario.trips[trip]) for vehicle in scenario.vehicles])
         possible = suitable[self.vehicle]
+        if trips.pin[trip] != NOBODY:
+            possible &= self.vehicle == trips.pin[trip]
         if trips.host[trip] != NOBODY:
             possible &= np.isin(np.arange(len(possible)), self.rider_gap[self.rider == trips.host[trip]])
         not_before = np.full(len(possible), trips.ready_high[trip] if trips.has_ready[trip] else 0)
         if outward is not None:
             not_before = np.maximum(not_before, stops.earliest[pickup])
             together = self.vehicle == outward.point.vehicle
-            possible &= np.where(together, gaps.position >= outward.point.last, outward.over is not None)
+            may_part = outward.over is not None and not trips.same_vehicle[trip]
+            possible &= np.where(together, gaps.position >= outward.point.last, may_part)
             not_before = np.where(together, not_before, np.maximum(not_before, outward.over or 0))
         inward = self._needed(gaps.before, pickup)
         first = np.flatnonzero(possible & (inward < UNREACHABLE))
@@ -218,14 +222,20 @@ def _at_worst(linear: RouteCheck, stop: int) -> ServiceWindow:
 def _rows(linear: RouteCheck, order: Sequence[int]) -> Iterator[tuple[tuple[int, ...], set[int]]]:
     """The columns of `_GapTable` from `position` on, and who is aboard, for each gap of one route."""
     stops = [linear.start, *order, linear.end]
-    sites = [stops[index + {BREAK_HERE: -1, BREAK_AHEAD: 1}.get(stop, 0)] for index, stop in enumerate(stops)]
-    visits = [linear.rest if stop < 0 and linear.rest else _at_worst(linear, stop) for stop in stops]
+    sites = [
+        next(site for site in (stops[index::-1] if stop == BREAK_HERE else stops[index:]) if site >= 0)
+        if stop < 0
+        else stop
+        for index, stop in enumerate(stops)
+    ]
+    breaks = iter(linear.breaks)
+    visits = [next(breaks) if stop < 0 else _at_worst(linear, stop) for stop in stops]
     needed = [drive.needed if (drive := linear.drive(*pair)) else 0 for pair in pairwise(sites)]
     leaves, busy = [visits[0].earliest], [0]
     for time, visit in zip(needed, visits[1:], strict=True):
         leaves.append(max(leaves[-1] + time, visit.earliest) + visit.service)
         busy.append(busy[-1] + time + visit.service)
-    due = [linear.at_end(rested=min(stops) < 0).latest]
+    due = [linear.at_end(sum(stop < 0 for stop in stops)).latest]
     for time, visit in zip(needed[:0:-1], visits[-2:0:-1], strict=True):
         due.append(min(visit.latest, due[-1] - time - visit.service))
     due.reverse()

@@ -7,7 +7,8 @@ from planner.rides.cures import apply_cure
 from planner.rides.network import route_network
 from planner.rides.reasons import explain
 from planner.roads.travel import Travel
-from planner.routing.problem import BREAK_HERE, make_problem, stops_of
+from planner.routing.problem import BREAK_HERE, make_problem
+from planner.routing.route_stops import stops_of
 from planner.temporal import check
 from tests.scenarios import random_ride, town, trip, van
 

@@ -7,7 +7,8 @@ from messages.scenario import Scenario
 from planner.rides.network import make_route
 from planner.rides.verify import UnsoundPlan, plan_problems, require_sound
 from planner.roads.travel import Travel
-from planner.routing.problem import make_problem, stops_of
+from planner.routing.problem import make_problem
+from planner.routing.route_stops import stops_of
 from tests.scenarios import planned, shared_ride, town, trip, van
 
 

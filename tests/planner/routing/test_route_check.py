@@ -1,33 +1,40 @@
+import math
 import random
 from collections import Counter
 
 import pytest
+import random_ride
+import seeds
+import town
+import trip
 
 from messages.scenario import Scenario
-from planner.rides.network import route_network
+from planner.rides.network import make_route, route_network
 from planner.roads.travel import Travel
-from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, make_problem, stops_of
+from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, make_problem
 from planner.routing.route_check import RouteCheck
+from planner.routing.route_stops import stops_of
 from planner.temporal import check
-from tests.scenarios import random_ride, town, trip
+from tests.scenarios import math
 
 
 def random_order(dice, linear):
     trips = dice.sample(range(3), dice.randint(1, 3)) * 2
     dice.shuffle(trips)
     order = [2 * each + (each in trips[:index]) for index, each in enumerate(trips)]
-    if linear.rest and dice.random() < 0.7:
-        empty = [
-            index for index in range(len(order) + 1) if 2 * sum(stop % 2 for stop in order[:index]) == index
-        ]
-        order.insert(dice.choice(empty), dice.choice([BREAK_HERE, BREAK_AHEAD]))
+    empty = [index for index in range(len(order) + 1) if 2 * sum(stop % 2 for stop in order[:index]) == index]
+    taken = sum(dice.random() < 0.7 for _ in linear.breaks)
+    for gap, is_ahead in sorted(
+        ((dice.choice(empty), dice.random() < 0.5) for _ in range(taken)), reverse=True
+    ):
+        order.insert(gap, BREAK_AHEAD if is_ahead else BREAK_HERE)
     return order
 
 
 @pytest.mark.parametrize("all_will_call", [False, True])
 def test_the_linear_check_agrees_with_the_general_one(all_will_call):
     verdicts = Counter()
-    for seed in range(50):
+    for seed in range(seeds(60)):
         dice, ride = random.Random(seed), random_ride(seed)
         for each in ride["trips"] if all_will_call else ():
             opens = dice.randint(0, 40)
@@ -39,14 +46,15 @@ def test_the_linear_check_agrees_with_the_general_one(all_will_call):
             }
         scenario = Scenario.model_validate(ride)
         problem = make_problem(scenario, Travel(scenario))
-        linear = RouteCheck(problem, 0, range(3))
+        linear, vehicle = RouteCheck(problem, 0, range(3)), scenario.vehicles[0]
         for order in (random_order(dice, linear) for _ in range(8)):
             try:
                 stops = stops_of(problem, 0, order)
             except ValueError:
                 assert not linear.controllable(order)
                 continue
-            verdict = check(route_network(scenario, scenario.vehicles[0], stops)).controllable
+            verdict = check(route_network(scenario, vehicle, stops)).controllable
+            verdict &= make_route(scenario, vehicle, stops).metres <= (vehicle.max_metres or math.inf)
             assert linear.controllable(order) == verdict, (seed, order)
             verdicts[verdict] += 1
     assert min(verdicts[True], verdicts[False]) > 80

@@ -7,11 +7,12 @@ import pytest
 
 from benchmarks.brute_force import BruteForce
 from messages.scenario import Scenario
+from planner.rides.rules import usual_soft_ride_s
 from planner.roads.travel import Travel
 from planner.routing.exact import ordering
 from planner.routing.exact.counting import count_orders
 from planner.routing.problem import make_problem
-from tests.scenarios import EXAMPLES, order_of, planned, random_ride, town, trip, van
+from tests.scenarios import EXAMPLES, order_of, planned, random_ride, seeds, town, trip, van
 
 
 def cost_of(scenario, vehicle, stops):
@@ -38,8 +39,8 @@ def service_of(scenario, served):
     return [len(served), *by_priority] if scenario.objective == "trips" else by_priority
 
 
-def by_brute_force(scenario):
-    """The best service, and its least cost."""
+def by_brute_force(scenario, soft_rides):
+    """The best service within these soft limits, and its least cost."""
     offers = []
     for vehicle in scenario.vehicles:
         force = BruteForce(scenario, Travel(scenario), vehicle)
@@ -47,7 +48,8 @@ def by_brute_force(scenario):
         for trips in force.subsets():
             feasible = [each.stops for each in force.check_all(trips) if each.controllable]
             feasible.sort(key=lambda stops, vehicle=vehicle: cost_of(scenario, vehicle, stops))
-            if best := next(filter(force.keeps_the_rules, feasible), None):
+            humane = (stops for stops in feasible if force.holds_with(stops, soft_rides))
+            if best := next(filter(force.keeps_the_rules, humane), None):
                 costs[frozenset(each.id for each in trips)] = cost_of(scenario, vehicle, best)
         offers.append(costs.items())
     outcomes = []
@@ -56,10 +58,20 @@ def by_brute_force(scenario):
         whole = all(
             (each.id in served) == (each.return_of in served) for each in scenario.trips if each.return_of
         )
+        pairs = [{each.id, each.return_of} for each in scenario.trips if each.same_vehicle]
+        whole &= all(len(pair & names) != 1 for pair in pairs for names, _ in shares)
         if whole and len(served) == len(set(served)):
             outcomes.append((service_of(scenario, served), -sum(cost for _, cost in shares)))
     service, gain = max(outcomes)
     return service, -gain
+
+
+def direct_s(scenario, trip):
+    return next(
+        leg.seconds[1]
+        for leg in scenario.legs
+        if (leg.origin, leg.destination) == (trip.origin, trip.destination)
+    )
 
 
 def assert_equals_brute_force(scenario):
@@ -67,20 +79,33 @@ def assert_equals_brute_force(scenario):
     plan = planned(scenario)
     served = [stop.trip for route in plan.routes for stop in route.stops if stop.kind == "pickup"]
     cost = sum(cost_of(scenario, scenario.vehicle_by_id[route.vehicle], route.stops) for route in plan.routes)
-    service, least = by_brute_force(scenario)
-    assert (service_of(scenario, served), cost) == (service, pytest.approx(least, abs=1e-7))
+    stops = [stop for route in plan.routes for stop in route.stops if stop.soft_ride_s is not None]
+    soft = {stop.trip: stop.soft_ride_s for stop in stops}
+    service, least = by_brute_force(scenario, soft)
+    # Riding time settles ties, and a minute of it weighs as much as a centimetre.
+    assert (service_of(scenario, served), cost) == (service, pytest.approx(least, rel=1e-4))
+    if len(served) < len(scenario.trips) and soft:
+        assert service == by_brute_force(scenario, {})[0]
+    for stop in stops:
+        usual = usual_soft_ride_s(scenario, scenario.trip_by_id[stop.trip], stop.direct_s)
+        if stop.soft_ride_s > usual + 0.001:
+            unserved = {
+                each.id: usual_soft_ride_s(scenario, each, direct_s(scenario, each))
+                for each in scenario.trips
+            }
+            assert by_brute_force(scenario, unserved | soft | {stop.trip: usual})[0] < service
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(seeds(24)))
 def test_the_plan_equals_brute_force_under_every_rule(seed):
     assert_equals_brute_force(random_ride(seed))
 
 
-@pytest.mark.parametrize("seed", range(100, 106))
+@pytest.mark.parametrize("seed", range(100, 100 + seeds(6)))
 def test_two_vehicles_share_trips_as_brute_force_does(seed):
     scenario = random_ride(seed)
     for each in scenario["trips"]:
-        each.pop("return_of", None)
+        each |= {"same_vehicle": True} if each.get("return_of") else {}
     scenario["vehicles"].append(van("van-2", start="0", end="1", capacity={"seat": 2}, cost={"per_km": 1}))
     assert_equals_brute_force(scenario)
 

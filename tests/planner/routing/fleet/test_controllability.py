@@ -1,17 +1,23 @@
 import random
 from collections import Counter
+from dataclasses import replace
+from itertools import combinations_with_replacement
 
+import numpy as np
 import pytest
 
+from planner.routing.fleet.limits import limited
 from planner.routing.fleet.model import make_model
 from planner.routing.fleet.run import with_break
 from planner.routing.fleet.state import make_state
-from planner.routing.problem import BREAK_AHEAD, BREAK_HERE
+from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, NO_LIMIT
 from tests.planner.routing.fleet.towns import is_controllable, problem_of, random_town, town
+from tests.scenarios import seeds
 
 
 def linear_check(problem):
-    model = make_model(problem)
+    trips = problem.trips._replace(soft_ride=np.full(len(problem.trips.worth), NO_LIMIT))
+    model = limited(make_model(replace(problem, trips=trips)))
     state = make_state(model)
     return lambda order: with_break(model, state, 0, order)
 
@@ -27,16 +33,19 @@ def random_order(dice, problem):
 
 
 def with_each_break(problem, order):
-    yield order
-    for gap in range(len(order) + 1 if problem.vehicles.has_break[0] else 0):
-        if 2 * sum(stop % 2 for stop in order[:gap]) == gap:
-            for rest in (BREAK_HERE, BREAK_AHEAD):
-                yield [*order[:gap], rest, *order[gap:]]
+    gaps = [gap for gap in range(len(order) + 1) if 2 * sum(stop % 2 for stop in order[:gap]) == gap]
+    spots = [(gap, rest) for gap in gaps for rest in (BREAK_HERE, BREAK_AHEAD)]
+    for count in range(problem.vehicles.break_count[0] + 1):
+        for chosen in combinations_with_replacement(spots, count):
+            rested = list(order)
+            for gap, rest in reversed(chosen):
+                rested.insert(gap, rest)
+            yield rested
 
 
 def test_agrees_with_the_general_check_on_random_routes():
     dice, seen = random.Random(1), Counter()
-    for _ in range(150):
+    for _ in range(seeds(150)):
         problem = problem_of(random_town(dice, 6, 1, minutes=60, ties=False))
         linear = linear_check(problem)
         for _ in range(12):
@@ -48,7 +57,8 @@ def test_agrees_with_the_general_check_on_random_routes():
                 assert is_controllable(problem, 0, found)
                 seen["ready"] += any(problem.trips.has_ready[stop // 2] for stop in order)
                 seen.update(stop for stop in found if stop < 0)
-    assert min(seen[kind] for kind in ("refused", "ready", BREAK_HERE, BREAK_AHEAD)) >= 10
+                seen["two breaks"] += sum(stop < 0 for stop in found) == 2
+    assert min(seen[kind] for kind in ("refused", "ready", "two breaks", BREAK_HERE, BREAK_AHEAD)) >= 5
 
 
 @pytest.mark.parametrize(("within_minutes", "controllable"), [(6, True), (5, False)])

@@ -8,8 +8,10 @@ from messages.scenario import Scenario
 from planner.rides.network import make_route, route_network
 from planner.rides.verify import plan_problems
 from planner.roads.travel import Travel
-from planner.routing.problem import make_problem, stops_of
+from planner.routing.problem import make_problem
+from planner.routing.route_stops import stops_of
 from planner.temporal import check
+from tests.scenarios import add_fleet_rules
 
 
 def clock(minutes):
@@ -44,7 +46,7 @@ def random_town(dice, trips, vehicles, *, minutes=120, ties=True, **fields):
         elif ties and listed and dice.random() < 0.25:
             trip["return_of"] = dice.choice(listed)["id"]
         listed.append(trip)
-    return town(
+    scenario = town(
         points,
         [_vehicle(dice, f"v{number}", list(points), minutes) for number in range(vehicles)],
         listed,
@@ -53,6 +55,7 @@ def random_town(dice, trips, vehicles, *, minutes=120, ties=True, **fields):
         incompatible=[["radiotherapy", "pregnant"]],
         **fields,
     )
+    return Scenario.model_validate(add_fleet_rules(dice, scenario.model_dump(exclude_unset=True)))
 
 
 def _trip(dice, name, places, begins):
@@ -94,7 +97,11 @@ def _vehicle(dice, name, places, minutes):
 def is_controllable(problem, vehicle, order, agreed=None):
     """The general check's verdict."""
     stops = stops_of(problem, vehicle, order, agreed)
-    return check(route_network(problem.scenario, problem.scenario.vehicles[vehicle], stops)).controllable
+    driver, metres = problem.scenario.vehicles[vehicle], sum(stop.leg.metres for stop in stops if stop.leg)
+    return (
+        metres <= (driver.max_metres or metres)
+        and check(route_network(problem.scenario, driver, stops)).controllable
+    )
 
 
 def judged(problem, solution):
