@@ -20,8 +20,10 @@ from scipy.sparse.csgraph import connected_components
 
 from messages.base import MAX_NAME_LENGTH
 from messages.errors import InputError
+from planner.roads.addresses.records import Line, MapTown, MapWay
+from planner.roads.addresses.towns import REACH_M
 from planner.roads.backdrop import Drawing, Layer
-from planner.roads.extract import Boundary, Extract
+from planner.roads.extract import Boundary, Extract, Named
 from planner.roads.geometry import Floats, Indices, encode, metres_between
 from planner.roads.road_map import RoadMap, Roads
 from planner.roads.shortest import weight_of
@@ -203,7 +205,9 @@ def build_map(extract: Extract, source: str) -> RoadMap:
     shape = joined.positions[list(chain.from_iterable(street.nodes for street in joined.streets))]
     districts = _choose_districts(extract.boundaries, shape)
     names = [_tidy(district.name) for district in districts]
-    site_districts = _locate(districts, np.array([site[-2:] for site in extract.sites]).reshape(-1, 2))
+    site_districts = _locate(
+        districts, np.array([(site.lat, site.lon) for site in extract.sites]).reshape(-1, 2)
+    )
     sites = [
         site._replace(district="" if district == NO_DISTRICT else names[district])
         for site, district in zip(extract.sites, site_districts.tolist(), strict=True)
@@ -212,8 +216,36 @@ def build_map(extract: Extract, source: str) -> RoadMap:
         _roads(joined, shape, _locate(districts, joined.positions)),
         district_names=_packed(names),
         sites=_packed(sorted(sites)),
+        ways=_packed(sorted(way for street in extract.streets for way in _ways(street))),
+        towns=_packed(_towns(extract.towns)),
         drawing=_packed(_drawing(joined.streets, shape, districts)),
     )
+
+
+def _ways(street: Named) -> Iterator[MapWay]:
+    shape = street.shape.boundary if street.shape.area > 0 else street.shape
+    if shape.length > 0:
+        # pyrosm gives a way as one line for each of its segments.
+        for line in shapely.get_parts(shapely.line_merge(shape)):
+            yield MapWay(street.names, _line(line, STREET_TOLERANCE))
+
+
+def _towns(towns: Sequence[Named]) -> list[MapTown]:
+    records = []
+    for names, kind, shape in towns:
+        # A border that the extract cuts, or that is broken, says nothing of what is inside it.
+        if shape.area > 0 or not kind.isdigit():
+            # The area drawn for a `place` is only its built-up part.
+            rings = [] if kind in REACH_M else shapely.get_rings(shapely.get_parts(shape))
+            centre = shape.centroid
+            lines = [_line(ring, BORDER_TOLERANCE) for ring in rings]
+            records.append(MapTown(names, kind, round(centre.y, 6), round(centre.x, 6), lines))
+    # A boundary with a `place` tag is read twice.
+    return list({(record.names[0], *record[1:4]): record for record in sorted(records)}.values())
+
+
+def _line(line: Any, tolerance: float) -> Line:
+    return list(shapely.get_coordinates(shapely.simplify(line, tolerance))[:, ::-1].round(6).tolist())
 
 
 def _roads(joined: Streets, shape: Floats, district_of: Indices) -> Roads:

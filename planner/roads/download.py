@@ -11,7 +11,7 @@ import requests
 from osmnx._errors import InsufficientResponseError, ResponseStatusCodeError
 
 from messages.errors import InputError
-from planner.roads.extract import DISTRICT_LEVELS, ROAD_KEYS, SITE_KEYS, USUAL_KMH, Extract
+from planner.roads.extract import DISTRICT_LEVELS, FEATURE_TAGS, ROAD_KEYS, USUAL_KMH, Extract
 from planner.roads.graphml import extract_of_graph
 
 MAX_AREA_KM2 = 10_000
@@ -32,8 +32,8 @@ def download_extract(place: str, source: str) -> Extract:
             except ValueError:
                 raise InputError(f"{source}: has no roads; name the town or the region around it") from None
             extract = extract_of_graph(graph, source)
-            wanted = dict.fromkeys(SITE_KEYS, True) | {"admin_level": list(DISTRICT_LEVELS)}
-            with suppress(InsufficientResponseError):  # it has neither sites nor districts
+            wanted = FEATURE_TAGS | {"admin_level": list(DISTRICT_LEVELS)}
+            with suppress(InsufficientResponseError):  # it has nothing but roads
                 extract.add_features(osmnx.features_from_polygon(area, wanted))
             return extract
     except (requests.RequestException, ResponseStatusCodeError) as error:

@@ -6,7 +6,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from planner.roads.addresses import MapSite
+from planner.roads.addresses.records import MapSite
+from planner.roads.addresses.towns import REACH_M, REGIONS
 
 # The speed that is taken where a road has no usable limit. No other kind of road is driven.
 USUAL_KMH = {
@@ -39,6 +40,7 @@ WALKING_KMH = 6
 MAX_KMH = 160
 
 _SPEED = re.compile(r"(\d{1,3}(?:\.\d+)?)\s*(mph|knots|km/h|kmh|kph)?", re.ASCII)
+_TRANSLATED = re.compile(r"(?:alt_|official_|short_)?name:(?:[a-z]{2,3}(?:[-_]\w+)?|left|right)")
 _KMH_PER_UNIT = {"mph": 1.609344, "knots": 1.852}
 
 Tags = Mapping[str, str]
@@ -46,6 +48,16 @@ Tags = Mapping[str, str]
 DISTRICT_LEVELS = ("6", "7", "8", "9", "10")
 SITE_KEYS = ("addr:housenumber", "addr:housename", "amenity", "healthcare", "social_facility", "tourism")
 OTHER_NAMES = ("alt_name", "official_name", "short_name", "addr:housename")
+# A home may be on a street that no van can enter.
+STREET_KINDS = (*USUAL_KMH, "service", "pedestrian", "footway", "steps", "track")
+PLACE_KINDS = (*REACH_M, *(kind for kind in REGIONS if kind.isalpha()), "square")
+TOWN_LEVELS = (*(kind for kind in REGIONS if kind.isdigit()), *DISTRICT_LEVELS)
+# What a reader asks its library for, besides the roads and the boundaries.
+FEATURE_TAGS: dict[str, bool | list[str]] = {
+    **dict.fromkeys(SITE_KEYS, True),
+    "highway": list(STREET_KINDS),
+    "place": list(PLACE_KINDS),
+}
 
 
 class Road(NamedTuple):
@@ -116,6 +128,15 @@ class Boundary(NamedTuple):
     """A Shapely geometry, in (lon, lat)."""
 
 
+class Named(NamedTuple):
+    """A street or a town."""
+
+    names: list[str]
+    kind: str
+    shape: Any
+    """A Shapely geometry, in (lon, lat)."""
+
+
 @dataclass
 class Extract:
     positions: dict[Hashable, tuple[float, float]] = field(default_factory=dict)
@@ -123,21 +144,25 @@ class Extract:
     segments: list[Segment] = field(default_factory=list)
     boundaries: list[Boundary] = field(default_factory=list)
     sites: list[MapSite] = field(default_factory=list)
+    streets: list[Named] = field(default_factory=list)
+    towns: list[Named] = field(default_factory=list)
 
     def add_feature(self, tags: Tags, shape: Any) -> None:
-        """Keep a Shapely geometry if its tags make it a district or a site."""
+        """Keep a Shapely geometry if its tags make it a street, a town, a district or a site."""
         if shape is None or shape.is_empty:
             return
+        if is_street(tags):
+            self.streets.append(Named(_names(tags), "", shape))
+        elif kind := town_kind(tags):
+            self.towns.append(Named(_names(tags), kind, shape))
         if is_district(tags):
             if shape.area > 0:
                 self.boundaries.append(Boundary(tags["name"], int(tags["admin_level"]), shape))
         elif is_site(tags):
-            names = [tags.get("name", "")]
-            names += [tags[key] for key in sorted(tags) if key in OTHER_NAMES or key.startswith("name:")]
             centre = shape.centroid
             self.sites.append(
                 MapSite(
-                    names=list(dict.fromkeys(name for text in names for name in text.split(";") if name)),
+                    names=_names(tags),
                     street=tags.get("addr:street") or tags.get("addr:place", ""),
                     number=tags.get("addr:housenumber", ""),
                     town=tags.get("addr:city", ""),
@@ -145,11 +170,12 @@ class Extract:
                     district="",
                     lat=round(centre.y, 6),
                     lon=round(centre.x, 6),
+                    kind=tags.get("amenity") or tags.get("healthcare", ""),
                 )
             )
 
     def add_features(self, frame: Any) -> None:
-        """Keep the districts and sites in a GeoDataFrame of pyrosm's or osmnx's."""
+        """Keep the features in a GeoDataFrame of pyrosm's or osmnx's."""
         columns = list(frame.columns)
         for values in frame.itertuples(index=False, name=None):
             row = dict(zip(columns, values, strict=True))
@@ -157,6 +183,27 @@ class Extract:
             # pyrosm gathers the tags that have no column of their own as JSON.
             rest = json.loads(tags.pop("tags")) if "osm_type" in tags and "tags" in tags else {}
             self.add_feature({key: str(value) for key, value in rest.items()} | tags, row["geometry"])
+
+
+def _names(tags: Tags) -> list[str]:
+    """The usual name first. `name:etymology` and the like are no names."""
+    others = (key for key in sorted(tags) if key in OTHER_NAMES or _TRANSLATED.fullmatch(key))
+    texts = (tags.get("name", ""), *(tags[key] for key in others))
+    return list(dict.fromkeys(name for text in texts for name in text.split(";") if name.strip()))
+
+
+def is_feature(tags: Tags) -> bool:
+    return is_site(tags) or is_street(tags) or bool(town_kind(tags))
+
+
+def is_street(tags: Tags) -> bool:
+    return (tags.get("highway") in STREET_KINDS or tags.get("place") == "square") and bool(_names(tags))
+
+
+def town_kind(tags: Tags) -> str | None:
+    if tags.get("boundary") == "administrative" and tags.get("admin_level") in TOWN_LEVELS:
+        return tags["admin_level"] if _names(tags) else None
+    return tags["place"] if tags.get("place") in PLACE_KINDS and _names(tags) else None
 
 
 def is_district(tags: Tags) -> bool:

@@ -31,6 +31,24 @@ def nearest(positions: Floats, candidates: Floats) -> tuple[Indices, Floats]:
     return found, metres_between(*positions.T, *candidates[found].T)
 
 
+def along(line: Floats, step_m: float) -> Floats:
+    """The line's own (lat, lon) rows, with more between any that are over a step apart."""
+    parts = np.ceil(metres_between(*line[:-1].T, *line[1:].T) / step_m).clip(1)
+    counts = np.concatenate([[0], parts.cumsum()])
+    return np.column_stack([np.interp(np.arange(counts[-1] + 1), counts, axis) for axis in line.T])
+
+
+def encloses(rings: list[Floats], positions: Floats) -> NDArray[np.bool_]:
+    """Whether each (lat, lon) is inside, by the even-odd rule. It saves importing Shapely."""
+    lat, lon = positions.T[:, :, None]
+    crossings = np.zeros(len(positions), np.intp)
+    for ring in rings:
+        (lat0, lon0), (lat1, lon1) = ring[:-1].T, ring[1:].T
+        left = ((lon1 - lon0) * (lat - lat0) - (lon - lon0) * (lat1 - lat0) > 0) == (lat1 > lat0)
+        crossings += (((lat0 > lat) != (lat1 > lat)) & left).sum(1)
+    return np.asarray(crossings % 2 == 1)
+
+
 def _directions(positions: Floats) -> Floats:
     lat, lon = np.radians(positions).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

@@ -29,7 +29,7 @@ OPENING_BYTES = 16_384
 KINDS_READ = "give an .osm.pbf, an .osm or an osmnx .graphml file"
 
 # Raise it whenever the same file would give another RoadMap.
-CACHE_FORMAT = 2
+CACHE_FORMAT = 3
 MAX_MAPS_KEPT = 20
 
 

@@ -13,7 +13,7 @@ import shapely
 from defusedxml.ElementTree import iterparse
 
 from messages.errors import InputError
-from planner.roads.extract import Extract, Segment, Tags, is_district, is_site, road_of
+from planner.roads.extract import Extract, Segment, Tags, is_feature, road_of
 
 
 def read_osm_xml(file: IO[Any], source: str) -> Extract:
@@ -28,13 +28,13 @@ def read_osm_xml(file: IO[Any], source: str) -> Extract:
             if element.tag == "node":
                 lat, lon = float(element.attrib["lat"]), float(element.attrib["lon"])
                 extract.positions[number] = lat, lon
-                if is_site(tags):
+                if is_feature(tags):
                     extract.add_feature(tags, shapely.Point(lon, lat))
             elif element.tag == "way":
                 ways[number] = [int(node.attrib["ref"]) for node in element.iterfind("nd")]
-                if "highway" in tags or is_site(tags) or is_district(tags):
+                if "highway" in tags or is_feature(tags):
                     tagged_ways.append((tags, ways[number]))
-            elif is_site(tags) or is_district(tags):
+            elif is_feature(tags):
                 listed = element.iterfind("member[@type='way']")
                 relations.append((tags, [int(member.attrib["ref"]) for member in listed]))
         except (KeyError, ValueError) as error:
@@ -51,7 +51,7 @@ def read_osm_xml(file: IO[Any], source: str) -> Extract:
                 for tail, head in pairwise(nodes)
                 if tail in extract.positions and head in extract.positions
             )
-        if is_site(tags) or is_district(tags):
+        if is_feature(tags):
             extract.add_feature(tags, _shape(extract, [nodes]))
     for tags, members in relations:
         extract.add_feature(tags, _shape(extract, [ways[way] for way in members if way in ways]))

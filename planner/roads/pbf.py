@@ -9,7 +9,7 @@ from typing import Any
 import pyrosm
 
 from messages.errors import InputError
-from planner.roads.extract import ROAD_KEYS, SITE_KEYS, USUAL_KMH, Extract, Road, Segment, road_of
+from planner.roads.extract import FEATURE_TAGS, ROAD_KEYS, USUAL_KMH, Extract, Road, Segment, road_of
 
 
 def read_pbf(path: Path) -> Extract:
@@ -25,7 +25,7 @@ def read_pbf(path: Path) -> Extract:
                 tags_to_keep=list(ROAD_KEYS),
             )
             boundaries = reader.get_boundaries()
-            sites = reader.get_data_by_custom_criteria(dict.fromkeys(SITE_KEYS, True))
+            features = reader.get_data_by_custom_criteria(dict(FEATURE_TAGS))
     except MemoryError:
         raise InputError(f"{path}: does not fit in memory; cut out your area with osmium extract") from None
     except Exception as error:  # damage surfaces as errors of protobuf, zlib, struct and pyrosm itself
@@ -35,7 +35,7 @@ def read_pbf(path: Path) -> Extract:
     extract = Extract()
     if segments is not None:
         _add_roads(extract, nodes, segments)
-    for layer in (boundaries, sites):
+    for layer in (boundaries, features):
         if layer is not None:
             extract.add_features(layer)
     return extract

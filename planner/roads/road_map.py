@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.roads.addresses import AddressBook, AddressMatch, MapSite
+from planner.roads.addresses.index import AddressIndex
+from planner.roads.addresses.records import AddressMatch, MapSite, MapTown, MapWay
 from planner.roads.backdrop import Drawing
 from planner.roads.geometry import Floats, Indices
 from planner.roads.shortest import RoadGraph
@@ -41,10 +42,18 @@ class RoadMap:
         *,
         district_names: NDArray[np.uint8],
         sites: NDArray[np.uint8],
+        ways: NDArray[np.uint8],
+        towns: NDArray[np.uint8],
         drawing: NDArray[np.uint8],
     ) -> None:
         self.roads = roads
-        self.texts = {"district_names": district_names, "sites": sites, "drawing": drawing}
+        self.texts = {
+            "district_names": district_names,
+            "sites": sites,
+            "ways": ways,
+            "towns": towns,
+            "drawing": drawing,
+        }
 
     def junctions(self) -> Floats:
         """The (lat, lon) of each junction where a vehicle can stop."""
@@ -52,11 +61,11 @@ class RoadMap:
 
     def find_address(self, text: str) -> list[AddressMatch]:
         """The addresses or named sites that `text` spells. More than one means that it is ambiguous."""
-        return self._address_book.find(text)
+        return self.addresses.look_up(text).matches
 
     def similar_addresses(self, text: str) -> list[str]:
         """What may have been meant by a text that spells no address."""
-        return self._address_book.similar(text)
+        return self.addresses.similar(text)
 
     @cached_property
     def district_names(self) -> list[str]:
@@ -81,5 +90,10 @@ class RoadMap:
         return RoadGraph(len(roads.positions), roads.tails[kept], roads.heads[kept], roads.weights[kept])
 
     @cached_property
-    def _address_book(self) -> AddressBook:
-        return AddressBook(MapSite(*fields) for fields in json.loads(self.texts["sites"].tobytes()))
+    def address_records(self) -> tuple[list[MapSite], list[MapWay], list[MapTown]]:
+        sites, ways, towns = (json.loads(self.texts[name].tobytes()) for name in ("sites", "ways", "towns"))
+        return [MapSite(*it) for it in sites], [MapWay(*it) for it in ways], [MapTown(*it) for it in towns]
+
+    @cached_property
+    def addresses(self) -> AddressIndex:
+        return AddressIndex(*self.address_records)

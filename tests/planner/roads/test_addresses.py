@@ -1,13 +1,14 @@
 import pytest
 
-from planner.roads.addresses import AddressBook, MapSite
+from planner.roads.addresses.index import AddressIndex
+from planner.roads.addresses.records import MapSite
 
 
 def site(lat, street="", number="", town="", postcode="", names=()):
     return MapSite(list(names), street, number, town, postcode, "", lat, 10)
 
 
-BOOK = AddressBook(
+INDEX = AddressIndex(
     [
         site(1, "Rua de São João", "12", "Porto"),
         site(2, "Mill Road", "4", "Ashby", "AB1 2CD"),
@@ -55,7 +56,7 @@ BOOK = AddressBook(
     ],
 )
 def test_an_address_is_found_however_it_is_spelt_and_ambiguity_is_kept(text, latitudes):
-    assert [found.lat for found in BOOK.find(text)] == latitudes
+    assert [found.lat for found in INDEX.look_up(text).matches] == latitudes
 
 
 @pytest.mark.parametrize(
@@ -79,14 +80,14 @@ def test_an_address_is_found_however_it_is_spelt_and_ambiguity_is_kept(text, lat
     ids=lambda text: text[:30],
 )
 def test_a_near_miss_is_not_taken_for_the_address(text):
-    assert BOOK.find(text) == []
+    assert INDEX.look_up(text).matches == []
 
 
 def test_sites_of_one_name_get_labels_that_tell_them_apart():
-    assert len({found.label for found in BOOK.find("Labmed")}) == 2
+    assert len({found.label for found in INDEX.look_up("Labmed").matches}) == 2
 
 
 def test_a_slip_gets_a_suggestion():
-    assert BOOK.similar("Kaivokato 12")[0] == "Kaivokatu 12, Helsinki"
-    assert BOOK.similar("Luke's") == ["St. Luke's Hospital"]
-    assert BOOK.similar("") == BOOK.similar("Zebra Crossing 88") == []
+    assert INDEX.similar("Kaivokato 12")[0] == "Kaivokatu 12, Helsinki"
+    assert INDEX.similar("Luke's") == ["St. Luke's Hospital"]
+    assert INDEX.similar("") == INDEX.similar("Zebra Crossing 88") == []

@@ -1,0 +1,462 @@
+"""Finds an address or a named site. A town that is written must agree, and nothing ambiguous is guessed."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from difflib import get_close_matches
+from itertools import accumulate, chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.roads.addresses import vocabulary
+from planner.roads.addresses.estimates import MAX_APPROXIMATE_M, MAX_RANGE, estimate, middle
+from planner.roads.addresses.records import AddressMatch, Lookup, MapSite, MapTown, MapWay
+from planner.roads.addresses.spelling import (
+    DASH,
+    MAX_LETTERS,
+    Spelling,
+    Words,
+    is_aside,
+    is_generic,
+    postcode_key,
+    spelling_of,
+    words_of,
+)
+from planner.roads.addresses.streets import Street, Streets, positions_of, spellings_of
+from planner.roads.addresses.towns import Town, Towns
+from planner.roads.geometry import metres_between, nearest
+
+MAX_WORDS = 40
+# One address is often mapped several times: as a building, as its doors, and as the shops inside.
+SAME_SITE_M = 150
+# Borders are drawn roughly, and often down the middle of a street.
+HOUSE_MARGIN_M, STREET_MARGIN_M = 40, 100
+# A street with fewer points than this in a town only touches it.
+MIN_POINTS = 4
+PLAIN_NUMBER = re.compile(r"\d+[ -]?[A-Za-z]?|\d+[-/]\d+")
+
+UNKNOWN_TOWN = "names a town that the map does not know"
+OTHER_TOWN = "is on the map only in another town"
+NEEDS_PIN = f"is on a street whose mapped numbers do not place it to within {MAX_APPROXIMATE_M} m"
+
+
+class Locality(NamedTuple):
+    """What is written around a street or a site's name."""
+
+    towns: list[list[Town]]
+    """For each name, the towns that bear it. Every name must agree."""
+    regions: list[Town]
+    postcode: str
+    unknown_after: bool
+    """Words follow that may be a town which the map lacks."""
+    unknown_before: bool
+
+
+class Reading(NamedTuple):
+    street: Words
+    numbers: list[Words]
+    """The ways to read the house's number, the fullest first."""
+    number: int | None
+    locality: Locality
+
+
+class Text:
+    def __init__(self, spelling: Spelling) -> None:
+        self.spelling = spelling
+        self.words = tuple(chain.from_iterable(spelling.parts))
+        self.breaks = {0, *accumulate(map(len, spelling.parts))}
+
+    def at(self, index: int) -> str:
+        return self.words[index] if 0 <= index < len(self.words) else ""
+
+    def parts(self, start: int, end: int) -> list[Words]:
+        end = min(end, len(self.words))
+        cuts = sorted({start, end, *(cut for cut in self.breaks if start < cut < end)})
+        return [self.words[first:last] for first, last in pairwise(cuts)]
+
+
+class AddressIndex:
+    def __init__(
+        self, sites: Sequence[MapSite], ways: Iterable[MapWay] = (), towns: Iterable[MapTown] = ()
+    ) -> None:
+        self._sites = sites
+        self._streets = Streets(ways, sites)
+        self._towns = Towns(towns, sites)
+        self._names: dict[Words, list[MapSite]] = defaultdict(list)
+        self._proper_names: dict[Words, list[MapSite]] = defaultdict(list)
+        for site in sites:
+            names = {words_of(name) for name in site.names}
+            for name in names:
+                self._names[name].append(site)
+            for name in set(map(_proper, names)):
+                self._proper_names[name].append(site)
+            if site.street and site.number and not PLAIN_NUMBER.fullmatch(site.number):
+                # A house's name or a list, in place of a number, is looked up as a name is.
+                street, number = words_of(site.street), words_of(site.number)
+                for name in {street + number, number + street} - {street}:
+                    self._names[name].append(site._replace(names=[]))
+
+    def look_up(self, address: str) -> Lookup:
+        text = Text(spelling_of(address))
+        if len(text.words) > MAX_WORDS:
+            return Lookup([])
+        reading = self._read(text)
+        found = self._on_street(reading) if reading else Lookup([])
+        is_mapped = len(found.matches) == 1 and found.matches[0].approximate_m is None
+        named = self._by_whole_name(address, numbered=is_mapped)
+        if not named.matches and not is_mapped:
+            named = self._by_name(text, reading)
+        if (
+            named.matches
+            and reading
+            and not reading.numbers
+            and text.parts(0, MAX_WORDS)[0] == reading.street
+        ):
+            return Lookup(named.matches + found.matches)  # a site here and a street elsewhere share the name
+        return named if named.matches or not reading else found
+
+    def identity(self, address: str) -> Hashable | None:
+        """Equal for one house under any of its street's names and its town's. None if either is unknown."""
+        reading = self._read(Text(spelling_of(address)))
+        if not reading or not reading.numbers or reading.locality.unknown_after:
+            return None
+        streets = self._within(self._streets.named(reading.street), reading.locality)
+        towns = frozenset(chain.from_iterable(reading.locality.towns))
+        return (words_of(streets[0].name), reading.numbers[0], towns) if len(streets) == 1 and towns else None
+
+    def similar(self, text: str) -> list[str]:
+        words = words_of(text[:200])
+        telling = {word[:3] for word in words if len(word) > 3}
+        labels = {key: sites[0].label for key, sites in self._names.items() if not is_generic(key)}
+        for site in self._sites:
+            if site.street and site.number:
+                street, number = words_of(site.street), words_of(site.number)
+                for key in (street + number, number + street):
+                    labels.setdefault(key, site._replace(names=[]).label)
+        spellings = {
+            " ".join(key): label
+            for key, label in (self._streets.names | labels).items()
+            if any(word[:3] in telling for word in key)
+        }
+        near = get_close_matches(" ".join(words), spellings, n=6, cutoff=0.7)
+        within = sorted(key for key in spellings if set(words) <= set(key.split()))
+        return [] if is_generic(words) else list(dict.fromkeys(spellings[key] for key in near + within))[:3]
+
+    def _read(self, text: Text) -> Reading | None:
+        """The longest street in the text. One with a number comes first, since a site may share its name."""
+        found = []
+        for start, end in _runs(len(text.words)):
+            if self._may_begin(text, start) and self._may_end(text, end):
+                street = self._street_key(text.words[start:end], text.spelling.shortened)
+                if street:
+                    found.append((self._reading(text, street, start, end), start))
+        # "Valletta" may be the map's name for the road there, but after a street it is the town.
+        readings = [
+            reading
+            for reading, start in found
+            if not self._towns.named(reading.street) or (reading.numbers and start <= text.at(0).isdecimal())
+        ]
+        numbered = (reading for reading in readings if reading.numbers)
+        # With a number left over, the street may be one that the map lacks, and this some other word.
+        bare = (
+            reading
+            for reading in readings
+            if not is_generic(reading.street)
+            and (
+                _digits(reading.street) == _digits(text.words)
+                or reading.street[0] in vocabulary.STREET_OPENINGS
+            )
+        )
+        return next(chain(numbered, bare), None)
+
+    def _street_key(self, words: Words, shortened: frozenset[str]) -> Words | None:
+        if words in self._streets.names:
+            return words
+        if shortened.isdisjoint(words) or max(map(len, words)) < 4:
+            return None
+        fitting = [
+            key
+            for key in self._streets.names
+            if len(key) == len(words)
+            and all(
+                full == word or (word in shortened and full.startswith(word))
+                for word, full in zip(words, key, strict=True)
+            )
+        ]
+        return fitting[0] if len(fitting) == 1 else None
+
+    @staticmethod
+    def _may_begin(text: Text, start: int) -> bool:
+        """`Mill Road` is not the street of `4 Old Mill Road` or of `4 N Mill Road`."""
+        before = text.at(start - 1)
+        lettered = _is_letter(before) and before != "e" and text.at(start - 2).isdecimal()
+        opens = text.at(start) in vocabulary.STREET_OPENINGS
+        return start in text.breaks or before.isdecimal() or lettered or opens
+
+    def _may_end(self, text: Text, end: int) -> bool:
+        """Words may run on only if they name a locality: `Mater Dei` is not `Mater Dei Pharmacy`."""
+        rests = (text.words[end:last] for last in range(end + 1, len(text.words) + 1))
+        return end in text.breaks or text.at(end).isdecimal() or any(map(self._towns.named, rests))
+
+    def _reading(self, text: Text, street: Words, start: int, end: int) -> Reading:
+        first, last = _number_span(text, start, end)
+        written = text.words[first:last]
+        numbers = [written] if written else []
+        if written and _is_letter(written[-1]):
+            numbers.append(written[:-1])  # a stair, unless the map holds it by itself
+        before = text.parts(0, min(start, first)) + text.parts(min(last, start), start)
+        after = text.parts(max(end, last), len(text.words))
+        number = int(written[0]) if written else None
+        if DASH in written and first < start and not 0 < int(written[2]) - int(written[0]) <= MAX_RANGE:
+            number = None  # 3/12 Main St is flat 3 of number 12 in some countries, and the reverse in others
+        return Reading(street, numbers, number, self._locality(text, before, after))
+
+    def _locality(self, text: Text, before: list[Words], after: list[Words]) -> Locality:
+        towns: list[list[Town]] = []
+        regions: list[Town] = []
+
+        def is_known(part: Words) -> bool:
+            """A part counts only whole, or `Luqa Road` and `New York` would name Luqa and York."""
+            if not part:
+                return True
+            for end in range(len(part), 0, -1):
+                named, wider = self._towns.named(part[:end]), self._towns.regions_named(part[:end])
+                if (named or wider) and is_known(part[end:]):
+                    towns.extend([named] if named else [])
+                    regions.extend(wider)
+                    return True
+            is_code = not part[0].isalpha() or _is_letter(part[0]) or _digits(part[1:2])
+            return (bool(is_code) and len(part[0]) <= 5 and is_known(part[1:])) or is_aside(part)
+
+        if self._towns.named(whole := tuple(chain.from_iterable(after))):
+            after = [whole]  # a name with commas in it
+        unknown_before, unknown_after = (not all(list(map(is_known, parts))) for parts in (before, after))
+        towns += filter(None, map(self._towns.named, text.spelling.remarks))
+        return Locality(towns, regions, text.spelling.postcode, unknown_after, unknown_before)
+
+    def _on_street(self, reading: Reading) -> Lookup:
+        locality = reading.locality
+        streets = self._within(self._streets.named(reading.street), locality)
+        if not streets:
+            return Lookup([], OTHER_TOWN)
+        houses = [_numbered(street, reading.numbers) for street in streets]
+        if len(streets) > 1:
+            # In one town a mapped house settles which street is meant. Across towns it settles nothing.
+            towns = {self._town_of(street) for street in streets}
+            if len(towns) > 1 or not any(houses):
+                choices = [
+                    _distinct(found) or [self._approximate(street, reading)]
+                    for street, found in zip(streets, houses, strict=True)
+                ]
+                return self._checked(list(chain.from_iterable(choices)), locality)
+        if found := list(chain.from_iterable(houses)):
+            return self._checked(_distinct(_best_fitting(found, locality)), locality, found)
+        if (guess := estimate(streets[0], reading.number)) is None:
+            return Lookup([])
+        checked = self._checked([self._approximate(streets[0], reading)], locality, streets[0].houses)
+        return Lookup([], NEEDS_PIN) if checked.matches and guess.metres > MAX_APPROXIMATE_M else checked
+
+    def _approximate(self, street: Street, reading: Reading) -> AddressMatch:
+        guess = estimate(street, reading.number) or middle(street)
+        address = f"{street.name} {''.join(chain(*reading.numbers[:1]))}".strip()
+        label = ", ".join(filter(None, (address, self._town_of(street))))
+        return AddressMatch(label, guess.lat, guess.lon, guess.stated_m)
+
+    def _town_of(self, street: Street) -> str:
+        centre = middle(street)
+        return self._towns.name_at(centre.lat, centre.lon)
+
+    def _within(self, streets: list[Street], locality: Locality) -> list[Street]:
+        """The streets, cut to the town that is written, or else to each municipality that they run through."""
+        for towns in locality.towns:
+            cut = [self._cut(street, towns) for street in streets]
+            streets = [it for it, inside in cut if it and inside] or [it for it, _ in cut if it]
+            if len(streets) > 1:
+                # Towns with no border overlap, so a street may be let into the one next to its own.
+                own = [it for it in streets if self._town_of(it) in {town.name for town in towns}]
+                streets = own or streets
+        if not locality.towns:
+            streets = [part for street in streets for part in self._by_municipality(street)]
+        if bordered := [region for region in locality.regions if region.rings]:
+            streets = [it for it in streets if self._towns.holds(bordered, it.spots).any()] or streets
+        coded = [it for it in streets if any(_has_postcode(house, locality) for house in it.houses)]
+        return coded or streets
+
+    def _by_municipality(self, street: Street) -> list[Street]:
+        """Numbers often begin again at a border."""
+        crossed = self._towns.municipalities(street.spots, STREET_MARGIN_M)
+        if len(crossed) < 2:
+            return [street]
+        return [part for town in crossed if (part := self._cut(street, [town])[0])]
+
+    def _cut(self, street: Street, towns: list[Town]) -> tuple[Street | None, bool]:
+        """The street's part in the towns, and whether it does more than touch them."""
+        houses = [house for house in street.houses if self._towns.holds_site(towns, house, HOUSE_MARGIN_M)]
+        near = self._towns.holds(towns, street.points, STREET_MARGIN_M)
+        if not houses and not near.any():
+            return None, False
+        inside = self._towns.holds(towns, street.points).sum() >= min(MIN_POINTS, max(1, len(near)))
+        points = street.points[near] if inside else street.points
+        return Street(street.name, points, houses), bool(inside or houses)
+
+    def _by_whole_name(self, address: str, *, numbered: bool) -> Lookup:
+        """A name as the map has it, with whatever in it looks like a remark, a flat or a street."""
+        parts = address[:MAX_LETTERS].split(",")
+        for count in range(len(parts), 0, -1):
+            name = words_of(",".join(parts[:count]))
+            if name in self._names:
+                sites = [site for site in self._sites_named(name) if not (numbered and site.names)]
+                rest = Text(spelling_of(",".join(["", *parts[count:]])))
+                locality = self._locality(rest, [], list(rest.spelling.parts))
+                if sites and not locality.unknown_after and not _digits(rest.words):
+                    return self._among(sites, locality)
+        return Lookup([])
+
+    def _by_name(self, text: Text, reading: Reading | None) -> Lookup:
+        """A name must come first, and be no town, street or everyday word: a map has sites with such names."""
+        for end in range(len(text.words), 0, -1):
+            name = text.words[:end]
+            if not self._may_end(text, end) or not (sites := self._sites_named(name)):
+                continue
+            if reading and reading.street != name:
+                # The street beside a name says which branch is meant.
+                streets = self._within(self._streets.named(reading.street), reading.locality)
+                locality, sites = reading.locality._replace(unknown_before=False), _beside(sites, streets)
+            elif any(_digits(part) and not is_aside(part) for part in text.parts(end, len(text.words))):
+                break
+            elif text.at(end).isdecimal():
+                continue
+            else:
+                locality = self._locality(text, [], text.parts(end, len(text.words)))
+            return self._among(sites, locality)
+        return Lookup([])
+
+    def _among(self, sites: list[MapSite], locality: Locality) -> Lookup:
+        for towns in locality.towns:
+            sites = [site for site in sites if self._towns.holds_site(towns, site, HOUSE_MARGIN_M)]
+        if not sites:
+            return Lookup([], OTHER_TOWN)
+        return self._checked(_distinct(_best_fitting(sites, locality)), locality)
+
+    def _sites_named(self, name: Words) -> list[MapSite]:
+        if is_generic(name) or self._towns.named(name):
+            return []
+        sites = self._names.get(name, [])
+        if name in self._streets.names:
+            # A stop or a car park is often named after its street.
+            on_it = sites if _has_street_word(name) else _beside(sites, self._streets.named(name))
+            return [site for site in sites if site not in on_it]
+        if sites:
+            return sites
+        # "Mater Dei Hospital" is the hospital named "Mater Dei".
+        kinds = _kinds(name)
+        return [
+            site
+            for site in self._proper_names.get(_proper(name), ())
+            if kinds and kinds <= _kinds((site.kind, *chain.from_iterable(map(words_of, site.names))))
+        ]
+
+    def _checked(
+        self, matches: list[AddressMatch], locality: Locality, houses: Sequence[MapSite] = ()
+    ) -> Lookup:
+        """Words that the map does not know are never passed over in silence if they could be a town."""
+        doubt = ""
+        postcodes = {postcode_key(house.postcode)[:2] for house in houses if house.postcode}
+        if locality.unknown_after:
+            if not locality.towns and any(self._towns.name_at(it.lat, it.lon) for it in matches):
+                return Lookup([], UNKNOWN_TOWN)
+            doubt = "the map does not know all the words after it"
+        elif locality.unknown_before and not locality.towns:
+            doubt = "the map does not know the words before it"
+        elif locality.postcode and postcodes and not locality.towns:
+            doubt = "" if locality.postcode[:2] in postcodes else "the map gives it another postcode"
+        return Lookup([match._replace(doubt=doubt) for match in matches])
+
+
+def _number_span(text: Text, start: int, end: int) -> tuple[int, int]:
+    """Where the house's number is: beside the street if one is, or else in a part of its own."""
+
+    def from_(first: int) -> tuple[int, int]:
+        last = first + (3 if text.at(first + 1) == DASH else 1)
+        lettered = _is_letter(text.at(last)) and last != start and last not in text.breaks
+        return first, last + lettered
+
+    firsts = (first for first in range(start) if text.at(first).isdecimal() and text.at(first - 1) != DASH)
+    earlier = list(map(from_, firsts))
+    touching = [span for span in earlier if span[1] == start]
+    if touching and start not in text.breaks:
+        return touching[0]
+    if text.at(end).isdecimal():
+        return from_(end)
+    alone = [span for span in earlier if set(span) <= text.breaks]  # 12, Dar il-Hena, Triq il-Kbira
+    return next(iter(touching + alone), (end, end))
+
+
+def _numbered(street: Street, numbers: list[Words]) -> list[MapSite]:
+    found = ([house for house in street.houses if number in spellings_of(house.number)] for number in numbers)
+    return next(filter(None, found), [])
+
+
+def _beside(sites: list[MapSite], streets: list[Street]) -> list[MapSite]:
+    if not streets:
+        return []
+    metres = nearest(positions_of(sites), np.vstack([street.spots for street in streets]))[1]
+    return [site for site, apart in zip(sites, metres, strict=True) if apart <= SAME_SITE_M]
+
+
+def _has_postcode(site: MapSite, locality: Locality) -> bool:
+    return bool(locality.postcode) and postcode_key(site.postcode) == locality.postcode
+
+
+def _best_fitting(sites: list[MapSite], locality: Locality) -> list[MapSite]:
+    """The sites that state the postcode, and then the town, that was written, if any do."""
+    sites = [site for site in sites if _has_postcode(site, locality)] or sites
+    names = {words_of(town.name) for towns in locality.towns for town in towns}
+
+    def agreed(site: MapSite) -> int:
+        return len(names & {words_of(site.town), words_of(site.district)})
+
+    best = max(map(agreed, sites))
+    return [site for site in sites if agreed(site) == best]
+
+
+def _proper(name: Words) -> Words:
+    return tuple(word for word in name if word not in vocabulary.SITE_KINDS)
+
+
+def _kinds(words: Words) -> set[str]:
+    return {vocabulary.SITE_KINDS[word] for word in words if word in vocabulary.SITE_KINDS}
+
+
+def _has_street_word(words: Words) -> bool:
+    return not vocabulary.STREET_WORDS.isdisjoint(words)
+
+
+def _digits(words: Words) -> list[str]:
+    return [word for word in words if word.isdecimal()]
+
+
+def _is_letter(word: str) -> bool:
+    """Of a house or a stair. The others stand for Rua, San, North and West."""
+    return len(word) == 1 and word.isalpha() and word not in "rsnw"
+
+
+def _runs(count: int) -> Iterator[tuple[int, int]]:
+    """Every run of consecutive words, the longest first."""
+    for length in range(count, 0, -1):
+        for start in range(count - length + 1):
+            yield start, start + length
+
+
+def _distinct(sites: list[MapSite]) -> list[AddressMatch]:
+    kept: list[MapSite] = []
+    for site in sites:
+        if all(metres_between(site.lat, site.lon, other.lat, other.lon) > SAME_SITE_M for other in kept):
+            kept.append(site)
+    uses = Counter(site.label for site in kept)
+    matches = []
+    for site in kept:
+        where = "" if uses[site.label] == 1 else f" ({site.lat:.5f}, {site.lon:.5f})"
+        matches.append(AddressMatch(site.label + where, site.lat, site.lon))
+    return matches
