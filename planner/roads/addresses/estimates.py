@@ -60,6 +60,13 @@ def estimate(street: Street, number: int | None) -> Estimate | None:
     numbers = {each: np.array(positions) for each, positions in spots.items()}
     found = [middle(street)] if len(street.points) else []
     if number is not None and numbers:
+        beyond = max(min(numbers) - number, number - max(numbers))
+        if (
+            found
+            and len(numbers) >= ENOUGH_NUMBERS
+            and beyond * _step_m(numbers) / WIDER > 2 * found[0].metres
+        ):
+            found = []  # the street has no room for the number, so the map may hold only a part of it
         found += _from_neighbours(street, numbers, number)
     return min(found, default=None)
 

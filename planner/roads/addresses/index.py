@@ -15,7 +15,6 @@ from planner.roads.addresses.records import AddressMatch, Lookup, MapSite, MapTo
 from planner.roads.addresses.spelling import (
     DASH,
     MAX_LETTERS,
-    Spelling,
     Words,
     is_aside,
     is_generic,
@@ -50,7 +49,8 @@ class Locality(NamedTuple):
     postcode: str
     unknown_after: bool
     """Words follow that may be a town which the map lacks."""
-    unknown_before: bool
+    unknown_others: bool
+    """The same of words before it or in brackets, which are more often a building's name or a remark."""
 
 
 class Reading(NamedTuple):
@@ -62,8 +62,9 @@ class Reading(NamedTuple):
 
 
 class Text:
-    def __init__(self, spelling: Spelling) -> None:
-        self.spelling = spelling
+    def __init__(self, address: str, town: str) -> None:
+        self.spelling = spelling = spelling_of(f"{address}, {town}")
+        self.town = words_of(town)
         self.words = tuple(chain.from_iterable(spelling.parts))
         self.breaks = {0, *accumulate(map(len, spelling.parts))}
 
@@ -97,14 +98,15 @@ class AddressIndex:
                 for name in {street + number, number + street} - {street}:
                     self._names[name].append(site._replace(names=[]))
 
-    def look_up(self, address: str) -> Lookup:
-        text = Text(spelling_of(address))
+    def look_up(self, address: str, town: str = "") -> Lookup:
+        """The town may as well be written in the address."""
+        text = Text(address, town)
         if len(text.words) > MAX_WORDS:
             return Lookup([])
         reading = self._read(text)
         found = self._on_street(reading) if reading else Lookup([])
         is_mapped = len(found.matches) == 1 and found.matches[0].approximate_m is None
-        named = self._by_whole_name(address, numbered=is_mapped)
+        named = self._by_whole_name(address, town, numbered=is_mapped)
         if not named.matches and not is_mapped:
             named = self._by_name(text, reading)
         if (
@@ -116,9 +118,9 @@ class AddressIndex:
             return Lookup(named.matches + found.matches)  # a site here and a street elsewhere share the name
         return named if named.matches or not reading else found
 
-    def identity(self, address: str) -> Hashable | None:
+    def identity(self, address: str, town: str) -> Hashable | None:
         """Equal for one house under any of its street's names and its town's. None if either is unknown."""
-        reading = self._read(Text(spelling_of(address)))
+        reading = self._read(Text(address, town))
         if not reading or not reading.numbers or reading.locality.unknown_after:
             return None
         streets = self._within(self._streets.named(reading.street), reading.locality)
@@ -226,21 +228,28 @@ class AddressIndex:
                     towns.extend([named] if named else [])
                     regions.extend(wider)
                     return True
+            if part == text.town and "".join(part) not in vocabulary.COUNTRIES:
+                return False  # however much it looks like a remark
             is_code = not part[0].isalpha() or _is_letter(part[0]) or _digits(part[1:2])
             return (bool(is_code) and len(part[0]) <= 5 and is_known(part[1:])) or is_aside(part)
 
         if self._towns.named(whole := tuple(chain.from_iterable(after))):
             after = [whole]  # a name with commas in it
-        unknown_before, unknown_after = (not all(list(map(is_known, parts))) for parts in (before, after))
-        towns += filter(None, map(self._towns.named, text.spelling.remarks))
-        return Locality(towns, regions, text.spelling.postcode, unknown_after, unknown_before)
+        unknown_after = False
+        for part in after:
+            # What follows a town is its county or its state.
+            follows_town = bool(towns) and part != text.town
+            unknown_after |= not is_known(part) and not follows_town
+        others = [part for part in before if not is_known(part) and part not in self._names]
+        others += [part for part in text.spelling.remarks if not is_known(part) and len(part) == 1]
+        return Locality(towns, regions, text.spelling.postcode, unknown_after, bool(others))
 
     def _on_street(self, reading: Reading) -> Lookup:
         locality = reading.locality
         streets = self._within(self._streets.named(reading.street), locality)
         if not streets:
             return Lookup([], OTHER_TOWN)
-        houses = [_numbered(street, reading.numbers) for street in streets]
+        houses = [_numbered(street, reading) for street in streets]
         if len(streets) > 1:
             # In one town a mapped house settles which street is meant. Across towns it settles nothing.
             towns = {self._town_of(street) for street in streets}
@@ -268,7 +277,7 @@ class AddressIndex:
         return self._towns.name_at(centre.lat, centre.lon)
 
     def _within(self, streets: list[Street], locality: Locality) -> list[Street]:
-        """The streets, cut to the town that is written, or else to each municipality that they run through."""
+        """The streets, cut to the town that is written, or else to each municipality on their way."""
         for towns in locality.towns:
             cut = [self._cut(street, towns) for street in streets]
             streets = [it for it, inside in cut if it and inside] or [it for it, _ in cut if it]
@@ -300,21 +309,21 @@ class AddressIndex:
         points = street.points[near] if inside else street.points
         return Street(street.name, points, houses), bool(inside or houses)
 
-    def _by_whole_name(self, address: str, *, numbered: bool) -> Lookup:
+    def _by_whole_name(self, address: str, town: str, *, numbered: bool) -> Lookup:
         """A name as the map has it, with whatever in it looks like a remark, a flat or a street."""
         parts = address[:MAX_LETTERS].split(",")
         for count in range(len(parts), 0, -1):
             name = words_of(",".join(parts[:count]))
             if name in self._names:
                 sites = [site for site in self._sites_named(name) if not (numbered and site.names)]
-                rest = Text(spelling_of(",".join(["", *parts[count:]])))
+                rest = Text(",".join(parts[count:]), town)
                 locality = self._locality(rest, [], list(rest.spelling.parts))
                 if sites and not locality.unknown_after and not _digits(rest.words):
                     return self._among(sites, locality)
         return Lookup([])
 
     def _by_name(self, text: Text, reading: Reading | None) -> Lookup:
-        """A name must come first, and be no town, street or everyday word: a map has sites with such names."""
+        """A name must come first, or a site named like a town would stand for any address in it."""
         for end in range(len(text.words), 0, -1):
             name = text.words[:end]
             if not self._may_end(text, end) or not (sites := self._sites_named(name)):
@@ -322,7 +331,7 @@ class AddressIndex:
             if reading and reading.street != name:
                 # The street beside a name says which branch is meant.
                 streets = self._within(self._streets.named(reading.street), reading.locality)
-                locality, sites = reading.locality._replace(unknown_before=False), _beside(sites, streets)
+                locality, sites = reading.locality._replace(unknown_others=False), _beside(sites, streets)
             elif any(_digits(part) and not is_aside(part) for part in text.parts(end, len(text.words))):
                 break
             elif text.at(end).isdecimal():
@@ -367,8 +376,8 @@ class AddressIndex:
             if not locality.towns and any(self._towns.name_at(it.lat, it.lon) for it in matches):
                 return Lookup([], UNKNOWN_TOWN)
             doubt = "the map does not know all the words after it"
-        elif locality.unknown_before and not locality.towns:
-            doubt = "the map does not know the words before it"
+        elif locality.unknown_others and not locality.towns:
+            doubt = "the map does not know all the words around it"
         elif locality.postcode and postcodes and not locality.towns:
             doubt = "" if locality.postcode[:2] in postcodes else "the map gives it another postcode"
         return Lookup([match._replace(doubt=doubt) for match in matches])
@@ -393,9 +402,12 @@ def _number_span(text: Text, start: int, end: int) -> tuple[int, int]:
     return next(iter(touching + alone), (end, end))
 
 
-def _numbered(street: Street, numbers: list[Words]) -> list[MapSite]:
-    found = ([house for house in street.houses if number in spellings_of(house.number)] for number in numbers)
-    return next(filter(None, found), [])
+def _numbered(street: Street, reading: Reading) -> list[MapSite]:
+    """The houses with the number. Those that give the street the name that was written come first."""
+    for number in reading.numbers:
+        if houses := [house for house in street.houses if number in spellings_of(house.number)]:
+            return [house for house in houses if words_of(house.street) == reading.street] or houses
+    return []
 
 
 def _beside(sites: list[MapSite], streets: list[Street]) -> list[MapSite]:

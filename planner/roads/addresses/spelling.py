@@ -19,7 +19,7 @@ _UNDECOMPOSED = str.maketrans(
     | dict.fromkeys("\u2010\u2011\u2013\u2014", "-")
     | dict.fromkeys("`\u00b4\u2018\u2019", "'")
 )
-_ENDING = re.compile(rf"(?<=[a-z]{{3}})({'|'.join(vocabulary.ENDINGS)})\b")
+_ENDING = re.compile(rf"(?<=[a-z]{{3}})({'|'.join(vocabulary.ENDINGS)})(?![^\W\d])")
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]?")
 _FLATS, _FLOORS = ("|".join(sorted(words)) for words in (vocabulary.FLAT_WORDS, vocabulary.FLOOR_WORDS))
 _FLAT = re.compile(
@@ -112,8 +112,9 @@ def address_key(address: str, town: str = "") -> tuple[str, Words] | None:
     spelling = spelling_of(f"{address}, {town}")
     letters: list[str] = []
     numbers: list[str] = []
-    for part in spelling.parts:
-        if letters and numbers and is_aside(part):
+    parts = list({town_key(part): part for part in spelling.parts}.values())  # a town may be written twice
+    for part in parts:
+        if letters and numbers and is_aside(part) and part != words_of(town):
             continue
         for before, word in zip(("", *part), part, strict=False):
             if word.isdecimal() or word == DASH or (before.isdecimal() and word in tuple("abcdef")):
@@ -123,7 +124,7 @@ def address_key(address: str, town: str = "") -> tuple[str, Words] | None:
     if not letters or all(map(is_generic, spelling_of(address).parts)):
         return None
     # With no town, the postcode is all that tells two streets of one name apart.
-    has_town = town or sum(not is_aside(part) for part in spelling.parts) > 1
+    has_town = town or sum(not is_aside(part) for part in parts) > 1
     return "".join(letters) + ("" if has_town else spelling.postcode), tuple(numbers)
 
 

@@ -57,7 +57,7 @@ class Town:
         return self.border.min(0), self.border.max(0)
 
     def encloses(self, points: Floats) -> Mask:
-        inside: Mask = ((points >= self._box[0]) & (points <= self._box[1])).all(1)
+        inside = np.asarray(((points >= self._box[0]) & (points <= self._box[1])).all(1))
         if inside.any():
             inside[inside] = encloses(self.rings, points[inside])
         return inside

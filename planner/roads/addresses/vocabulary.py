@@ -45,13 +45,16 @@ SITE_KINDS = _by_first("""
     clinic clinica klinika klinikka klinik clinique polyclinic doctors surgery terveysasema laakariasema,
     pharmacy chemist farmacia spizerija apteekki apotek apotheke pharmacie
 """)
+HOMES = _listed("""
+    home house residence koti kotiin kotoa kotiosoite hem hemma hemmet casa domicilio residencia morada dar
+    zuhause maison domicile thuis
+""")
 # A name made only of these says what kind of place it is, and not which.
-GENERIC = frozenset(SITE_KINDS) | _listed("""
-    home house residence residential own my her his patient patients client member address same work office
-    care nursing day health medical centre dialysis renal dentist dental dr lab laboratory emergency school
-    church hotel shop store supermarket station airport bank main gen unknown tbd tba other private
-    koti kotiin kotoa kotiosoite hoivakoti palvelutalo terveyskeskus hem hemma hemmet vardcentral
-    casa domicilio residencia lar morada centro saude salud dar zuhause heim maison domicile thuis
+GENERIC = HOMES.union(SITE_KINDS) | _listed("""
+    residential own my her his patient patients client member address same work office care nursing day health
+    medical centre dialysis renal dentist dental dr lab laboratory emergency school church hotel shop store
+    supermarket station airport bank main gen unknown tbd tba other private hoivakoti palvelutalo
+    terveyskeskus vardcentral lar centro saude salud heim
 """)
 COUNTRIES = _listed("""
     malta portugal finland suomi sweden sverige norway norge denmark danmark germany deutschland austria

@@ -2,6 +2,8 @@ import pytest
 
 from planner.roads.addresses.index import AddressIndex
 from planner.roads.addresses.records import MapSite
+from planner.roads.geometry import metres_between
+from tests.planner.roads.towns import position, two_towns
 
 
 def site(lat, street="", number="", town="", postcode="", names=()):
@@ -15,16 +17,20 @@ INDEX = AddressIndex(
         site(2.0001, "Mill Road", "4", "Ashby", names=["Corner Café"]),
         site(3, "Mill Road", "4", "Barton"),
         site(4, "Old Mill Road", "4"),
-        site(5, "Mill Road", "4a", "Ashby"),
+        site(2.0005, "Mill Road", "4a", "Ashby"),
         site(6, "Hauptstraße", "7;9"),
         site(7, names=["St. Luke's Hospital", "Sptar San Luqa"]),
         site(8, names=["Ħamrun Health Centre"]),
         site(9, "Kaivokatu", "1", "Helsinki", "00100"),
-        site(10, "Kaivokatu", "12", "Helsinki", "00100"),
+        site(9.002, "Kaivokatu", "12", "Helsinki", "00100"),
         site(11, names=["Labmed"]),
         site(12, names=["Labmed"]),
         site(13, names=["Helsinki"]),
         site(14, "Triq il-Kbira", "5")._replace(district="Mosta"),
+        site(16, names=["home"]),
+        site(17, names=["Medical Centre"]),
+        site(18, names=["Mater Dei"])._replace(kind="hospital"),
+        site(9.001, names=["Kaivokatu"]),
         site(15, names=["Museum"])._replace(district="Rabat"),
     ]
 )
@@ -43,14 +49,19 @@ INDEX = AddressIndex(
         ("Corner Cafe, 4 Mill Road, Ashby", [2]),
         ("4 Old Mill Road", [4]),
         ("Old Mill Road 4", [4]),
-        ("4 A Mill Road", [5]),
+        ("4 A Mill Road, Ashby", [2.0005]),
         ("Hauptstr. 9", [6]),
         ("saint lukes hospital", [7]),
         ("Sptar San Luqa", [7]),
         ("hamrun health center", [8]),
         ("Kaivokatu 1 B 12, 00100 Helsinki", [9]),
         ("Kaivokatu 1 B 12 00100 Helsinki", [9]),
-        ("Kaivokatu 12 00100 Helsinki", [10]),
+        ("Kaivokatu 12 00100 Helsinki", [9.002]),
+        ("Kaivok. 12 as. 3", [9.002]),
+        ("Kaivokatu 12 (ovikoodi 1234), Helsinki, Finland", [9.002]),
+        ("Kaivokatu 12 #3, ring the bell", [9.002]),
+        ("R. de S. João 12 2º Esq, 4000-123 Porto", [1]),
+        ("Mater Dei Hospital", [18]),
         ("Labmed", [11, 12]),
         ("5, Triq il-Kbira, Mosta", [14]),
     ],
@@ -63,12 +74,15 @@ def test_an_address_is_found_however_it_is_spelt_and_ambiguity_is_kept(text, lat
     "text",
     [
         "",
-        "Mill Road",
-        "Mill Road 5",
+        "4 N Mill Road",
+        "Kaivokatu 1, Espoo, Finland",
+        "Kaivokatu",
+        "Home",
+        "Medical Centre",
+        "Mater Dei Pharmacy",
         "New Mill Road 4",
         "4 Mill Road East",
         "4 Mill Road, Porto",
-        "Kaivokatu 1-3",
         "Tuntematon 5, Helsinki",
         "Helsinki, Tuntematon 5",
         "Main Square 2, Museum",
@@ -91,3 +105,55 @@ def test_a_slip_gets_a_suggestion():
     assert INDEX.similar("Kaivokato 12")[0] == "Kaivokatu 12, Helsinki"
     assert INDEX.similar("Luke's") == ["St. Luke's Hospital"]
     assert INDEX.similar("") == INDEX.similar("Zebra Crossing 88") == []
+
+
+@pytest.fixture(scope="module", params=["osm", "pbf"])
+def index(request, tmp_path_factory):
+    return two_towns().load(tmp_path_factory.mktemp("towns"), request.param).addresses
+
+
+@pytest.mark.parametrize(
+    ("text", "spot", "most_m"),
+    [
+        ("Triq San Tumas 2, Figura", (2100, 10), None),
+        ("Apt 3, 2 St Thomas St, Il-Fgura FGR 1240, Malta", (2100, 10), None),
+        ("Triq San Tumas 6, Fgura", (2140, 10), 100),  # between 2 and 10, and not near 3 across the road
+        ("Triq San Tumas 16, Fgura, Gozo", (2240, 10), 50),
+        ("Triq San Tumas 2-4, Fgura", (2100, 10), 50),
+        ("Triq San Tumas 20, Fgura", (2240, 10), 200),
+        ("Triq San Tumas 2, Luqa", (150, 0), 220),  # only Fgura's number 2 is mapped
+        ("2 Triq San Tumas Ħal Luqa", (150, 0), 220),
+        ("Dar il-Hena, Triq il-Kbira, Zejtun", (2100, -1400), 170),
+    ],
+)
+def test_a_house_is_placed_in_its_own_town_with_how_far_off_it_may_be(index, text, spot, most_m):
+    [found] = index.look_up(text).matches
+    assert metres_between(found.lat, found.lon, *position(*spot)) < 15
+    assert found.approximate_m is None if most_m is None else 0 < found.approximate_m <= most_m
+
+
+@pytest.mark.parametrize("text", ["Triq San Tumas 2", "Triq il-Kbira 7", "Triq San Tumas 2, Gozo"])
+def test_a_street_that_two_towns_have_is_ambiguous_even_if_one_has_the_number(index, text):
+    assert len(index.look_up(text).matches) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "town", "cause"),
+    [
+        ("Triq Twila 5", "Fgura", "to within 500 m"),
+        ("Triq San Tumas 2", "Zejtun", "only in another town"),
+        ("Triq San Tumas 2, Luqa", "Fgura", "only in another town"),
+        ("Triq San Tumas 2", "Mosta", "does not know"),
+        ("Triq San Tumas 2", "Front Royal", "does not know"),
+    ],
+)
+def test_a_refusal_gives_its_cause(index, text, town, cause):
+    found = index.look_up(text, town)
+    assert found.matches == []
+    assert cause in found.cause
+
+
+def test_an_unknown_word_beside_the_right_town_is_told(index):
+    assert index.look_up("Triq San Tumas 2, Mosta, Fgura").matches[0].doubt
+    assert not index.look_up("Triq San Tumas 2, Fgura, South Eastern").matches[0].doubt
+    assert not index.look_up("Triq San Tumas 2, 2nd floor, Fgura").matches[0].doubt

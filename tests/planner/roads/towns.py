@@ -157,3 +157,20 @@ def grid_town(size=5, block=100):
     for at in span:
         town.road(*((east, at) for east in span)).road(*((at, north) for north in span))
     return town
+
+
+def two_towns():
+    """Luqa and Fgura have borders and a Triq San Tumas, with numbers in Fgura. Żejtun has only a centre."""
+    town = Town().district("Hal Luqa", -100, -500, 1000, 500, 8).district("Fgura", 1000, -500, 3100, 500, 8)
+    town.district("Gozo", -200, -600, 3200, 600, 6)
+    town.node((2500, 50), place="town", name="Il-Fgura", alt_name="Figura")
+    town.node((2000, -1500), place="village", name="Iż-Żejtun")
+    tumas = {"name": "Triq San Tumas", "name:en": "Saint Thomas Street"}
+    town.road((0, 0), (300, 0), **tumas).road((300, 0), (2000, 0)).road((2000, 0), (3000, 0), **tumas)
+    town.road((2000, 0), (2000, -1400)).road((2000, -1400), (2200, -1400), name="Triq il-Kbira")
+    town.road((0, 0), (0, 200)).road((0, 200), (300, 200), name="Triq il-Kbira")
+    town.road((2000, 0), (1100, 400)).road((1100, 400), (3000, 400), name="Triq Twila")
+    for number, spot in {"2": (2100, 10), "10": (2180, 10), "3": (2500, -10), "14-18": (2240, 10)}.items():
+        town.node(spot, **{"addr:street": "Triq San Tumas", "addr:housenumber": number})
+    town.node((150, 20), amenity="cafe", name="Home")
+    return town
