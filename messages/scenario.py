@@ -57,6 +57,13 @@ class Place(Document):
     district: Name | None = None
     address: Text | None = None
     """Shown to the driver. Never logged."""
+    # Left out when it is null, so that the digest of a plan without it stays the same.
+    approximate_m: Metres | None = Field(default=None, exclude_if=lambda metres: metres is None)
+    """How far the door may be from `lat` and `lon`, where they are only an estimate."""
+
+    @property
+    def caveat(self) -> str | None:
+        return f"approximate, within {self.approximate_m:,.0f} m" if self.approximate_m else None
 
     @model_validator(mode="after")
     def _both_coordinates(self) -> Self:

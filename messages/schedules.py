@@ -40,6 +40,8 @@ class ScheduledStop(Message):
     place: str
     lat: float | None = None
     lon: float | None = None
+    approximate_m: float | None = None
+    """How far the door may be from `lat` and `lon`, where they are only an estimate."""
     eta: Range | None = None
     """At a stop ahead: the earliest and latest arrival, while traffic stays inside its bounds."""
     arrive_at: datetime | None = None

@@ -171,6 +171,8 @@ class Publisher:
             about["trip"] = stop.trip
         if place.lat is not None:
             about["lat"], about["lon"] = place.lat, place.lon
+        if place.approximate_m:
+            about["approximate_m"] = place.approximate_m
         return about
 
     def _trip_moved_on(self) -> bool:

@@ -83,7 +83,7 @@ def _lines(scenario: Scenario, route: Route, typical: Mapping[int, int | None]) 
             ACTIONS[stop.kind],
             *(None if time is None else _clock(scenario, time) for time in (typical.get(index), *span)),
             trip.name if trip else None,
-            place.address or stop.place,
+            (place.address or stop.place) + (f" ({place.caveat})" if place.caveat else ""),
             ", ".join(f"{kind}: {count}" for kind, count in trip.needs.items() if count) if trip else None,
             kinds["pickup"] - kinds["dropoff"],
             "; ".join(_notes(scenario, stop, trip)) if trip else None,

@@ -61,13 +61,14 @@ def _route_lines(plan: Plan, route: Route, times: Sequence[int | None]) -> Itera
 
 
 def _row(scenario: Scenario, vehicle: Vehicle, stop: Stop, time: int | None) -> tuple[str, ...]:
-    address = scenario.places[stop.place].address
+    place = scenario.places[stop.place]
+    where = place.address if place.address and stop.place.endswith(_MANIFEST_ENDINGS) else stop.place
     what = {"pickup": "pick up", "dropoff": "drop off"}.get(stop.kind, stop.kind)
     name = scenario.trip_by_id[stop.trip].name if stop.trip else None
     return (
         "" if time is None else clock_time(time // MINUTE * MINUTE, scenario.zone),
         printable(" ".join(filter(None, [what, stop.trip, name and f"({name})"]))),
-        printable(address if address and stop.place.endswith(_MANIFEST_ENDINGS) else stop.place),
+        printable(f"{where} ({place.caveat})" if place.caveat else where),
         _allowed(scenario, vehicle, stop),
         f"{stop.leg.metres / 1_000:.2f}" if stop.leg else "",
         _drive(stop.leg) if stop.leg else "",

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from agent.core import Desk, FleetView, Input
 from messages.commands import Load
-from messages.schedules import Alert, Decision, Reply, Schedule, TripUpdate
+from messages.schedules import Alert, Decision, Reply, Schedule, ScheduledStop, TripUpdate
 
-LATER_FIELDS: dict[type[Decision], set[str]] = {
+LATER_FIELDS: dict[type[Decision | ScheduledStop], set[str]] = {
     Schedule: {"also_here", "unconfirmed"},
+    ScheduledStop: {"approximate_m"},
     TripUpdate: {"confirmed", "open_alert", "rehearsal"},
     Reply: {"rehearsal", "cause", "wait_until", "in_the_way"},
     Alert: {"cause", "open", "date"},

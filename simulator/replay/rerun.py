@@ -14,12 +14,12 @@ from agent.journal.postgres_url import State
 from agent.journal.reader import ErasedRecord, Record
 from messages.errors import InputError, Location, field_path
 from messages.plan import Plan
-from messages.schedules import Alert, Decision, Reply, Schedule, TripUpdate
+from messages.schedules import Alert, Decision, Reply, Schedule, ScheduledStop, TripUpdate
 from planner.rides.verify import require_sound
 from simulator.replay.observations import DayObserver, ObservedDay
 from simulator.replay.playback import is_from_outside
 from simulator.replay.recording import Miscounted
-from simulator.replay.releases import as_accepted, is_of_first_release, unknown_then
+from simulator.replay.releases import LATER_FIELDS, as_accepted, is_of_first_release, unknown_then
 from simulator.replay.sources import plan_begun, records_in, rehearsing_after
 from simulator.report.model import ReportPart
 
@@ -60,7 +60,8 @@ def mismatches(
             exclude = (unknown_then(old) if first_release else set()) | (set() if revisions else {"revision"})
             both = (each.model_dump(mode="json", exclude=exclude) for each in (old, new))
             for place, *values in _unequal((), *both):
-                yield subject, field_path(place), values[0], values[1]
+                if not (first_release and place[-1] in LATER_FIELDS[ScheduledStop]):
+                    yield subject, field_path(place), values[0], values[1]
 
 
 def unlike_plans(recorded: BaseModel, given: BaseModel) -> Iterator[Mismatch]:

@@ -148,11 +148,16 @@ def _located(candidate: CandidatePlan, name: str, place: Place) -> Place:
     road_map = candidate.travel.road_map
     if place.position or not place.address or road_map is None:
         return place
-    found = road_map.find_address(place.address)
-    if len(found) == 1:
-        return place.model_copy(update={"lat": found[0].lat, "lon": found[0].lon})
-    labels = [each.label for each in found] or road_map.similar_addresses(place.address)
-    cause = "is at several places on the map" if found else "is not on the map"
+    found, cause = road_map.addresses.look_up(place.address)
+    # A booking has no notes in which to tell a doubt, so the desk is asked instead.
+    if len(found) == 1 and not found[0].doubt:
+        return place.model_copy(
+            update={key: getattr(found[0], key) for key in ("lat", "lon", "approximate_m")}
+        )
+    labels = [each.label for each in found] or ([] if cause else road_map.similar_addresses(place.address))
+    if found:
+        cause = "is at several places on the map" if found[1:] else f"is in doubt, as {found[0].doubt}"
+    cause = cause or "is not on the map"
     choices = f", or one of: {'; '.join(labels[:MAX_PROBLEMS])}" if labels else ""
     raise Refused(f"places.{name}.address: {cause}; give lat and lon{choices}.")
 

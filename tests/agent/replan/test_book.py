@@ -214,6 +214,9 @@ def test_with_a_map_a_new_place_is_found_by_position_or_address():
 
     assert book("near", lat=60.1695, lon=24.9457).accepted
     assert book("named", address="Dextra").accepted
+    assert book("unmapped", address="Annankatu 2, Helsinki").accepted
+    assert morning.fleet.plan.scenario.places["unmapped"].approximate_m > 0
+    assert "a town that the map does not know" in book("away", address="Fabianinkatu 23, Espoo").reason
     assert "places.far" in book("far", lat=61, lon=25).reason
     assert "is not on the map" in book("lost", address="No Such Street 1").reason
     assert all(stop.leg.path for route in morning.fleet.plan.routes for stop in route.stops if stop.leg)

@@ -187,6 +187,14 @@ def test_the_fix_at_the_door_is_sent_though_it_comes_right_after_another(drive):
     assert sent.value.post_data_json["lon"] == 11.0254
 
 
+def test_the_driver_is_told_that_a_pin_is_approximate(running, drive):
+    day = town([ride("t1", "a", ADA, ["08:00", "08:10"])], vehicles=[van("van-1")], date=DATE)
+    day["places"]["a"]["approximate_m"] = 120
+    phone = drive(planned(day))
+    expect(card(phone, "Next stop")).to_contain_text("approximate: the door may be up to 120 m from it")
+    assert [stop.approximate_m for stop in running.fleet.schedule("van-1").stops] == [None, 120, None, None]
+
+
 def test_a_rescuer_can_navigate_to_where_the_vehicle_stands(running, visit):
     stage = running.begin(morning(ride("t1", "a", ADA, ["08:00", "08:10"])), "08:05")
     broken = stage.van_of("t1")

@@ -2,7 +2,7 @@
 
 import { h } from "../shared/dom.js";
 import { duration, ms } from "../shared/times.js";
-import { badge, listed, room } from "../shared/words.js";
+import { approximate, badge, listed, room } from "../shared/words.js";
 import { askBooking } from "./booking.js";
 import { askWhereabouts, reportedStops } from "./corrections.js";
 import { askBreakdown, askCallOff, askLink } from "./forms.js";
@@ -130,6 +130,7 @@ function aboutTrip(board, id) {
       : alerted && `${alerted.message} (as of ${day.zone.time(alerted.at)})`);
   const stop = (kind, place) => [
     h("p", day.placeName(place)),
+    approximate(day.places.get(place)) && h("p.faint", approximate(day.places.get(place))),
     h(
       "p",
       listed(

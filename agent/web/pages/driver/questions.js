@@ -2,6 +2,7 @@
 
 import { byId, h, render } from "../shared/dom.js";
 import { MINUTE, ms } from "../shared/times.js";
+import { approximate } from "../shared/words.js";
 import { navigateButton } from "./navigation.js";
 import { atPlace, pickupsHere, skippedBy } from "./whereabouts.js";
 
@@ -83,7 +84,8 @@ export function depart(cab, where) {
 
 function aboutStop(cab, stop) {
   const place = cab.view.places[stop.place];
-  return [h("p", cab.placeName(stop.place)), navigateButton(stop, place)];
+  const caveat = approximate(place);
+  return [h("p", cab.placeName(stop.place)), caveat && h("p", caveat), navigateButton(stop, place)];
 }
 
 export function askAboutLater(cab, where, stop) {

@@ -2,7 +2,7 @@
 
 import { h } from "../shared/dom.js";
 import { HOUR, countdown, dayName, duration, ms } from "../shared/times.js";
-import { badge, counted, listed, specialNeeds } from "../shared/words.js";
+import { approximate, badge, counted, listed, specialNeeds } from "../shared/words.js";
 import { navigateButton } from "./navigation.js";
 import { rideName } from "./news.js";
 import { arrive, askAboutLater, askAboutPassed, askNoShow, depart, noShowLabel } from "./questions.js";
@@ -249,6 +249,7 @@ function stopCard(cab, heading, stops, where = null) {
         h("h2.faint", heading),
         h("p.task", cab.taskAt(first)),
         h("p", cab.placeName(first.place)),
+        approximate(place) && h("p", h("strong", approximate(place))),
         particulars(cab, first),
       ),
       where ? noShow(first) : navigateButton(first, place),

@@ -44,6 +44,12 @@ export function placeName(id, place) {
   return place?.address && place.address !== id ? `${id}, ${place.address}` : id;
 }
 
+/** Of a place whose position is only an estimate. */
+export function approximate(place) {
+  const metres = Math.round(place?.approximate_m ?? 0);
+  return metres > 0 && `The pin is approximate: the door may be up to ${metres} m from it.`;
+}
+
 /** What a trip needs or a vehicle holds: `2 × seat, wheelchair`. */
 export function room(amounts) {
   const kinds = Object.entries(amounts).filter(([, count]) => count > 0);
