@@ -15,12 +15,12 @@ def csv_bytes(rows: Iterable[Sequence[str | int | float | None]]) -> bytes:
     """UTF-8 with a byte-order mark, without which Excel reads the system's code page."""
     text = io.StringIO()
     csv.writer(text).writerows(
-        [_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+        [inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
     )
     return text.getvalue().encode("utf-8-sig")
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     text = _FORMULA_START.sub(r"\1'", _CONTROL.sub(" ", text))
     # East Asian spreadsheets take the wide forms of these signs for the signs.
     return "'" + text if unicodedata.normalize("NFKC", text[:1]) in tuple("-=+@") else text
