@@ -14,6 +14,7 @@ from messages.files import MEGABYTE
 from messages.manifest import ManifestSettings
 from messages.scenario import MAX_TRIPS, Scenario, Trip
 from planner.intake import cells
+from planner.intake.address_book import AddressBook
 from planner.intake.layouts import ColumnMapping
 from planner.intake.manifest_chains import identify_patients, join_chains
 from planner.intake.manifest_columns import manifest_layout
@@ -39,7 +40,9 @@ class ImportedManifest(NamedTuple):
     """What was left out or assumed, for the user to read."""
 
 
-def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None) -> ImportedManifest:
+def add_manifest(
+    scenario: Scenario, path: Path, road_map: RoadMap | None = None, book: AddressBook | None = None
+) -> ImportedManifest:
     """The scenario with the manifest's trips and their places. One error lists every bad row."""
     settings = scenario.manifest or ManifestSettings()
     codes = MobilityCodes(scenario, settings)
@@ -60,7 +63,7 @@ def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None
         sort_out(booking, scenario.zone)
     identify_patients(rows)
     calendar, timetable = Calendar(scenario, settings, table), Timetable(scenario, settings, table)
-    gazetteer, needs = Gazetteer(scenario, road_map), Needs(scenario, settings, codes)
+    gazetteer, needs = Gazetteer(scenario, road_map, book), Needs(scenario, settings, codes)
     bookings = calendar.for_the_day(rows)
     _identify(bookings, scenario)
     _heed_legs_left_out(bookings, calendar.left_out)
@@ -74,6 +77,7 @@ def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None
             back = _way_back(booking)
             times[back] = timetable.read_return(back)
     gazetteer.refuse_far_places()
+    book_notes = gazetteer.update_book()
     join_chains(times, gazetteer.site)
     times_by_id = {booking.trip.get("id"): own for booking, own in times.items()}
     for booking, own in times.items():
@@ -85,7 +89,7 @@ def add_manifest(scenario: Scenario, path: Path, road_map: RoadMap | None = None
         notes.insert(0, f"holds no trips for {scenario.date}; check the scenario's date")
         raise InputError("\n".join(f"{path}: {note}" for note in notes))
     notes += summary(table, list(times), calendar.left_out, scenario.date)
-    return ImportedManifest(extended, [f"{path}: {note}" for note in notes])
+    return ImportedManifest(extended, book_notes + [f"{path}: {note}" for note in notes])
 
 
 def _heed_legs_left_out(bookings: list[Booking], left_out: Mapping[str, list[Booking]]) -> None:

@@ -52,6 +52,9 @@ def command(
         dt.datetime | None,
         typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="In place of the scenario's date."),
     ] = None,
+    address_book: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A CSV of settled addresses. It is made if missing.")
+    ] = None,
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Bounds from `ridebound calibrate`.")
     ] = None,
@@ -80,20 +83,28 @@ def command(
         raise InputError("--map and --place both give the roads; keep one")
     if time_limit is not None and not 0 < time_limit < math.inf:
         raise InputError("--time-limit: should be a number of seconds above 0")
+    if address_book is not None and trips is None:
+        raise InputError("--address-book: is for the addresses of a manifest; give --trips too")
     inputs = {
         "the scenario": scenario_file,
         "--map": map_file and Path(map_file),
         "--trips": trips,
         "--model": model,
     }
-    _require_writable({"-o": output, "--geojson": geojson}, run_sheets, inputs)
-
+    outputs = {"-o": output, "--geojson": geojson}
+    _require_writable(outputs, run_sheets, inputs)
     scenario = read_scenario(scenario_file, date and date.date())
     if column:
         if trips is None:
             raise InputError("--column: maps a manifest's columns; give the manifest with --trips")
         scenario = _with_columns(scenario, column)
-    travel = _read(scenario, scenario_file, map_file, place, trips, model)
+    if trips is not None:
+        from planner.intake.address_book import book_path
+
+        address_book = address_book or book_path(scenario_file, scenario.manifest)
+        _require_writable({"--address-book": address_book} | outputs, None, inputs)
+
+    travel = _read(scenario, scenario_file, map_file, place, trips, address_book, model)
     scenario = travel.scenario
     if count and (len(scenario.vehicles) > 1 or not 0 < len(scenario.trips) <= MAX_EXACT_TRIPS):
         raise InputError(
@@ -135,6 +146,7 @@ def _read(
     map_file: str | None,
     place: str | None,
     trips: Path | None,
+    address_book: Path | None,
     model: Path | None,
 ) -> Travel:
     """Each reader is imported only when it is needed, and the quick ones refuse bad files first."""
@@ -149,9 +161,11 @@ def _read(
 
         road_map = download_map(place or "") if map_file is None else load_map(map_file)
     if trips is not None:
+        from planner.intake.address_book import AddressBook
         from planner.intake.manifest import add_manifest
 
-        scenario, notes = add_manifest(scenario, trips, road_map)
+        book = None if address_book is None else AddressBook(address_book, road_map)
+        scenario, notes = add_manifest(scenario, trips, road_map, book)
         print_notes(*notes)
         require_plannable(scenario, str(trips))
     if not scenario.trips:
