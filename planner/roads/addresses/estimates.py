@@ -20,10 +20,8 @@ from planner.roads.geometry import Floats, metres_between, nearest
 MAX_APPROXIMATE_M = 500
 # From the middle of the road to a door, or from one door of a building to another.
 SETBACK_M = 50
-# Where a street's own numbers cannot show them: the length of a number, and how far the two sides drift.
+# Where a street's own numbers cannot show it, the length of street that one number takes up.
 USUAL_STEP_M = 60
-USUAL_DRIFT_M = 150
-DRIFT_OF_LENGTH = 0.3
 # Plots differ in width, so the next ones may be this much wider than the street's usual.
 WIDER = 2
 ENOUGH_NUMBERS = 4
@@ -67,7 +65,15 @@ def estimate(street: Street, number: int | None) -> Estimate | None:
             and beyond * _step_m(numbers) / WIDER > 2 * found[0].metres
         ):
             found = []  # the street has no room for the number, so the map may hold only a part of it
-        found += _from_neighbours(street, numbers, number)
+        near = list(_from_neighbours(street, numbers, number))
+        across = [numbers[each][0] for each in (number - 1, number + 1) if each in numbers]
+        if across and found and not near:
+            # The next number is likely to be opposite. But the two sides of some streets count in opposite
+            # directions, so the distance has to cover the whole street.
+            opposite = _covering(across[0], street.spots, 0)
+            if opposite.metres <= MAX_APPROXIMATE_M:
+                return opposite
+        found += near
     return min(found, default=None)
 
 
@@ -89,10 +95,9 @@ def _from_neighbours(street: Street, numbers: Numbers, number: int) -> Iterator[
         spot = low + (high - low) * (number - below) / (above - below)
         yield _covering(_on_street(street, spot), np.vstack([numbers[below], numbers[above]]), 0)
     step = _step_m(numbers)
-    for side in (own_side, [each for each in numbers if each not in own_side]):
-        if side:
+    for side, drift in ((own_side, 0), (numbers.keys() - own_side, _drift_m(numbers))):
+        if side and drift is not None:
             closest = min(sorted(side), key=lambda each: abs(each - number))
-            drift = 0 if side is own_side else _drift_m(street, numbers)
             yield _covering(numbers[closest][0], numbers[closest], abs(closest - number) * step + drift)
 
 
@@ -108,12 +113,10 @@ def _step_m(numbers: Numbers) -> float:
     return max(usual, 2 if len(numbers) >= ENOUGH_NUMBERS and steps else USUAL_STEP_M)
 
 
-def _drift_m(street: Street, numbers: Numbers) -> float:
-    """How far a number may be from the next one, which is across the road."""
+def _drift_m(numbers: Numbers) -> float | None:
+    """How far a number may be from the next one, across the road. None if too few pairs show it."""
     gaps = [_apart(numbers, each, each + by) for each in numbers for by in (1, 3) if each + by in numbers]
-    if len(gaps) < ENOUGH_NUMBERS:
-        gaps += [USUAL_DRIFT_M, DRIFT_OF_LENGTH * 2 * middle(street).metres]
-    return max(gaps)
+    return max(gaps) if len(gaps) >= ENOUGH_NUMBERS else None
 
 
 def _apart(numbers: Numbers, one: int, other: int) -> float:
