@@ -94,7 +94,8 @@ def _from_neighbours(street: Street, numbers: Numbers, number: int) -> Iterator[
         low, high = numbers[below].mean(0), numbers[above].mean(0)
         spot = low + (high - low) * (number - below) / (above - below)
         yield _covering(_on_street(street, spot), np.vstack([numbers[below], numbers[above]]), 0)
-    step = _step_m(numbers)
+    # One side may be shops and the other a park, so a lone number on a side says nothing of its pace.
+    step = max(_step_m(numbers), USUAL_STEP_M if len(own_side) == 1 else 0)
     for side, drift in ((own_side, 0), (numbers.keys() - own_side, _drift_m(numbers))):
         if side and drift is not None:
             closest = min(sorted(side), key=lambda each: abs(each - number))
