@@ -92,4 +92,4 @@ def test_porto_has_its_published_junctions_and_districts(public_data):
     assert porto.roads.junction.sum() == 968
     assert porto.district_names == ["Miragaia", "São Nicolau", "Sé", "Vitória"]
     [hospital] = porto.find_address("HOSPITAL GERAL DE SANTO ANTONIO, Porto")
-    assert hospital[1:] == pytest.approx((41.147, -8.619), abs=1e-3)
+    assert (hospital.lat, hospital.lon) == pytest.approx((41.147, -8.619), abs=1e-3)
