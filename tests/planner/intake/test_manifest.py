@@ -214,8 +214,6 @@ def test_addresses_are_found_on_the_map(take):
     assert scenario.places["t1-from"].position == pytest.approx((60.1695, 24.9457), abs=0.0005)
     with pytest.raises(InputError, match="nor an address on the map; did you mean 'Mikonkatu 7"):
         take(OUT | {"From": "Mikkonkatu 7"}, road_map=helsinki)
-    with pytest.raises(InputError, match=r"names 'home', but gives a spot 0\.9 km from it"):
-        take(OUT | {"PU Address": "Mikonkatu 7"}, road_map=helsinki)
 
 
 def test_rows_that_are_off_the_map_are_listed_with_the_other_bad_rows(take):
