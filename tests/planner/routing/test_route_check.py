@@ -15,7 +15,6 @@ from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, make_problem
 from planner.routing.route_check import RouteCheck
 from planner.routing.route_stops import stops_of
 from planner.temporal import check
-from tests.scenarios import math
 
 
 def random_order(dice, linear):
