@@ -35,9 +35,7 @@ class ManifestSettings(Document):
     """The sheets of a workbook to read. Left out, all that hold trips."""
     encoding: Name | None = None
     """Of a CSV file that is not Unicode, such as `cp1250`."""
-    address_book: Annotated[str, Field(min_length=1, max_length=1_000, pattern=r"^[^\x00]+$")] | None = Field(
-        default=None, exclude_if=lambda path: path is None
-    )
+    address_book: Annotated[str, Field(min_length=1, max_length=1_000, pattern=r"^[^\x00]+$")] | None = None
     """A CSV file of settled addresses, relative to the scenario. Left out, `addresses.csv` if that exists."""
     date_order: Literal["day_first", "month_first"] | None = None
     defaults: TripDefaults = TripDefaults()

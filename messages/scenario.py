@@ -61,8 +61,7 @@ class Place(Document):
     """Shown to the driver. Never logged."""
     stop_s: Seconds | None = None
     """Parking and walking, spent once on each visit before anyone boards or alights."""
-    # Left out when it is null, so that the digest of a plan without it stays the same.
-    approximate_m: Metres | None = Field(default=None, exclude_if=lambda metres: metres is None)
+    approximate_m: Metres | None = None
     """How far the door may be from `lat` and `lon`, where they are only an estimate."""
 
     @property

@@ -3,10 +3,6 @@ import random
 from collections import Counter
 
 import pytest
-import random_ride
-import seeds
-import town
-import trip
 
 from messages.scenario import Scenario
 from planner.rides.network import make_route, route_network
@@ -15,6 +11,7 @@ from planner.routing.problem import BREAK_AHEAD, BREAK_HERE, make_problem
 from planner.routing.route_check import RouteCheck
 from planner.routing.route_stops import stops_of
 from planner.temporal import check
+from tests.scenarios import random_ride, seeds, town, trip
 
 
 def random_order(dice, linear):

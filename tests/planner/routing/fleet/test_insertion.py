@@ -7,11 +7,12 @@ import pytest
 from planner.rides.network import make_route
 from planner.rides.verify import route_problems
 from planner.routing.fleet.insertion import cheapest_place
+from planner.routing.fleet.limits import limited
 from planner.routing.fleet.model import make_model
 from planner.routing.fleet.routes import restore
 from planner.routing.fleet.search import search
 from planner.routing.fleet.state import make_state, snapshot_of
-from planner.routing.problem import stops_of
+from planner.routing.route_stops import stops_of
 from tests.planner.routing.fleet.towns import is_controllable, problem_of, random_town
 
 
@@ -35,11 +36,14 @@ def test_the_filters_lose_no_place_that_trying_every_one_finds():
         scenario = random_town(dice, 7, 2, ties=False)
         problem = problem_of(
             scenario.replace(
-                vehicles=[each.model_copy(update={"break_": None}) for each in scenario.vehicles]
+                ride_allowance_s=86_400,
+                vehicles=[
+                    each.model_copy(update={"break_": None, "breaks": None}) for each in scenario.vehicles
+                ],
             )
         )
         orders = [[stop for stop in order if stop > 1] for order in search(problem, iterations=50).orders]
-        model = make_model(problem)
+        model = limited(make_model(problem))
         state = make_state(model)
         restore(model, state, snapshot_of(model, orders))
         for vehicle, order in enumerate(orders):
