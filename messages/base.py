@@ -10,6 +10,7 @@ from messages.errors import refuse, suggestion
 
 MAX_NAME_LENGTH = 120
 MAX_SECONDS = 3 * 86_400
+MAX_METRES = 1e7
 
 
 def _tidy_name(name: str) -> str:
@@ -31,7 +32,7 @@ _Numeric = BeforeValidator(_not_a_truth_value)
 
 Name = Annotated[str, Field(max_length=MAX_NAME_LENGTH), AfterValidator(_tidy_name)]
 Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS), _Numeric]
-Metres = Annotated[float, Field(ge=0, le=1e7), _Numeric]
+Metres = Annotated[float, Field(ge=0, le=MAX_METRES), _Numeric]
 Amount = Annotated[float, Field(ge=0, le=1e9), _Numeric]
 Count = Annotated[int, Field(ge=0, le=10_000), _Numeric]
 Latitude = Annotated[float, Field(ge=-90, le=90)]

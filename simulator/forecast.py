@@ -2,7 +2,6 @@
 
 import math
 import multiprocessing
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +11,7 @@ from contextlib import contextmanager
 from agent.core import Fleet
 from messages.errors import InputError
 from messages.plan import Plan
+from planner.cores import cores
 from simulator.conditions import Conditions
 from simulator.day import Day
 from simulator.report.model import SimulationReport
@@ -47,7 +47,7 @@ def forecast(
     size = max(1, STOPS_A_BATCH // work)
     batches = [range(first, min(first + size, runs)) for first in range(0, runs, size)]
     if processes is None:
-        processes = min(_cores(), runs * work // STOPS_WORTH_A_PROCESS)
+        processes = min(cores(), runs * work // STOPS_WORTH_A_PROCESS)
     total = RunTotals()
     for totals in _totals_of_batches(plan, conditions, batches, min(processes, len(batches))):
         total.merge(totals)
@@ -134,7 +134,3 @@ def _ignoring_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, handler)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

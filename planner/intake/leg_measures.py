@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from statistics import median
 
-from messages.base import MAX_SECONDS
+from messages.base import MAX_METRES, MAX_SECONDS
 from messages.errors import InputError
 from planner.intake import cells, units
 from planner.intake.cells import Cell
@@ -26,7 +26,6 @@ from planner.intake.leg_columns import (
 from planner.intake.reports import flags_to_choose, is_number
 from planner.intake.tables import Row, Table
 
-MAX_METRES = 1e7
 ROWS_FOR_PROOF = 500
 # Wide enough for rounding and for idling, and narrow enough that a mile and a kilometre cannot both fit.
 DISTANCE_TOLERANCE = 1.2

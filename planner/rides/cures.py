@@ -197,7 +197,8 @@ def _vehicle_fields(scenario: Scenario, vehicle: Vehicle, step: Loosening) -> di
     if step.kind == "break" and vehicle.break_:
         window = _widened(scenario, vehicle.break_.window, step)
         return {"break": {"window": window, "duration_s": vehicle.break_.duration_s}}
-    if step.side == "low" and vehicle.shift[0] is None:
+    # Each of several breaks is written into its stop, so a cure leaves those alone.
+    if step.kind == "break" or (step.side == "low" and vehicle.shift[0] is None):
         return {}
     return {"shift": _widened(scenario, vehicle.shift, step)}
 

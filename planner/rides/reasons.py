@@ -72,6 +72,8 @@ def _changes(scenario: Scenario, cure: Cure) -> Iterator[str]:
             elif field == "max_ride_factor":
                 lead = "" if "max_ride_s" in fields else f"allow {owner} to ride "
                 yield f"{lead}{value:g} times the direct drive"
+            elif field == "max_metres":
+                yield f"allow {owner} to drive {value / 1_000:g} km"
             elif limit:
                 old = _old_span(scenario, owner, field)
                 new = scenario.span(value["window"] if field == "break" else value)
@@ -97,6 +99,7 @@ class _ConflictWording:
         self.vehicle = vehicle
         self.stops = stops
         self.conflict = conflict
+        self.has_break = any(stop.kind == "break" for stop in stops)
         self.index = {point: index for index, stop in enumerate(stops) for point in points_of(stop.id)}
 
     def position(self, term: Term) -> tuple[int, bool]:
@@ -121,7 +124,7 @@ class _ConflictWording:
             return f"{who}'s shift {'begins' if early else 'ends'} at {time}"
         stop = self.stops[self.index[term.bound[1]]]
         if stop.kind == "end":
-            return f"{who} must be back by {time} if it takes no break"
+            return f"{who} must be back by {time} if it takes no {'further ' * self.has_break}break"
         verb = {"pickup": "be picked up", "dropoff": "be dropped off"}.get(stop.kind, "begin its break")
         return f"{who} cannot {verb} before {time}" if early else f"{who} must {verb} by {time}"
 

@@ -13,7 +13,7 @@ import typer
 from messages.errors import InputError
 from messages.files import validate
 from messages.manifest import ManifestSettings
-from messages.plan import Plan, write_plan
+from messages.plan import Plan, read_plan, write_plan
 from messages.scenario import Scenario, read_scenario
 from planner.planning import make_plan, require_plannable
 from planner.roads.travel import Travel
@@ -21,6 +21,7 @@ from planner.routing.exact.assignment import MAX_EXACT_TRIPS
 from planner.routing.exact.counting import count_orders
 from planner.routing.problem import make_problem
 from ridebound.printing import print_notes, printable
+from ridebound.printing.keeping import keeping_lines
 from ridebound.printing.plans import ProgressLine, TypicalTimes, plan_lines
 from ridebound.table_options import Columns
 from simulator.traffic import Typical
@@ -55,6 +56,10 @@ def command(
     ] = None,
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Bounds from `ridebound calibrate`.")
+    ] = None,
+    keep: Annotated[
+        Path | None,
+        typer.Option(metavar="PLAN", help="Change as few of this plan's vehicles and promises as can be."),
     ] = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For a fleet. By default 10 to 60, by its size.")
@@ -92,6 +97,8 @@ def command(
     outputs = {"-o": output, "--geojson": geojson}
     _require_writable(outputs, run_sheets, inputs)
     scenario = read_scenario(scenario_file, date and date.date())
+    # It may be the file that -o replaces.
+    earlier = None if keep is None else read_plan(keep)
     if column:
         if trips is None:
             raise InputError("--column: maps a manifest's columns; give the manifest with --trips")
@@ -113,7 +120,13 @@ def command(
     progress = ProgressLine(len(scenario.trips))
     try:
         plan = make_plan(
-            scenario, travel, time_limit=time_limit, seed=seed, iterations=iterations, progress=progress
+            scenario,
+            travel,
+            time_limit=time_limit,
+            seed=seed,
+            iterations=iterations,
+            keep=earlier,
+            progress=progress,
         )
     finally:
         progress.clear()
@@ -121,6 +134,8 @@ def command(
     write_plan(plan, output)
     typical = _typical_times(plan)
     print("\n".join(map(printable, plan_lines(plan, typical))), flush=True)
+    if earlier is not None:
+        print("\n".join(map(printable, keeping_lines(earlier, plan))), flush=True)
     print_notes(f"Wrote {output}")
     _export(plan, typical, run_sheets, geojson)
     if count:

@@ -1,6 +1,7 @@
 """What the commands print. Start at the module of the command that you are reading.
 
 - `plans`: a timetable, and the search's progress line
+- `keeping`: what planning again has changed
 - `checks`, `calibration`, `simulation`, `replays`: the result of each of those commands
 - `commentary`: the demo, told as it happens
 """

@@ -12,7 +12,7 @@ from planner.rides.cures import apply_cure
 from planner.rides.network import leg_bounds, points_of, route_network
 from planner.rides.verify import require_sound
 from planner.roads.travel import Travel
-from planner.routing.fleet.run import Solution
+from planner.routing.solution import Solution
 from planner.temporal import dispatchable
 from simulator.conditions import Conditions
 from simulator.forecast import forecast
@@ -112,7 +112,7 @@ def test_the_search_gets_most_of_the_time_limit_but_not_all(monkeypatch):
 
     def search(problem, *, time_limit, **_):
         given.append(time_limit)
-        return Solution([[], [], []], {}, 0, interrupted=False)
+        return Solution([[], [], []])
 
     monkeypatch.setattr("planner.routing.fleet.search.search", search)
     planned(busy_day(), time_limit=1_000)
@@ -127,7 +127,7 @@ def test_a_route_that_the_general_check_refuses_never_leaves_the_planner(monkeyp
         trip("t2", "c", "clinic"),
         trip("t3", "clinic", "c", return_of="t2"),
     ]
-    monkeypatch.setattr(planning, "best_orders", lambda problem: [[0, 2, 3, 1], [4, 5]])
+    monkeypatch.setattr(planning, "best_solution", lambda problem: Solution([[0, 2, 3, 1], [4, 5]]))
     monkeypatch.setattr(planning, "suits_exact", lambda problem: True)
     with pytest.warns(UserWarning, match="refused the route found for van-1"):
         plan = planned(town(trips, vehicles=[van(), van("van-2")]))

@@ -42,7 +42,10 @@ class IterationBatch(NamedTuple):
     """The cost of a usual leg."""
     squeezing: bool
     moved: Ints
-    """If there are any, these trips are withdrawn instead of strings, and the result is always kept."""
+    """If there are any, these trips are withdrawn instead of strings, and the result is always kept.
+
+    NOBODY withdraws none.
+    """
 
 
 @entry
@@ -51,7 +54,8 @@ def iterate(model: Model, state: State, memory: Memory, batch: IterationBatch) -
     for _ in range(batch.iterations):
         tally.waiting = 0
         for trip in batch.moved:
-            withdraw(model, state, trip)
+            if trip != NOBODY:
+                withdraw(model, state, trip)
         if not forced:
             ruin(model, state, memory.neighbours[_centre(state, batch.squeezing)])
         repair(model, state, _HALF_PAIRS)

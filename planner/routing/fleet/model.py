@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from messages.scenario import MAX_CHAIN
 from planner.routing.problem import NO_LIMIT, NOBODY, UNREACHABLE, Flags, Ints, Problem
 
 Records = NDArray[Any]
@@ -83,7 +84,7 @@ class Model(NamedTuple):
     capacity: Ints
     clash: Flags
     members: Ints
-    """Trips, bundle by bundle, with each host before those who travel with it."""
+    """Trips, bundle by bundle, each after its host and its outward trip."""
     driving: float
     riding: float
     change_cost: float
@@ -181,7 +182,7 @@ def _trips(problem: Problem) -> tuple[Records, Ints]:
         trips["promised_from"], trips["promised_until"] = given.promised_from, given.promised_until
 
     bundle = _bundles(given.host, given.outward)
-    members = np.lexsort((_depth(given.outward), _depth(given.host), bundle))
+    members = np.lexsort((_depth(given.host, given.outward), bundle))
     trips["bundle"] = np.searchsorted(bundle[members], bundle, side="left")
     trips["bundle_end"] = np.searchsorted(bundle[members], bundle, side="right")
     ranks = np.zeros(len(trips), np.int64)
@@ -202,12 +203,15 @@ def _bundles(host: Ints, outward: Ints) -> Ints:
     return np.asarray(connected_components(ties, directed=False)[1], np.int64)
 
 
-def _depth(parent: Ints) -> Ints:
-    depth, above = np.zeros_like(parent), parent
-    while (tied := above != NOBODY).any():
-        depth += tied
-        above = np.where(tied, parent[above], NOBODY)
-    return depth
+def _depth(host: Ints, outward: Ints) -> Ints:
+    """The longest line of trips that each follows. One that runs in a circle cannot be served anyway."""
+    depth = np.append(np.zeros_like(host), -1)
+    for _ in range(2 * MAX_CHAIN):
+        deeper = 1 + np.maximum(depth[host], depth[outward])
+        if (deeper == depth[:-1]).all():
+            break
+        depth[:-1] = deeper
+    return depth[:-1]
 
 
 def _vehicles(problem: Problem) -> Records:

@@ -2,17 +2,18 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from messages.scenario import Span
 from planner.routing.fleet.annealing import IterationBatch, Memory, iterate
 from planner.routing.fleet.controllability import controllable
-from planner.routing.fleet.jit import announcing_compile
 from planner.routing.fleet.limits import limited
-from planner.routing.fleet.model import Model, Records, neighbours_of
+from planner.routing.fleet.model import Model, Records
 from planner.routing.fleet.routes import restore
 from planner.routing.fleet.state import State, make_state, snapshot_of
 from planner.routing.problem import NOBODY, Flags
@@ -21,7 +22,7 @@ from planner.routing.solution import Solution
 # Clock readings that vary from run to run should not steer a search that will end well within its limit.
 _GRACE = 0.05
 
-_REPORT_EVERY_S = 0.2
+REPORT_EVERY_S = 0.2
 
 
 class Budget:
@@ -29,19 +30,18 @@ class Budget:
 
     def __init__(self, time_limit: float | None, iterations: int | None, enough: int) -> None:
         self._began = time.monotonic()
-        self._paused_at: float | None = None
         self._time_limit = time_limit
         self._paced_by_clock = iterations is None
         self.iterations = enough if iterations is None else iterations
         self.done = 0
 
-    def pause(self) -> None:
-        self._paused_at = time.monotonic()
+    def postpone(self, seconds: float) -> None:
+        """This time does not count."""
+        self._began += seconds
 
-    def resume(self) -> None:
-        if self._paused_at is not None:
-            self._began += time.monotonic() - self._paused_at
-            self._paused_at = None
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if self._time_limit is None else self._began + self._time_limit - time.monotonic()
 
     @property
     def spent(self) -> float:
@@ -70,42 +70,67 @@ class SearchProgress(NamedTuple):
     metres: float
 
 
+class Stopped(Exception):
+    """The search was interrupted, so this run leaves its stage."""
+
+
 class SearchRun:
     def __init__(
-        self, model: Model, budget: Budget, seed: int, report: Callable[[SearchProgress], None]
+        self, model: Model, neighbours: NDArray[np.int32], budget: Budget, seed: Sequence[int]
     ) -> None:
-        self.budget, self._report, self._reported_at = budget, report, -math.inf
-        with announcing_compile(self._announce_compile):
-            self.model = model = limited(model)
-        self.state = make_state(model, seed)
+        self.model, self.budget, self.state = limited(model), budget, make_state(model, seed)
         self.empty = snapshot_of(model, [[]] * len(model.vehicles))
         self.memory = Memory(
             kept=self.empty.copy(),
             best=self.empty.copy(),
             absences=np.zeros(len(model.trips), np.int64),
-            neighbours=neighbours_of(model),
+            neighbours=neighbours,
             by_worth=np.argsort(-model.trips["worth"], kind="stable"),
         )
-        self._leg_cost = 0.0
-
-        with announcing_compile(self._announce_compile):
-            self.resume_from(self.empty)
-            self._iterate(0)
-            with_break(model, self.state, 0, [0, 1])
-        budget.resume()
+        self.is_stopped = False
+        self.progress = SearchProgress("searching", 0.0, 0, 0, 0.0)
+        self._measured_at, self._leg_cost = -math.inf, 0.0
+        self.resume_from(self.empty)
+        # These compile what is not yet compiled.
+        self._iterate(0)
+        with_break(self.model, self.state, 0, [0, 1])
 
     def step(self, heat: float, *, squeezing: bool = False) -> None:
         """One batch of iterations. `heat` is the temperature, in costs of a usual leg."""
+        if self.is_stopped:
+            raise Stopped
         iterations = min(self._batch_size(), self.budget.iterations - self.budget.done)
         self._iterate(iterations, heat, squeezing)
         self.budget.done += iterations
-        if time.monotonic() - self._reported_at >= _REPORT_EVERY_S:
-            self._report(self._progress())
-            self._reported_at = time.monotonic()
+        if time.monotonic() - self._measured_at >= REPORT_EVERY_S:
+            self.measure_progress()
+
+    @property
+    def score(self) -> tuple[Fraction, float]:
+        """Of its best solution: the worth that is left out, and the cost."""
+        worths, counts = np.unique(
+            self.model.trips["worth"][self.left_out(self.memory.best)], return_counts=True
+        )
+        lost = sum(
+            Fraction(worth) * count for worth, count in zip(worths.tolist(), counts.tolist(), strict=True)
+        )
+        return Fraction(lost), float(self.state.tally["best_cost"][0])
+
+    def adopt(self, snapshot: Records) -> None:
+        """Take this solution as its best, and go on from it."""
+        self.resume_from(snapshot)
+        self.memory.best[:], self.state.tally["best_cost"] = snapshot, self.state.tally["kept_cost"]
 
     def move(self, trips: Sequence[int]) -> None:
         """Take these trips out of their routes, if they are in any, and place them again."""
         self._iterate(1 if trips else 0, moved=trips)
+
+    def mend(self, trips: Sequence[int]) -> None:
+        """As `move`, for routes that may break any limit. They lose trips until they hold."""
+        self.state.routes["needs_repair"] = True
+        tied = np.flatnonzero(self.model.trips["bundle_end"] - self.model.trips["bundle"] > 1)
+        unplaced = np.flatnonzero(self.state.vehicle_of == NOBODY)
+        self._iterate(1, moved=[*trips, *np.intersect1d(tied, unplaced).tolist(), NOBODY])
 
     def resume_from(self, snapshot: Records) -> None:
         """Go on from this solution."""
@@ -125,7 +150,7 @@ class SearchRun:
     def left_out(self, snapshot: Records) -> Flags:
         return np.asarray(snapshot["vehicle"][: 2 * len(self.model.trips) : 2] == NOBODY)
 
-    def solution(self, *, interrupted: bool) -> Solution:
+    def solution(self) -> Solution:
         self.resume_from(self.memory.best)
         orders = []
         for vehicle in range(len(self.model.vehicles)):
@@ -136,7 +161,7 @@ class SearchRun:
         conceded = self.model.stops["concession"][2 * served]
         long_rides, moved = set(served[conceded > 1].tolist()), set(served[conceded % 2 == 1].tolist())
         agreed = agreed_windows(self.model, self.state)
-        return Solution(orders, agreed, long_rides, moved, self.budget.done, interrupted)
+        return Solution(orders, agreed, long_rides, moved)
 
     def _iterate(
         self, count: int, heat: float = 0.0, squeezing: bool = False, moved: Sequence[int] = ()
@@ -152,17 +177,14 @@ class SearchRun:
         brief = min(20_000 // len(self.model.trips), 500_000 // longest**2)
         return max(1, min(200, brief, self.budget.iterations // 100))
 
-    def _announce_compile(self) -> None:
-        self.budget.pause()
-        self._report(SearchProgress("compiling", 0.0, 0, 0, 0.0))
-
-    def _progress(self) -> SearchProgress:
+    def measure_progress(self) -> None:
         best = self.memory.best
         served = np.flatnonzero(~self.left_out(best))
         used = np.unique(best["vehicle"][2 * served])
         stops = np.concatenate([2 * served, 2 * served + 1, self.model.vehicles["start"][used]])
         metres = self.model.legs["metres"][stops, best["next"][stops]].sum(dtype=np.float64)
-        return SearchProgress("searching", self.budget.spent, len(served), len(used), float(metres))
+        self.progress = SearchProgress("searching", self.budget.spent, len(served), len(used), float(metres))
+        self._measured_at = time.monotonic()
 
 
 def order_of(state: State, vehicle: int) -> list[int]:

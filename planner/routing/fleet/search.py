@@ -1,19 +1,24 @@
 """The search from end to end: build routes, fit in what is left, spare vehicles, and then cut the cost."""
 
-from collections import Counter
+import os
 from collections.abc import Callable
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 
-from planner.routing.fleet.model import Model, make_model
-from planner.routing.fleet.run import Budget, SearchProgress, SearchRun, order_of
-from planner.routing.problem import UNREACHABLE, Problem
+from planner.routing.fleet.earlier_routes import resume_earlier_routes
+from planner.routing.fleet.islands import Islands
+from planner.routing.fleet.missing_legs import has_missing_legs, stranded_trips, with_missing_legs_bridged
+from planner.routing.fleet.model import make_model
+from planner.routing.fleet.recombination import RoutePool, recombined
+from planner.routing.fleet.run import SearchProgress, SearchRun, order_of
+from planner.routing.problem import NOBODY, Problem
 from planner.routing.solution import Solution
 
-_HOT, _COLD = 2.0, 0.05
-# Iterations for each pair of trips: in one cooling, and in a search that is given no count.
-_COOLING, _ENOUGH = 40, 400
+E = lambda k, d: float(os.environ.get(k, d))
+_HOT, _COLD = E("HOT", 2.0), E("COLD", 0.05)
+# Iterations for each pair of trips in one cooling.
+_COOLING = E("COOLING", 40)
 # The most of the budget that each stage takes. What it does not need goes to annealing.
 _MISSING_LEGS_SHARE, _SQUEEZE_SHARE, _SPARE_SHARE = 0.2, 0.15, 0.35
 
@@ -34,18 +39,43 @@ def search(
     trips = len(problem.trips.worth)
     if trips == 0:
         return Solution([[] for _ in problem.vehicles.start])
-    budget = Budget(time_limit, iterations, enough=2_000 + _ENOUGH * trips**2)
-    run = SearchRun(make_model(problem), budget, seed, progress or (lambda _: None))
+    islands = Islands(make_model(problem), time_limit, iterations, seed, progress or (lambda _: None))
     try:
-        _build(run)
-        if run.left_out(run.memory.best).any() and _has_missing_legs(run.model):
-            _search_across_missing_legs(run, until=budget.after(_MISSING_LEGS_SHARE))
-        _fit_the_rest(run)
-        _spare_vehicles(run, until=budget.after(_SPARE_SHARE))
-        _anneal(run, until=1.0)
+        islands.each(partial(_serve, problem))
+        _improve(islands)
     except KeyboardInterrupt:
-        return run.solution(interrupted=True)
-    return run.solution(interrupted=False)
+        return islands.solution(interrupted=True)
+    return islands.solution(interrupted=False)
+
+
+def _serve(problem: Problem, run: SearchRun) -> None:
+    if problem.settled.routes:
+        resume_earlier_routes(problem, run)
+    _build(run)
+    if run.left_out(run.memory.best).any() and has_missing_legs(problem):
+        _search_across_missing_legs(problem, run, until=run.budget.after(_MISSING_LEGS_SHARE))
+    _fit_the_rest(run)
+    _spare_vehicles(run, until=run.budget.after(_SPARE_SHARE))
+
+
+def _improve(islands: Islands) -> None:
+    """Cool again and again. After each cooling, the islands go on from the best that their routes make."""
+    pools = {run: RoutePool() for run in islands.runs}
+    while islands.spent < 1:
+        islands.each(lambda run: _cool(run, 1.0, pools[run]))
+        best = islands.best
+        import time
+
+        t = time.thread_time()
+        if E("SP", 1) and (better := recombined(best, pools.values(), best.budget.seconds_left)) is not None:
+            best.adopt(better)
+        SPT[0] += time.thread_time() - t
+        for run in islands.runs:
+            if run is not best and (E("SHARE", 1) or run.score[0] > best.score[0]):
+                run.adopt(best.memory.best)
+
+
+SPT = [0.0]
 
 
 def _build(run: SearchRun) -> None:
@@ -53,11 +83,12 @@ def _build(run: SearchRun) -> None:
     trips = run.model.trips
     leaders = run.model.members[np.unique(trips["bundle"])]
     for index in np.lexsort((run.model.stops["opens"][2 * leaders], -trips["rank"][leaders])):
-        run.move([leaders[index]])
+        if run.state.vehicle_of[leaders[index]] == NOBODY:
+            run.move([leaders[index]])
     run.measure_legs()
 
 
-def _search_across_missing_legs(run: SearchRun, until: float) -> None:
+def _search_across_missing_legs(problem: Problem, run: SearchRun, until: float) -> None:
     """Search as if every pair could be driven, and keep as much of the result as really can be.
 
     Where few pairs can be driven, a trip may fit only together with others, and placing one trip at a time
@@ -65,9 +96,11 @@ def _search_across_missing_legs(run: SearchRun, until: float) -> None:
     """
     real, memory, tally = run.model, run.memory, run.state.tally.copy()
     try:
-        run.model, run.memory = _with_missing_legs_penalised(real), memory._replace(best=run.empty.copy())
-        run.resume_from(run.empty)
-        run.state.tally["best_cost"] = 0.0
+        run.model, run.memory = (
+            with_missing_legs_bridged(problem, real),
+            memory._replace(best=run.empty.copy()),
+        )
+        run.adopt(run.empty)
         _build(run)
         _anneal(run, until)
         pretended = run.memory.best
@@ -75,9 +108,8 @@ def _search_across_missing_legs(run: SearchRun, until: float) -> None:
         run.model, run.memory, run.state.tally[:] = real, memory, tally
     run.resume_from(pretended)
     vehicles = range(len(real.vehicles))
-    stranded = [trip for each in vehicles for trip in _stranded_trips(real, each, order_of(run.state, each))]
-    # Moving at least one trip is what has the result compared with the best.
-    run.move(stranded or [0])
+    stranded = [trip for each in vehicles for trip in stranded_trips(real, each, order_of(run.state, each))]
+    run.mend(stranded)
     run.resume_from(memory.best)
     run.measure_legs()
 
@@ -117,37 +149,17 @@ def _spare_vehicles(run: SearchRun, until: float) -> None:
 
 
 def _anneal(run: SearchRun, until: float) -> None:
-    """Cool from the best solution, and again while there is budget: small days gain by fresh starts."""
+    while run.budget.spent < until:
+        _cool(run, until)
+
+
+def _cool(run: SearchRun, until: float, pool: RoutePool | None = None) -> None:
+    """From the best solution."""
     budget, cooling = run.budget, _COOLING * len(run.model.trips) ** 2
-    while (began := budget.spent) < until:
-        run.resume_from(run.memory.best)
-        first, cooled = budget.done, 0.0
-        while cooled < 1:
-            run.step(_HOT * (_COLD / _HOT) ** cooled)
-            cooled = max((budget.done - first) / cooling, (budget.spent - began) / (until - began))
-
-
-def _has_missing_legs(model: Model) -> bool:
-    return bool((model.legs["slow"] >= UNREACHABLE).any())
-
-
-def _with_missing_legs_penalised(model: Model) -> Model:
-    """The model in which a pair that cannot be driven takes no time, and is far longer than any real leg."""
-    legs = model.legs.copy()
-    missing = legs["slow"] >= UNREACHABLE
-    legs[missing] = 0, 0, 0, 100 * (legs["metres"][~missing].max() + 1)
-    return model._replace(legs=legs)
-
-
-def _stranded_trips(model: Model, vehicle: int, order: list[int]) -> list[int]:
-    """Trips to take out of the order so that it needs no missing leg. Those that touch most go first."""
-    depots, stranded = model.vehicles[vehicle], []
-    while order:
-        legs = pairwise([depots["start"], *order, depots["end"]])
-        missing = [leg for leg in legs if model.legs[leg]["slow"] >= UNREACHABLE]
-        if not missing:
-            break
-        trip = Counter(stop // 2 for leg in missing for stop in leg if stop in order).most_common(1)[0][0]
-        stranded.append(trip)
-        order = [stop for stop in order if stop // 2 != trip]
-    return stranded
+    began, first, cooled = budget.spent, budget.done, 0.0
+    run.resume_from(run.memory.best)
+    while cooled < 1 and began < until:
+        run.step(_HOT * (_COLD / _HOT) ** cooled)
+        if pool is not None and cooled > E("FROM", 0.2):
+            pool.collect(run)
+        cooled = max((budget.done - first) / cooling, (budget.spent - began) / (until - began))

@@ -68,7 +68,7 @@ class State(NamedTuple):
     scratch: Scratch
 
 
-def make_state(model: Model, seed: int = 0) -> State:
+def make_state(model: Model, seed: Sequence[int] = (0,)) -> State:
     """A state that holds no routes yet: `routes.restore` fills it from a snapshot."""
     trips, vehicles = len(model.trips), len(model.vehicles)
     width = min(2 * trips + 2, MAX_STOPS - max(1, int(model.vehicles["breaks"].max())))
@@ -84,7 +84,9 @@ def make_state(model: Model, seed: int = 0) -> State:
         waiting=np.zeros(trips, WAITING),
         asked=np.arange(vehicles, dtype=np.int64),
         tally=np.zeros(1, TALLY),
-        rng=np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64).astype(np.uint64),
+        rng=np.random.SeedSequence([each % 2**64 for each in seed])
+        .generate_state(1, np.uint64)
+        .astype(np.uint64),
         scratch=Scratch(
             np.zeros(trips, RIDER),
             *(np.zeros(size, np.int64) for size in (width + MAX_BREAKS, width, MAX_BREAKS)),

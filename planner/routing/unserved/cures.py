@@ -1,8 +1,10 @@
 """Trying an unserved trip in a route: what fails there, and which checked change would let it in."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from messages.base import MAX_METRES
 from messages.plan import Cure, Stop, stop_id
 from messages.scenario import Scenario, Span
 from planner.rides.cures import apply_cure, difference, find_remedy, merged
@@ -71,15 +73,19 @@ def try_trip(
         stops = stops_of(problem, vehicle, order, pinned, paths=False)
     except ValueError:
         return None
-    if not is_in_range(
-        problem.scenario.vehicles[vehicle], sum(stop.leg.metres for stop in stops if stop.leg)
-    ):
-        return None
 
     original = _excerpt(problem.scenario, vehicle, riders)
     scenario = apply_cure(original, attempt.cure)
     group = [problem.scenario.trips[rider].id for rider in riders if rider in (trip, *attempt.placed)]
     causes, size = dict(attempt.causes), attempt.size
+    driver, metres = scenario.vehicles[0], sum(stop.leg.metres for stop in stops if stop.leg)
+    if not is_in_range(driver, metres):
+        allowed, needed = (original.vehicles[0].max_metres or 0) / 1_000, math.ceil(metres / 1_000)
+        causes[trip] = f"{driver.id} may drive {allowed:g} km, but its route would be {metres / 1_000:.1f} km"
+        scenario = apply_cure(
+            scenario, Cure(vehicles={driver.id: {"max_metres": min(1_000 * needed, MAX_METRES)}})
+        )
+        size += NO_LIMIT + int(metres)
     for _ in range(_MOST_ROUNDS):
         if problem.travel.model is not None and scenario != original:
             stops = _retimed(problem, scenario, riders, order, stops)

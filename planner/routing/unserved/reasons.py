@@ -14,12 +14,15 @@ from messages.plan import Cure, Unserved
 from messages.scenario import Span
 from planner.rides.reasons import advice, listed
 from planner.rides.rules import has_room, objection
-from planner.routing.problem import NOBODY, UNREACHABLE, Problem, trips_in
+from planner.routing.problem import NOBODY, Problem, trips_in
 from planner.routing.route_check import RouteCheck
 from planner.routing.unserved.cures import CureAttempt, disturbs_nobody, inserted, try_trip
 from planner.routing.unserved.positions import InsertionFinder, InsertionPoint
+from planner.routing.ways import least_through_others
 
 MAX_CURES = 500
+LONGEST_REASON = 150
+"""In characters. A longer one becomes the detail behind a short one."""
 
 # The places tried for each trip: many when few trips are left out, and few when many are.
 _ATTEMPTS_IN_ALL, _MOST_ATTEMPTS, _FEWEST_ATTEMPTS = 40, 10, 1
@@ -33,6 +36,8 @@ class _Finding(NamedTuple):
     """The trip of the group that the reason is about."""
     cure: Cure | None = None
     vehicles: frozenset[int] = frozenset()
+    in_short: str | None = None
+    """For when the reason is too long to take in."""
 
 
 def account_for(
@@ -108,7 +113,10 @@ class _Diagnosis:
         reason = f"{where}{cause}; {advice(scenario, attempt.cure)}"
         if shut_out := self._shut_out(trip):
             reason = f"{shut_out}; otherwise, {reason}"
-        return _Finding(reason, trip, attempt.cure, frozenset(attempt.orders))
+        cause = shut_out or f"no vehicle was found with time for {self.names[trip]}"
+        if len(in_short := f"{cause}; {advice(scenario, attempt.cure)}") > LONGEST_REASON:
+            in_short = f"{cause}; add a vehicle, or loosen the limits that the detail names"
+        return _Finding(reason, trip, attempt.cure, frozenset(attempt.orders), in_short)
 
     def accept(self, group: int, attempt: CureAttempt) -> None:
         self.served.update(self.groups.pop(group))
@@ -123,15 +131,25 @@ class _Diagnosis:
     def unexamined(self, group: int) -> _Finding:
         return self._obstacle(group) or _Finding(
             f"no vehicle was found with time for {self.names[group]}, and planning ended before a change "
-            "could be sought; add vehicles, or plan again with a longer --time-limit",
+            "to its limits could be sought; add a vehicle, or give the planning more time",
             group,
+            in_short=f"no vehicle was found with time for {self.names[group]}; add a vehicle",
         )
 
     def entry(self, trip: int, finding: _Finding) -> Unserved:
         name = self.names[trip]
         bond = f"{name} is served only together with {self.names[finding.trip]}: "
         reason = finding.reason if finding.trip == trip else bond + finding.reason
-        return Unserved(trip=name, reason=reason, cure=finding.cure)
+        if len(reason) <= LONGEST_REASON:
+            return Unserved(trip=name, reason=reason, cure=finding.cure)
+        in_short = finding.in_short or reason
+        if finding.trip != trip:
+            in_short = (
+                f"{name} is served only together with {self.names[finding.trip]}; see to that trip first"
+            )
+        return Unserved(
+            trip=name, reason=in_short, detail=None if in_short == reason else reason, cure=finding.cure
+        )
 
     def _depth(self, trip: int) -> int:
         outward = int(self.problem.trips.outward[trip])
@@ -143,15 +161,25 @@ class _Diagnosis:
         for number in self.groups[group]:
             trip, host = scenario.trips[number], int(trips.host[number])
             hosts = [] if host == NOBODY else [scenario.trips[host]]
+            pin = None if trips.pin[number] == NOBODY else scenario.vehicles[trips.pin[number]]
+            partner = scenario.trip_by_id.get(trip.with_ or (trip.same_vehicle and trip.return_of) or "")
+            if partner and pin and partner.vehicle not in (None, pin.id):
+                ties = f"they are tied to {pin.id} and {partner.vehicle}; free one of them"
+                return _Finding(f"{trip.id} must share a vehicle with {partner.id}, but {ties}", number)
             fits = any(
-                has_room(vehicle, trip, hosts) and all(has_room(vehicle, each) for each in hosts)
-                for vehicle in scenario.vehicles
+                has_room(vehicle, trip, hosts)
+                and all(has_room(vehicle, each) for each in [*hosts, partner] if each)
+                for vehicle in ([pin] if pin else scenario.vehicles)
             )
             if not fits and any(trip.needs.values()):
                 asked = listed([f"{count} {kind}" for kind, count in trip.needs.items() if count])
                 beside = f" beside {trip.with_}" if trip.with_ else ""
-                reason = f"{trip.id} needs {asked}{beside}, and no vehicle has that capacity"
-                return _Finding(f"{reason}; add one that has", number)
+                lack = "no vehicle has that capacity; add one that has"
+                if partner and not hosts:
+                    lack = f"no vehicle has room for both that and {partner.id}; add one that has"
+                if pin:
+                    lack = f"must go in {pin.id}, which has no such room; name another vehicle"
+                return _Finding(f"{trip.id} needs {asked}{beside}, and {lack}", number)
             if host != NOBODY and (why := objection(scenario, trip, scenario.trips[host])):
                 return _Finding(f"{trip.id} travels with {trip.with_}, but {why}; book them apart", number)
             if host != NOBODY and host not in self.served:
@@ -182,11 +210,28 @@ class _Diagnosis:
     def _no_position(self, trip: int) -> str:
         name = self.names[trip]
         if next(self.finder.points(trip), None) is not None:
-            return f"no vehicle has time for {name}, and no change was found to help; add a vehicle"
-        joined = self.problem.trips.direct[trip] < UNREACHABLE
-        gap = "no leg leads to the one or on from the other" if joined else "no leg joins them"
-        return self._shut_out(trip, any_time=True) or (
-            f"no route leads through {name}'s pick-up and drop-off, as {gap}; add the missing legs, or a map"
+            return f"no vehicle was found with time for {name}, nor any change that helps; add a vehicle"
+        return self._shut_out(trip, any_time=True) or self._no_way(trip)
+
+    def _no_way(self, trip: int) -> str:
+        """Legs are missing. It says that there is no route only where the legs prove that."""
+        problem, name, pickup, dropoff = self.problem, self.names[trip], 2 * trip, 2 * trip + 1
+        scenario, starts, ends = problem.scenario, problem.vehicles.start, problem.vehicles.end
+        suitable = [
+            number for number, each in enumerate(scenario.vehicles) if has_room(each, scenario.trips[trip])
+        ]
+        starts, ends = starts[suitable], ends[suitable]
+        reached = np.isfinite(least_through_others(problem, problem.legs.high, [pickup, dropoff, *starts]))
+        gap = None
+        if not reached[0, dropoff]:
+            gap = "no leg joins them"
+        elif not (reached[2:, pickup] & reached[1, ends]).any():
+            gap = "no legs take a vehicle there and on to its end"
+        if gap:
+            cure = "add the missing legs, or a map"
+            return f"no route leads through {name}'s pick-up and drop-off, as {gap}; {cure}"
+        return (
+            f"no route along the listed legs was found for {name}; add legs to and from its stops, or a map"
         )
 
     def _shut_out(self, trip: int, *, any_time: bool = False) -> str | None:

@@ -107,7 +107,8 @@ REST = {"break": {"window": ["07:00", "12:00"], "duration_s": 60}}
         ({"with": "t1"}, {}, [0, 1, 2, 3], "t2 travels with t1, who is not aboard"),
         ({"return_of": "t1"}, {}, [0, 2, 1, 3], "t2 boards before its outward trip t1 has ended"),
         ({}, REST, [0, -1, 1, 2, 3], "the break is taken with t1 aboard"),
-        ({}, {}, [0, 1, -1, 2, 3], "has a break, but the vehicle has none"),
+        ({}, {"layouts": [{"seat": 1}, {"bed": 2}]}, [0, 2, 1, 3], "needs a seat capacity of 2"),
+        ({}, {"max_metres": 30_000}, [0, 1, 2, 3], "drives 32,000 m, and its max_metres is 30,000"),
     ],
 )
 def test_each_rule_of_riding_is_checked(second, vehicle, order, problem):
@@ -147,3 +148,26 @@ def test_a_route_that_is_not_controllable_is_refused_with_the_reason():
         UnsoundPlan, match="van-1: is not controllable: t1 may ride 10 min, but the direct drive"
     ):
         require_sound(plan, "plan.json")
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "second", "problem"),
+    [
+        ({"break": None}, {}, "has a break, but the vehicle has none"),
+        ({"open_end": True}, {}, "should end with the stop 'end'"),
+        ({}, {"vehicle": "van-1"}, "t2 may be taken only by van-1"),
+        ({}, {"return_of": "t1", "same_vehicle": True}, "t2 must be in the same vehicle as its outward trip"),
+    ],
+)
+def test_a_plan_is_held_to_rules_that_its_scenario_was_given_later(vehicle, second, problem):
+    trips, vans = [trip("t1", "a", "clinic"), trip("t2", "b", "clinic")], [van(**REST), van("van-2")]
+    plan = forced(town(trips, vehicles=vans), [0, 1, -1], [2, 3])
+    changed = town([trips[0], trips[1] | second], vehicles=[vans[0] | vehicle, vans[1]])
+    assert problem in plan_problems(plan.model_copy(update={"scenario": Scenario.model_validate(changed)}))[0]
+
+
+def test_a_promise_that_was_edited_is_not_trusted():
+    plan = planned(shared_ride())
+    opens, _ = plan.promises["t1"]
+    edited = plan.model_copy(update={"promises": plan.promises | {"t1": (opens, opens)}})
+    assert plan_problems(edited) == ["promises.t1: is not the window that its route was proved for"]

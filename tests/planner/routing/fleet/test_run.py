@@ -16,9 +16,7 @@ def clock(monkeypatch):
 def test_a_pause_for_compiling_is_not_counted(clock):
     budget = Budget(10, None, enough=1_000)
     clock.now = 1
-    budget.pause()
-    clock.now = 21
-    budget.resume()
+    budget.postpone(20)
     clock.now = 29.9
     assert 0.9 < budget.spent < 1
     clock.now = 30

@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import pytest
 
-from planner.routing.exact.assignment import best_orders, suits_exact
+from planner.routing.exact.assignment import best_solution, suits_exact
 from planner.routing.fleet.search import search
 from tests.planner.routing.fleet.towns import judged, problem_of, random_town, town
+from tests.scenarios import seeds
 
 LINE = {f"km{km}": (km, 0) for km in range(11)}
 
@@ -69,10 +70,12 @@ def test_finds_what_the_exact_planner_finds_on_nearly_all_small_days():
         objective = dice.choice(["distance", "time", "cost", "vehicles", {"riding_time": 1, "distance": 0.5}])
         problem = problem_of(random_town(dice, 5, dice.randint(1, 3), minutes=60, objective=objective))
         if suits_exact(problem):
-            lost, cost = score(problem, search(problem, iterations=3_000).orders)
-            least = score(problem, best_orders(problem))
-            assert (lost, cost + 1e-6) >= least
-            equal.append((lost, cost) == pytest.approx(least))
+            found, best = search(problem, iterations=1_900), best_solution(problem)
+            (lost, cost), least = score(problem, found.orders), score(problem, best.orders)
+            # Where a soft limit must give way, each may choose another.
+            is_alike = not (found.long_rides or best.long_rides)
+            assert (lost, cost + 1e-6) >= least if is_alike else lost >= least[0]
+            equal.append((lost, cost) == pytest.approx(least) if is_alike else lost == least[0])
     assert equal.count(False) <= 1
 
 
@@ -141,6 +144,22 @@ def test_trips_that_can_be_driven_only_together_are_served():
     assert plan.metres == 8_000
 
 
+@pytest.mark.parametrize("seed", range(seeds(4)))
+def test_vans_that_each_have_one_way_round_serve_everyone(seed):
+    dice, points, ring, trips = random.Random(seed), {}, set(), []
+    for van in range(5):
+        homes = [f"home{van}{number}" for number in range(dice.randint(2, 5))]
+        stops = [f"depot{van}", *homes, f"clinic{van}"]
+        points |= {name: (dice.uniform(0, 9), dice.uniform(0, 9)) for name in stops}
+        ring |= {*pairwise([*stops, stops[0]]), (dice.choice(homes), dice.choice(list(points)))}
+        trips += [{"id": home, "from": home, "to": stops[-1]} for home in homes]
+    whole = town(points, [{"id": f"van{van}", "start": f"depot{van}"} for van in range(5)], trips)
+    problem = problem_of(
+        whole.replace(legs=[leg for leg in whole.legs if (leg.origin, leg.destination) in ring])
+    )
+    assert not judged(problem, search(problem, iterations=10_000)).unserved
+
+
 def test_a_day_with_no_trips_has_no_routes():
     assert search(problem_of(town(LINE, vans(2), []))).orders == [[], []]
 
@@ -150,11 +169,13 @@ def busy_day():
     return problem_of(random_town(random.Random(4), 120, 8, minutes=600))
 
 
-def test_a_seed_and_an_iteration_count_repeat_exactly_however_slow_the_machine(busy_day):
-    first = search(busy_day, iterations=500, seed=7)
-    assert first.iterations == 500
+def test_a_seed_and_an_iteration_count_repeat_exactly_on_any_machine(busy_day, monkeypatch):
+    first = search(busy_day, iterations=2_000, seed=7)
+    assert first.iterations == 2_000
+    monkeypatch.setattr("planner.routing.fleet.islands.cores", lambda: 1)
     assert (
-        search(busy_day, iterations=500, seed=7, time_limit=200, progress=lambda _: time.sleep(0.1)) == first
+        search(busy_day, iterations=2_000, seed=7, time_limit=200, progress=lambda _: time.sleep(0.1))
+        == first
     )
     assert search(busy_day, iterations=500, seed=8).orders != first.orders
 
@@ -170,7 +191,7 @@ def test_ctrl_c_returns_the_best_routes_that_were_reported(busy_day):
 
     def interrupt_once_under_way(report):
         reports.append(report)
-        if report.fraction > 0:
+        if report.fraction > 0 and not any(each.fraction for each in reports[:-1]):
             os.kill(os.getpid(), signal.SIGINT)
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

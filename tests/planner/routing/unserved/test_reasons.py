@@ -27,7 +27,7 @@ def test_each_cure_lets_its_trip_in_beside_all_who_were_served():
         ride = random_ride(seed)
         if seed % 3 == 0:
             ride["vehicles"].append(van("van-2", shift=["08:20", "08:50"], capacity={"seat": 1}))
-            ride["trips"] = [each | {"return_of": None} for each in ride["trips"]]
+            ride["trips"] = [each | {"return_of": None, "same_vehicle": None} for each in ride["trips"]]
         plan = planned(ride)
         for entry in filter(lambda entry: entry.cure, plan.unserved):
             others = {each.trip for each in plan.unserved if each.cure != entry.cure}
@@ -35,6 +35,7 @@ def test_each_cure_lets_its_trip_in_beside_all_who_were_served():
             changed = changed.replace(trips=[each for each in changed.trips if each.id not in others])
             assert not planned(changed).unserved, (seed, entry)
             cured += 1
+        assert all(len(entry.reason) <= 150 and "--" not in entry.reason for entry in plan.unserved)
     assert cured >= 12
 
 
@@ -84,7 +85,7 @@ def test_what_no_change_of_times_can_mend_is_named():
 def test_the_smallest_of_several_changes_is_offered():
     vans = [van("late", shift=["09:00", "18:00"]), van("nearly", shift=["08:04", "18:00"])]
     (entry,) = planned(town([trip("t1", "a", "clinic", pickup=["08:00", "08:05"])], vehicles=vans)).unserved
-    assert entry.reason.startswith("in nearly, ")
+    assert (entry.detail or entry.reason).startswith("in nearly, ")
     assert entry.cure.trips == {"t1": {"pickup": ["08:00", "08:08"]}}
 
 
@@ -131,7 +132,54 @@ def test_past_the_deadline_every_trip_still_has_a_reason(monkeypatch):
     problem = problem_of(town(trips))
     entries = account_for(problem, [[]], {}, deadline=time.monotonic())
     assert [entry.trip for entry in entries] == [each["id"] for each in trips]
-    assert all("--time-limit" in entry.reason and entry.cure is None for entry in entries)
+    assert all("add a vehicle" in entry.reason and entry.cure is None for entry in entries)
 
     monkeypatch.setattr("planner.routing.unserved.reasons.MAX_CURES", 2)
     assert [entry.trip for entry in account_for(problem, [[]], {}) if entry.cure] == ["t298", "t299"]
+
+
+def test_a_long_reason_goes_behind_a_short_one_that_still_says_what_to_do():
+    limits = AT_EIGHT | {"max_wait_s": 0, "boarding_s": 240}
+    trips = [
+        trip("Monday-0001", "a", "clinic", priority=1, **limits),
+        trip("Monday-0002", "c", "a", **limits),
+    ]
+    (entry,) = planned(town(trips)).unserved
+    assert entry.reason.startswith("no vehicle was found with time for Monday-0002; allow Monday-0002's")
+    assert "must be picked up by 08:05" in entry.detail
+
+
+@pytest.mark.parametrize(
+    ("trips", "vehicle", "reason"),
+    [
+        ([{"vehicle": "van-2", "needs": {"seat": 2}}], {}, "t0 needs 2 seat, and must go in van-2"),
+        (
+            [{"vehicle": "van-1"}],
+            {"max_metres": 15_000},
+            "may drive 15 km, but its route would be 20.0 km; allow van-1 to drive 20 km",
+        ),
+        (
+            [{"vehicle": "van-1"}, {"vehicle": "van-2", "return_of": "t0", "same_vehicle": True}],
+            {},
+            "t1 must share a vehicle with t0",
+        ),
+    ],
+)
+def test_a_rule_of_the_fleet_that_keeps_a_trip_out_is_named(trips, vehicle, reason):
+    trips = [trip(f"t{number}", "a", "clinic", **fields) for number, fields in enumerate(trips)]
+    assert (
+        reason
+        in reasons(town(trips, vehicles=[van(**vehicle), van("van-2", capacity={"seat": 1})]))[
+            trips[-1]["id"]
+        ]
+    )
+
+
+def test_no_route_is_denied_that_the_legs_have():
+    scenario = town(
+        [trip("t1", "a", "clinic"), trip("t2", "b", "clinic", needs={"seat": 9})],
+        vehicles=[van(capacity={"seat": 4})],
+    )
+    ring = {("depot", "a"), ("a", "b"), ("b", "clinic"), ("clinic", "depot")}
+    scenario["legs"] = [leg for leg in scenario["legs"] if (leg["from"], leg["to"]) in ring]
+    assert reasons(scenario)["t1"].startswith("no route along the listed legs was found")
