@@ -39,6 +39,8 @@ class ManifestSettings(Document):
     """A CSV file of settled addresses, relative to the scenario. Left out, `addresses.csv` if that exists."""
     date_order: Literal["day_first", "month_first"] | None = None
     defaults: TripDefaults = TripDefaults()
+    weekday_times: Literal["appointment", "pickup_time"] | None = None
+    """What the times are, in a sheet that has a column of them for each weekday."""
     pickup_window_s: tuple[Seconds, Seconds] = (900, 900)
     """How long before and after a single pick-up time boarding may begin."""
     will_call_s: Seconds = 3_600

@@ -141,6 +141,12 @@ def time_range(cell: Cell) -> tuple[str, str] | None:
     return f"{found['day'] or ''}{ends[0]}", f"{found['day'] or ''}{ends[1]}"
 
 
+def clock_range(cell: Cell) -> tuple[str, str] | None:
+    """The two times of `2027-01-11 08:00-08:30`, which `when` takes for one time and its offset."""
+    found = re.fullmatch(r"[-\d]{10} (\d\d:\d\d)-(\d\d:\d\d)", plain(cell))
+    return (found[1], found[2]) if found and found[1] < found[2] else None
+
+
 @lru_cache(maxsize=4_096, typed=True)
 def rough(cell: Cell, order: DateOrder | None = None) -> When | None:
     """What the cell says, or the start of its range. None if it cannot be read."""

@@ -20,7 +20,7 @@ from planner.intake.manifest_chains import identify_patients, join_chains
 from planner.intake.manifest_columns import manifest_layout
 from planner.intake.manifest_days import Calendar
 from planner.intake.manifest_meanings import name_of, sort_out
-from planner.intake.manifest_needs import Needs
+from planner.intake.manifest_needs import Needs, share_needs
 from planner.intake.manifest_places import Gazetteer
 from planner.intake.manifest_rows import DROPOFF_FIELDS, PICKUP_FIELDS, Assumptions, Booking
 from planner.intake.manifest_summary import summary
@@ -67,10 +67,13 @@ def add_manifest(
     bookings = calendar.for_the_day(rows)
     _identify(bookings, scenario)
     _heed_legs_left_out(bookings, calendar.left_out)
+    share_needs(bookings, codes)
     times: dict[Booking, StatedTimes] = {}
     for booking in bookings:
         gazetteer.resolve(booking, "from")
         gazetteer.resolve(booking, "to")
+        if "from" in booking.trip and booking.trip["from"] == booking.trip.get("to"):
+            booking.assume("planned, though it begins and ends at the same place")
         needs.fill(booking)
         times[booking] = timetable.read(booking)
         if "return_time" in booking.row.cells:
@@ -84,7 +87,7 @@ def add_manifest(
         timetable.fill(booking, own, times_by_id.get(booking.trip.get("return_of", "")))
     extended = _extend(scenario, list(times), gazetteer, table)
     table.raise_problems(*filter(None, (calendar.lines_for_statuses(), needs.lines_for_codes())))
-    notes = [*table.notes, *assumptions]
+    notes = [*table.notes, *assumptions, *calendar.other_days_in_titles(bookings)]
     if not times and not any(booking.day for booking in calendar.left_out.get("cancelled", ())):
         notes.insert(0, f"holds no trips for {scenario.date}; check the scenario's date")
         raise InputError("\n".join(f"{path}: {note}" for note in notes))

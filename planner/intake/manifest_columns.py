@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
+from itertools import groupby
 
 from planner.intake import cells, dates, statuses, weekdays
 from planner.intake.cells import Cell
 from planner.intake.layouts import Column, Doubt, Fields, Layout, Rule
 from planner.intake.manifest_doubts import doubt_of
-from planner.intake.manifest_rows import DIRECTIONS, DURATIONS, ENDS, PLACE_PARTS, TIME_FIELDS
+from planner.intake.manifest_rows import DIRECTIONS, DURATIONS, ENDS, PLACE_PARTS, TIME_FIELDS, WILL_CALL
 from planner.intake.manifest_words import RANKS, WORDS
 from planner.intake.mobility_codes import MobilityCodes, names_an_aid
 
@@ -40,6 +41,7 @@ def manifest_layout(codes: MobilityCodes, places: Collection[str]) -> Layout:
         def settle(self, columns: Sequence[Column], fields: Fields, mapped: Collection[int]) -> None:
             _settle_places(columns, fields)
             _settle_time(columns, fields)
+            _settle_weekdays(columns, fields, mapped)
             _settle_names(columns, fields, mapped)
 
         def doubt(self, column: Column, read: Collection[str]) -> Doubt | None:
@@ -73,6 +75,7 @@ def _identity() -> Iterator[Rule]:
     yield Rule("cancelled", "cancelled", "flag ride booking status late reason")
     yield Rule("active", "active", "flag", _holds_flags)
     yield Rule("direction", "direction|type", "leg ride", _holds_directions)
+    yield Rule("direction", "direction", "leg ride", lambda column: column.mostly(_is_direction))
     yield Rule("round_trip", "roundtrip", "flag required")
     yield Rule("round_trip", "return required", "ride flag", _holds_flags)
 
@@ -105,7 +108,7 @@ def _needs(codes: MobilityCodes) -> Iterator[Rule]:
     sort = "patient client people ride booking service level code needs required requested special mode ?"
     yield Rule("mobility", "type|mode|service|needs|required", sort, holds_codes)
     yield Rule("aid", "aid", f"{_COUNT} needs", lambda column: names_an_aid(column.title))
-    yield Rule("seats", "seat", _COUNT)
+    yield Rule("seats", "seat", f"{_COUNT} patient client")
     yield Rule("attendants", "attendant|escort", f"{_COUNT} needs adult child other 1 2")
     yield Rule("guests", "guest", f"{_COUNT} adult child other with appointment 1 2")
     yield Rule("guests", "other people|patient", f"{_COUNT} adult child with appointment")
@@ -144,11 +147,9 @@ def _days() -> Iterator[Rule]:
     yield Rule("appointment_date", "appointment|treatment date", "scheduled")
     yield Rule("return_date", "return date", "pickup")
     yield Rule("days", "day week", "appointment treatment")
-    weekly = "appointment treatment service ride booking travels pickup type ?"
+    weekly = "appointment treatment service ride booking travels pickup type"
     yield Rule("days", "day|standing|scheduled|week|treatment", weekly, holds_days)
-    yield Rule(
-        "days", "day", "appointment treatment standing", lambda column: not column.only(cells.is_count)
-    )
+    yield Rule("days", "day", "appointment treatment standing")
     yield from (Rule(name, name) for name in weekdays.NAMES)
 
 
@@ -196,7 +197,9 @@ def _places() -> Iterator[Rule]:
     ]
     homes = "home|patient|client"
     for end, must in (("from", _PICKUP), ("to", _DROPOFF), ("home", homes), ("facility", "facility")):
-        named = "place facility" if end in ("from", "to") else "place treatment appointment"
+        named = (
+            "place facility requested scheduled" if end in ("from", "to") else "place treatment appointment"
+        )
         yield Rule(f"{end}_number", f"{must} number", "", lambda column: column.only(_is_house_number))
         for part, words, may in parts:
             yield Rule(f"{end}{part}", f"{must} {words}", f"{may} {named}")
@@ -261,6 +264,25 @@ def _settle_time(columns: Sequence[Column], fields: Fields) -> None:
         fields[bare[0]] = "appointment"
 
 
+def _settle_weekdays(columns: Sequence[Column], fields: Fields, mapped: Collection[int]) -> None:
+    """Side by side, `M`, `T` and `W` are days of the week."""
+    for is_short, run in groupby(
+        columns, lambda column: 0 < len(column.title) < 3 and weekdays.are_weekdays(column.title)
+    ):
+        short = list(run)
+        written = " ".join(column.title for column in short)
+        if is_short and len(short) > 2 and weekdays.are_weekdays(written):
+            [days, *others] = weekdays.readings(written)
+            opens_on_sunday = short[0].title[0] in "Ss"
+            order = sorted(days, key=lambda day: (day + opens_on_sunday) % 7)
+            if not others and len(days) == len(short):
+                fields |= {
+                    it.position: weekdays.NAMES[day]
+                    for it, day in zip(short, order, strict=True)
+                    if it.position not in mapped
+                }
+
+
 def _settle_names(columns: Sequence[Column], fields: Fields, mapped: Collection[int]) -> None:
     """Beside first and last names, a bare `Client` is whoever pays."""
     if "last_name" in fields.values():
@@ -281,12 +303,16 @@ def _is_house_number(cell: Cell) -> bool:
     return _HOUSE_NUMBER.fullmatch(cells.plain(cell)) is not None
 
 
+def _is_direction(cell: Cell) -> bool:
+    return cells.key(cell) in DIRECTIONS
+
+
 def _holds_flags(column: Column) -> bool:
     return column.only(cells.is_flag)
 
 
 def _holds_directions(column: Column) -> bool:
-    return column.only(lambda value: cells.key(value) in DIRECTIONS)
+    return column.only(_is_direction)
 
 
 def _holds_dates(column: Column) -> bool:
@@ -294,7 +320,7 @@ def _holds_dates(column: Column) -> bool:
 
 
 def _holds_times(column: Column) -> bool:
-    return column.mostly(lambda value: dates.is_time(value) or cells.key(value) == "willcall")
+    return column.mostly(lambda value: dates.is_time(value) or cells.key(value) in WILL_CALL)
 
 
 def _may_hold_times(column: Column) -> bool:

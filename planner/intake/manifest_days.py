@@ -13,11 +13,14 @@ from planner.intake.cells import Cell
 from planner.intake.layouts import lines_to_paste
 from planner.intake.manifest_nights import ONE_DAY, Nights, is_next_morning
 from planner.intake.manifest_rows import PICKUP_FIELDS, TIME_FIELDS, Booking
+from planner.intake.manifest_words import WORDS
 from planner.intake.tables import Table
 
 DATE_FIELDS = ("date", "pickup_date", "appointment_date", "dropoff_date")
 
 _WEEKLY_FIELDS = ("days", *weekdays.NAMES)
+_ORDERS: tuple[dates.DateOrder, ...] = ("day_first", "month_first")
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d+ \w{3,9} \d{4}|\w{3,9} \d+,? \d{4}")
 _DOTTED = re.compile(r"(0?[1-9]|1[0-2])\.(0?[1-9]|1[0-2])\.")
 
 
@@ -28,6 +31,7 @@ class Calendar:
         self._table = table
         self._statuses = {cells.key(status): meaning for status, meaning in (settings.statuses or {}).items()}
         self._unknown_statuses: dict[str, None] = {}
+        self._has_other_days = False
         self.left_out: dict[str, list[Booking]] = defaultdict(list)
         """By the cause. A cancelled one has its `day` if that is today."""
 
@@ -37,6 +41,7 @@ class Calendar:
         today = self._scenario.date
         live = [booking for booking in bookings if self._is_live(booking)]
         dated = {booking: self._stated_day(booking) for booking in live}
+        self._has_other_days = any(day != today for it, day in dated.items() if it.first_filled(*DATE_FIELDS))
         # A row for this one day stands in for the standing order that has its id, even to cancel it.
         exceptions = {
             (_id(booking), self._quiet_day(booking)) for booking in bookings if _id(booking) is not None
@@ -83,7 +88,8 @@ class Calendar:
 
     def _is_live(self, booking: Booking) -> bool:
         said = {name: self._status(booking.row.cells[name]) for name in booking.each("status")}
-        cancelled = [name for name in booking.each("cancelled") if _says_cancelled(booking.row.cells[name])]
+        flags = {name: _says_cancelled(booking, name) for name in booking.each("cancelled")}
+        cancelled = [name for name, flag in flags.items() if flag]
         if (
             False in said.values()
             or booking.read("active", cells.flag) is False
@@ -95,6 +101,13 @@ class Calendar:
             return False
         if self._quiet_day(booking) not in (None, self._scenario.date):
             return True  # another day's doubts are for that day
+        if booking.row.number in booking.row.header.struck:
+            booking.complain(
+                None, "is struck through; delete it or give it a status of Cancelled, or else clear the line"
+            )
+        for name in (name for name, flag in flags.items() if flag is None):
+            cure = "write Y or N, or set the column to null in the scenario's manifest.columns"
+            booking.complain(name, f"does not say whether the trip is cancelled; {cure}")
         for name in cancelled:
             booking.complain(name, "says that the trip is cancelled, but its status says not; mend one")
         for name in (name for name, is_live in said.items() if is_live is None):
@@ -128,7 +141,7 @@ class Calendar:
         stated = {cell for booking in bookings if (cell := _dating_cell(booking)) is not None}
         if self._table.date_order or not any(map(dates.is_ambiguous, stated)):
             return
-        for order in ("day_first", "month_first"):
+        for order in _ORDERS:
             if {said.day for cell in stated if (said := dates.rough(cell, order))} == {self._scenario.date}:
                 self._table.date_order = order
                 first = order.removesuffix("_first")
@@ -175,13 +188,18 @@ class Calendar:
             if (column := booking.column(*_WEEKLY_FIELDS)) and first != today:
                 booking.complain(column, "is empty, and the row has no date; give its days, or its date")
             elif booking.column(*DATE_FIELDS) and not booking.first_filled(*DATE_FIELDS):
+                if self._has_other_days:
+                    booking.complain(
+                        booking.column(*DATE_FIELDS),
+                        "is empty, and the rows are for several days; fill it in",
+                    )
                 booking.assume(f"no date is given, so it is the scenario's, {today}")
             yield today
 
     def _weekdays(self, booking: Booking) -> weekdays.Days | None:
         if not booking.first_filled(*_WEEKLY_FIELDS):
             return None
-        days = {day for day, name in enumerate(weekdays.NAMES) if booking.read(name, cells.flag)}
+        days = {day for day, name in enumerate(weekdays.NAMES) if self._is_ticked(booking, name)}
         readings = booking.read("days", weekdays.readings) or {frozenset()}
         today = self._scenario.date.weekday()
         if len({today in reading for reading in readings}) > 1:
@@ -190,6 +208,30 @@ class Calendar:
                 "days", f"{written} may or may not mean {self._scenario.date:%A}; write it like Tue/Thu/Sat"
             )
         return frozenset(days.union(*readings))
+
+    def _is_ticked(self, booking: Booking, name: str) -> bool:
+        """A weekday's column may hold that day's time in place of a tick."""
+        if name not in booking.row.cells or not dates.is_time(booking.row.cells[name]):
+            return bool(booking.read(name, cells.flag))
+        if (field := self._settings.weekday_times) is None:
+            cure = 'set the scenario\'s manifest.weekday_times to "appointment" or "pickup_time"'
+            booking.complain(name, f"holds a time, but not which one; {cure}")
+        elif name == weekdays.NAMES[self._scenario.date.weekday()]:
+            booking.move(name, field)
+        return True
+
+    def other_days_in_titles(self, bookings: list[Booking]) -> Iterator[str]:
+        """For rows with no date, a warning if their sheet's name or title speaks of another day only."""
+        today = self._scenario.date
+        undated = {
+            id(it.row.header): it.row.header
+            for it in bookings
+            if _dating_cell(it) is None and not it.column(*_WEEKLY_FIELDS)
+        }
+        for header in undated.values():
+            for title in map(cells.text, (header.sheet or "", *header.banner)):
+                if _names_another_day(title, today):
+                    yield f"CHECK THE DAY: the rows under {cells.shown(title)} are planned for {today:%A} {today}"
 
     def _refuse_undated_sheets(self, chosen: list[Booking]) -> None:
         undated = {
@@ -204,6 +246,14 @@ class Calendar:
             )
 
 
+def _names_another_day(title: str, today: dt.date) -> bool:
+    words = re.findall(r"[a-z]{3,}", title.lower())
+    named = {day for word in words for day, name in enumerate(weekdays.NAMES) if name.startswith(word)}
+    readings = (dates.rough(text, order) for order in _ORDERS for text in _DATE.findall(title))
+    written = {said.day for said in readings if said}
+    return bool(named or written) and today.weekday() not in named and today not in written
+
+
 def _id(booking: Booking) -> tuple[str, str | None] | None:
     trip_id = booking.text("id") or booking.text("trip_number")
     return None if trip_id is None else (trip_id, booking.text("leg"))
@@ -214,9 +264,16 @@ def _dating_cell(booking: Booking) -> Cell | None:
     return None if name is None else booking.row.cells[name]
 
 
-def _says_cancelled(cell: Cell) -> bool:
-    """A yes, or a reason."""
-    return cells.count(cell) > 0 if cells.is_count(cell) else not statuses.is_live(cell)
+def _says_cancelled(booking: Booking, name: str) -> bool | None:
+    """By a yes, a status or a reason. None if it is not clear."""
+    cell, words = booking.row.cells[name], WORDS.words(booking.title(name))
+    if cells.is_flag(cell) or cells.key(cell) in ("none", "notapplicable", "notcancelled"):
+        return cells.is_flag(cell) and cells.flag(cell)
+    if "reason" in words:
+        return True
+    is_live = statuses.is_live(cell)
+    # Under `Cancellation Status`, it may be the cancellation that is denied or confirmed.
+    return None if is_live is None or ("status" in words and not statuses.calls_off(cell)) else not is_live
 
 
 def _day(cell: Cell, order: dates.DateOrder | None) -> dt.date:

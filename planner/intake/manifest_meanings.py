@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 
 from planner.intake import cells, dates
 from planner.intake.cells import Cell
@@ -136,3 +137,21 @@ def _home_and_facility(booking: Booking) -> None:
                 booking.move(role + part, end + part)
     if booking.ends_by_leg and goes_home:
         booking.direction = "return"
+    elif booking.ends_by_leg and booking.direction is None and "facility" in "".join(columns):
+        booking.assume("nothing says which way it goes, so it is taken as to the facility")
+
+
+def meet(one: Booking, end: str, other: Booking, other_end: str) -> bool:
+    """Whether two ends are one place. It goes by their words, since other days' places are not looked up."""
+    for parts in (("_address", "_number"), ("",), ("_lat", "_lon"), ("_position",)):
+        if end + parts[0] in one.row.cells and other_end + parts[0] in other.row.cells:
+            return _words(one, end, parts) == _words(other, other_end, parts)
+    return bool(_words(one, end, ("", "_address")) & _words(other, other_end, ("", "_address")))
+
+
+def _words(booking: Booking, end: str, parts: Sequence[str]) -> set[str]:
+    return {cells.key(booking.row.cells[end + part]) for part in parts if end + part in booking.row.cells}
+
+
+def names_home(booking: Booking, end: str) -> bool:
+    return any("home" in WORDS.words(booking.text(end + part) or "")[:1] for part in ("", "_address"))

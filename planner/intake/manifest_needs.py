@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 
-from messages.errors import listed, suggestion
+from messages.errors import listed
 from messages.manifest import ManifestSettings, Mobility
 from messages.scenario import Scenario
 from planner.intake import cells, statuses
@@ -11,7 +12,7 @@ from planner.intake.cells import Cell
 from planner.intake.layouts import lines_to_paste
 from planner.intake.manifest_rows import DURATIONS, Booking
 from planner.intake.manifest_words import WORDS
-from planner.intake.mobility_codes import KINDS, Code, MobilityCodes, speaks_of_room
+from planner.intake.mobility_codes import Code, MobilityCodes, speaks_of_room
 
 _COUNTED = re.compile(r"(?:(\d+) ?x? )?(.+?)(?: ?[:=] ?(\d+)| x?(\d+))?")
 _ANY_VEHICLE = ("any", "none", "tbd", "tba", "unassigned")
@@ -29,6 +30,37 @@ _COUNTING_WORDS = {
     "with",
     "appointment",
 }
+
+
+_ROOM_FIELDS = (
+    "mobility",
+    "level_of_service",
+    "vehicle_type",
+    "special_needs",
+    "wheelchair",
+    "stretcher",
+    "ambulatory",
+    "needs",
+)
+_PARTY_FIELDS = ("guests", "attendants", "companion_name", "passengers", "seats")
+_NOBODY = ("none", "no", "n", "na", "0")
+
+
+def share_needs(bookings: Sequence[Booking], codes: MobilityCodes) -> None:
+    """A patient's needs are often written once. A leg that says nothing of them has those of their others."""
+    said = {booking.patient: booking for booking in reversed(bookings) if booking.each(*_ROOM_FIELDS)}
+    for booking in bookings:
+        other = said.get(booking.patient) if booking.patient else None
+        if other is None or booking.each(*_ROOM_FIELDS) or other.row.header is not booking.row.header:
+            continue
+        flagged = (other.row.cells[name] for name in other.each("wheelchair", "stretcher"))
+        coded = (other.row.cells[name] for name in other.each(*_ROOM_FIELDS))
+        if any(cells.key(cell) not in _NOBODY for cell in flagged) or any(map(codes.asks_for_room, coded)):
+            party = () if booking.each(*_PARTY_FIELDS) else _PARTY_FIELDS
+            booking.row.cells.update(
+                {name: other.row.cells[name] for name in other.each(*_ROOM_FIELDS, *party)}
+            )
+            booking.assume("says nothing of mobility, so it has that of the patient's other trip")
 
 
 class Needs:
@@ -53,7 +85,7 @@ class Needs:
         self._room(booking, codes)
         self._limits(booking, [code.meaning for code in codes])
         remarks += booking.each("notes")
-        self._heed_remarks(booking, remarks, codes)
+        self._heed_remarks(booking, [*remarks, *booking.each("name", "first_name", "last_name")], codes)
         self._notes(booking, codes, remarks)
         tags = booking.read("tags", cells.words)
         # `Pregnant` in a cell must not slip past `pregnant` in the scenario.
@@ -80,8 +112,7 @@ class Needs:
         parts = {part: self._codes.code(part) for part in self._codes.parts(cell)}
         if unknown := [part for part, code in parts.items() if code is None]:
             self._unknown_codes |= dict.fromkeys(part[:100] for part in unknown)
-            cure = suggestion(unknown[0][:80], (*KINDS, "ambulatory", *self._settings.mobility))
-            raise ValueError(f"{cells.shown(unknown[0])} is not a known mobility code{cure}")
+            raise ValueError(f"{cells.shown(unknown[0])} is not a known mobility code")
         return list(filter(None, parts.values()))
 
     def _of_vehicle_type(self, booking: Booking, own: list[Code]) -> list[Code]:
@@ -132,10 +163,16 @@ class Needs:
     def _party(self, booking: Booking, codes: list[Code]) -> int:
         """Escorts and attendants add up. `Escort Flag` and `Escort Count` do not."""
         counts: dict[frozenset[str], int] = defaultdict(int)
+        totals: dict[frozenset[str], int] = {}
         for name in booking.each("guests", "attendants"):
-            who = frozenset(WORDS.words(booking.title(name))) - _COUNTING_WORDS
-            counts[who] = max(counts[who], booking.read(name, cells.count) or 0)
-        named = "companion_name" in booking.row.cells
+            words = frozenset(WORDS.words(booking.title(name)))
+            who, count = words - _COUNTING_WORDS, booking.read(name, _people) or 0
+            counts[who] = max(counts[who], count)
+            totals |= {who: count} if "total" in words else {}
+        for who in totals:
+            parts = [each for each in counts if who < each]
+            counts[who] = max(counts[who], sum(map(counts.pop, parts)))
+        named = cells.key(booking.row.cells.get("companion_name", "none")) not in _NOBODY
         return max(sum(counts.values()), sum(code.companions for code in codes), int(named))
 
     def _chairs(self, cell: Cell) -> int:
@@ -178,11 +215,11 @@ class Needs:
                 )
             elif spoken is not False:
                 booking.assume("planned with a seat, though the notes speak of a wheelchair or a stretcher")
-            if statuses.opens_with_cancelled(cell) and not booking.each("status"):
+            if statuses.calls_off(cell) and not booking.each("status"):
                 booking.complain(
                     name, "says that the trip is cancelled; write Cancelled or Scheduled under Status"
                 )
-            elif statuses.speaks_of_cancelling(cell):
+            elif statuses.calls_off(cell) or statuses.speaks_of_cancelling(cell):
                 booking.assume("planned, though the notes speak of cancelling")
 
     def _notes(self, booking: Booking, codes: list[Code], remarks: list[str]) -> None:
@@ -234,3 +271,19 @@ def _duration(booking: Booking, name: str) -> float | None:
     if written.count(":") == 1:
         booking.assume(f"a duration like 0:45 under {cells.shown(title)} is taken as hours and minutes")
     return booking.read(name, lambda cell: cells.seconds(cell, unit_s, booking.table.mark(name)))
+
+
+def _people(cell: Cell) -> int:
+    """A count, or who it is, such as `Nurse`."""
+    is_someone = cells.key(cell) in (
+        "nurse",
+        "wife",
+        "husband",
+        "spouse",
+        "son",
+        "daughter",
+        "relative",
+        "carer",
+        "aide",
+    )
+    return 1 if is_someone else cells.count(cell)

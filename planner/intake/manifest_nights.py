@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from messages.scenario import Scenario
 from messages.times import to_instant
-from planner.intake import cells, dates
-from planner.intake.manifest_meanings import stem_and_leg
+from planner.intake import dates
+from planner.intake.manifest_meanings import meet, names_home, stem_and_leg
 from planner.intake.manifest_rows import TIME_FIELDS, Booking
 
 ONE_DAY = dt.timedelta(days=1)
 NOON = dt.timedelta(hours=12)
 EVENING = dt.timedelta(hours=18)
+EARLIEST_START = dt.timedelta(hours=3, minutes=30)
 NIGHT_ENDS = dt.timedelta(hours=5)
 MORNING_ENDS = dt.timedelta(hours=8)
 LONGEST_RIDE = dt.timedelta(hours=4)
@@ -101,6 +102,10 @@ class Nights:
                 )
             else:
                 booking.direction = "return"
+                if is_today:
+                    booking.assume(
+                        "taken as the end of last night's rides; if it is tonight's, give it tomorrow's date"
+                    )
 
     def _take_night(self, legs: list[_Leg], next_legs: list[_Leg], *, is_today: bool) -> None:
         while next_legs and _continues(legs, night := next_legs[0]):
@@ -117,17 +122,24 @@ class Nights:
 
 
 def _continues(legs: list[_Leg], night: _Leg) -> bool:
-    """Whether these legs leave the patient away from home late in the day, and this one follows them."""
+    """Whether these legs leave the patient away from home late in the day, and this one follows them.
+
+    An early start looks much the same, so from the hour at which vans set out it takes a sign.
+    """
     # Booking systems write 00:00 where a leg has no time.
     if not legs or legs[-1].time < (NOON if night.time else EVENING) or night.time >= NOON:
         return False
     first, last, booking = legs[0].booking, legs[-1].booking, night.booking
-    if "return_time" in last.row.cells or last.direction == "return" or _meet(last, "to", first, "from"):
+    is_home = last.direction == "return" or names_home(last, "to") or meet(last, "to", first, "from")
+    if is_home or "return_time" in last.row.cells or booking.direction == "outward":
         return False
-    # The first leg of a new day has an appointment, and the lone leg before it was the way home.
-    if booking.direction == "outward" or (booking.clock("appointment") and not first.clock("appointment")):
-        return booking.direction == "return"
-    return _meet(last, "to", booking, "from") or _meet(first, "from", booking, "to")
+    if not (meet(last, "to", booking, "from") or meet(first, "from", booking, "to")):
+        return False
+    if booking.direction == "return" or "return_of" in booking.row.cells or names_home(booking, "to"):
+        return True
+    if bool(first.clock("appointment")) != bool(booking.clock("appointment")):
+        return not booking.clock("appointment")
+    return night.time < EARLIEST_START and night.time + ONE_DAY - legs[-1].time < NOON
 
 
 def _is_listed_after(booking: Booking, evening: Booking) -> bool:
@@ -137,15 +149,3 @@ def _is_listed_after(booking: Booking, evening: Booking) -> bool:
     if leg and evening_leg and stem_and_leg(booking)[0] == stem_and_leg(evening)[0]:
         return leg > evening_leg
     return booking.row.number > evening.row.number
-
-
-def _meet(one: Booking, end: str, other: Booking, other_end: str) -> bool:
-    """By their words, since other days' places are not looked up."""
-    for parts in (("_address", "_number"), ("",), ("_lat", "_lon"), ("_position",)):
-        if end + parts[0] in one.row.cells and other_end + parts[0] in other.row.cells:
-            return _words(one, end, parts) == _words(other, other_end, parts)
-    return bool(_words(one, end, ("", "_address")) & _words(other, other_end, ("", "_address")))
-
-
-def _words(booking: Booking, end: str, parts: Sequence[str]) -> set[str]:
-    return {cells.key(booking.row.cells[end + part]) for part in parts if end + part in booking.row.cells}

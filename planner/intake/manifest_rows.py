@@ -28,8 +28,12 @@ DURATIONS = {
 
 Direction = Literal["outward", "return", "round_trip", "one_way", "will_call"]
 DIRECTIONS: dict[str, Direction] = {
-    **dict.fromkeys(("t", "to", "out", "outward", "outbound", "going", "initial", "aleg"), "outward"),
-    **dict.fromkeys(("f", "from", "return", "returning", "returntrip", "back", "home", "bleg"), "return"),
+    **dict.fromkeys(
+        ("t", "to", "out", "outward", "outbound", "going", "initial", "aleg", "admission"), "outward"
+    ),
+    **dict.fromkeys(
+        ("f", "from", "return", "returning", "returntrip", "back", "home", "bleg", "discharge"), "return"
+    ),
     **dict.fromkeys(("rt", "round", "roundtrip", "twoway"), "round_trip"),
     **dict.fromkeys(("ow", "oneway", "single"), "one_way"),
     "willcall": "will_call",

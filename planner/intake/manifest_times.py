@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from messages.manifest import ManifestSettings
 from messages.scenario import EARLY_FOR_APPOINTMENT, Scenario, Span
-from messages.times import DAY, SECOND, clock_time, duration, ms_down, to_instant, to_ms
+from messages.times import DAY, HOUR, SECOND, clock_time, duration, ms_down, to_instant, to_ms
 from planner.intake import cells, dates
 from planner.intake.cells import Cell
-from planner.intake.manifest_nights import EVENING, LONGEST_RIDE, NOON, ONE_DAY, is_next_morning
+from planner.intake.manifest_nights import EVENING, LONGEST_RIDE, MORNING_ENDS, NOON, ONE_DAY, is_next_morning
 from planner.intake.manifest_rows import DROPOFF_FIELDS, PICKUP_FIELDS, TIME_FIELDS, WILL_CALL, Booking
 from planner.intake.manifest_words import WORDS
 from planner.intake.tables import Row, Table
@@ -55,6 +55,9 @@ class Timetable:
         self._scenario = scenario
         self._settings = settings
         self._table = table
+        self._first_shift = min(
+            scenario.span(each.shift)[0] or scenario.midnight for each in scenario.vehicles
+        )
         self._twelve_hour = any(
             dates.MERIDIEM.search(cells.plain(cell)) for row in table.rows for _, cell in _time_cells(row)
         )
@@ -65,7 +68,7 @@ class Timetable:
         )
         # On a round trip in one row, the flag is about the way back.
         flagged = "return_time" not in booking.row.cells and booking.read("will_call", _will_call)
-        in_status = any(cells.key(booking.row.cells[name]) == "willcall" for name in booking.each("status"))
+        in_status = any(cells.key(booking.row.cells[name]) in WILL_CALL for name in booking.each("status"))
         will_call = said or bool(flagged) or in_status or booking.direction == "will_call"
         pickup, pickup_at = self._window(booking, "pickup", "pickup_time", will_call)
         (opens, closes), dropoff_at = self._window(booking, "dropoff", "dropoff_time", will_call)
@@ -264,6 +267,11 @@ class Timetable:
         if self._twelve_hour and _TWELVE_HOUR.fullmatch(written):
             raise ValueError(f"{cells.shown(cell)} has no AM or PM, though other times have; add it")
         day, time, zone = dates.when(cell, self._table.order(name))
+        if zone and (ends := dates.clock_range(cell)) and not self._is_local(day, zone):
+            raise ValueError(
+                f"{cells.shown(cell)} may be a range or have an offset; write {' to '.join(ends)}, or put a "
+                "T after the date"
+            )
         if time is None:
             raise ValueError(f"{cells.shown(cell)} is a date with no time; write it like 14:30 or 2:30 PM")
         day = day or self._day_of(booking, name, time)
@@ -272,9 +280,25 @@ class Timetable:
         if _is_placeholder(booking, name, local, will_call) and (will_call or not in_range):
             booking.assume("00:00 or 23:59 is taken as no time")
             return None
+        if _TWELVE_HOUR.fullmatch(written) and self._lacks_pm(booking, name, time, instant):
+            raise ValueError(
+                f"{cells.shown(cell)} seems to mean the afternoon; add PM, or write 0{written} for the night"
+            )
         if SMALL_HOURS[0] <= time < SMALL_HOURS[1] and not dates.MERIDIEM.search(written):
             booking.assume("a time from 1:00 to 4:59 is taken as at night; for the afternoon, add PM")
         return instant
+
+    def _is_local(self, day: dt.date | None, zone: dt.tzinfo) -> bool:
+        noon = dt.datetime.combine(day or self._scenario.date, dt.time(12))
+        return zone.utcoffset(noon) == self._scenario.zone.utcoffset(noon)
+
+    def _lacks_pm(self, booking: Booking, name: str, time: dt.timedelta, instant: int) -> bool:
+        """As written, it is before the way out, or hours before every shift."""
+        if time >= MORNING_ENDS or not self._scenario.midnight <= instant < self._scenario.midnight + DAY:
+            return False
+        if name == "return_time" and booking.left_at is not None:
+            return time < booking.left_at
+        return instant + 2 * HOUR < self._first_shift <= instant + 12 * HOUR
 
     def _day_of(self, booking: Booking, name: str, time: dt.timedelta) -> dt.date:
         """For a time that has no date in its cell: that of its own column of dates, or else the row's."""

@@ -8,7 +8,7 @@ WORDS = Vocabulary(
         # The trip and its people
         "trip": "journey",
         "ride": "onboard",
-        "booking": "order reservation job booked",
+        "booking": "order reservation job",
         "leg": "",
         "id": "identifier",
         "number": "no num nr nbr",
@@ -20,6 +20,7 @@ WORDS = Vocabulary(
         "cancelled": "canceled cancel cancellation cxl void voided deleted noshow",
         "reason": "",
         "late": "",
+        "hold": "suspended suspension suspend paused attending going",
         "active": "",
         "patient": "pt member mbr passenger rider recipient enrollee resident beneficiary participant "
         "veteran",
@@ -33,10 +34,10 @@ WORDS = Vocabulary(
         "phone": "telephone tel mobile cell cellphone",
         "contact": "",
         "notes": "note comment remark instruction instr inst memo info information",
-        "direction": "",
+        "direction": "inout",
         "driver": "",
         "with": "",
-        "travels": "travel",
+        "travels": "travel travelling traveling",
         # Room
         "mobility": "mobilityaid",
         "space": "",
@@ -57,7 +58,7 @@ WORDS = Vocabulary(
         "assigned": "",
         "seat": "",
         "attendant": "pca aide carer caregiver personalcareattendant",
-        "escort": "",
+        "escort": "accompanied begleitung begleitperson saattaja accompagnatore acompanhante",
         "guest": "companion",
         "people": "passengers riders persons pax party partysize headcount occupants",
         "other": "additional addl add extra accompanying",
@@ -74,7 +75,7 @@ WORDS = Vocabulary(
         "date": "dt dos",
         "day": "weekday dow",
         "week": "weekly",
-        "standing": "recurrence recurring repeat frequency pattern subscription",
+        "standing": "recurrence recurring repeat frequency pattern subscription shift",
         "valid": "effective",
         **{name: name[:3] for name in weekdays.NAMES},
         "tuesday": "tue tues",
@@ -88,7 +89,7 @@ WORDS = Vocabulary(
         "arrival": "arrive due",
         "appointment": "appt appnt",
         "treatment": "dialysis visit",
-        "chair": "",
+        "chair": "ownchair",
         "return": "rtn",
         "outward": "outbound",
         "roundtrip": "",
@@ -134,7 +135,8 @@ WORDS = Vocabulary(
         "and": "or",
         "is": "the for at on local",
         # What has no bearing on the ride, whatever its values look like
-        "record": "birth birthdate birthday dob born created creation entered modified updated edited "
+        "paperwork": "marital booked changed birth birthdate birthday dob born created creation entered "
+        "modified updated edited "
         "imported "
         "exported printed received submitted actual performed billing billed invoice payment paid claim "
         "authorization authorisation auth eligibility signature price cost fare copay fee rate charge amount "

@@ -14,27 +14,43 @@ KINDS = ("seat", "wheelchair", "stretcher")
 
 _WORDS = Vocabulary(
     {
-        "seat": "a am amb ambi ambul ambulatory ambulant walking walks sedan taxi seated sitzend",
-        "wheelchair": "w wc wch wchr wchair wav wcv ewc pwc mwc powerchair electricchair scooter paralift "
+        "seat": "a am amb ambi ambul ambulatory ambulant walking walks sedan taxi car livery independent "
+        "seated sitzend",
+        "wheelchair": "w wc wch wchr wchair wav uberwav wcv ewc pwc mwc ambulette ownchair a0130 powerchair "
+        "electricchair scooter paralift "
         "rollstuhl rolstoel rullstol carrozzina sediaarotelle cadeiraderodas silladeruedas fauteuilroulant "
         "pyörätuoli",
-        "stretcher": "str gurney litter liegend barella camilla brancard paarit",
+        "stretcher": "str t2005 gurney litter liegend barella camilla brancard paarit",
         # These take no more room, but the driver should know of them.
         "aid": "walker rollator walkingframe walkingstick cane whitecane crutches crutch oxygen o2 "
         "serviceanimal servicedog guidedog blind deaf visuallyimpaired hearingimpaired hardofhearing carseat "
         "boosterseat curbtocurb kerbtokerb c2c doortodoor d2d doorthroughdoor doorthrudoor handtohand",
         "companion": "com escort esc attendant att pca guest carer caregiver aide",
-        "nothing": "none no standard na cli client",
+        "nothing": "none standard na cli client",
+        "not": "no non without",
         "sort": "manual power powered electric motorized motorised mobility own regular accessible van "
-        "vehicle user bound required needed needs uses transport service with and",
+        "vehicle user bound required needed needs uses transport service with and travels assistance assist "
+        "assisted cantransfer",
         "lift": "ramp",
     }
 )
 # One letter with a digit is left alone: in Britain, W1 is a patient who walks with one helper.
-_COUNTED = re.compile(r"([a-z]{2,}) ?[:x]? ?([1-9])")
+_COUNTED = re.compile(
+    r"(?P<code>[a-z]{2,}) ?[:x]? ?(?P<count>[1-9])|(?P<first>[1-9]) ?x? (?P<then>[a-z ]{2,})"
+)
+_SHORTHAND = [
+    (re.compile(pattern, re.IGNORECASE), full)
+    for pattern, full in (
+        (r"\bw/o\b", "without"),
+        (r"\bw/(?!c\b|ch) ?", "with "),
+        (r"\+ ?(\d)$", r"+ \1 escort"),
+    )
+]
 _MENTION = re.compile(
-    r"(?P<denied>\b(?:no|not|non|without|never)\b[\w -]{0,20}?)?"
-    r"\b(?:wheel ?-?chairs?|w/c(?!\w)|power ?chair|stretcher|gurney)"
+    r"(?P<denied>\b(?:no|not|non|without|w/o|never)(?: (?:needs?|uses?|in|an?|their|his|her))*[ -])?"
+    r"\b(?:whe+l+ ?-?ch?[air]+s?|w/?c(?!\w)|(?:power|own) ?chair|stretcher|gurney"
+    r"|rollstuhl|pyörätuoli|carrozzina"
+    r"|needs? (?:an? |the )?(?:lift|ramp)|(?:lift|ramp) (?:van|vehicle|needed|required)|^lift$)"
     r"(?P<building> (?:ramp|entrance|access|door)\b)?"
 )
 
@@ -69,7 +85,7 @@ class MobilityCodes:
         if (key := cells.key(name)) in self._kinds:
             return self._kinds[key]
         words = _WORDS.words(name)
-        if not set(words) <= _WORDS.known or ("lift" in words and "wheelchair" not in words):
+        if not set(words) <= _WORDS.known - {"not"} or ("lift" in words and "wheelchair" not in words):
             return None
         return next((self._kinds[kind] for kind in reversed(KINDS) if kind in words), None)
 
@@ -78,19 +94,23 @@ class MobilityCodes:
         whole = cells.text(cell)
         if cells.key(whole) in self._own or cells.key(whole) in self._kinds:
             return [whole]
+        for short, full in _SHORTHAND:
+            whole = short.sub(full, whole)
         return [
             part.strip()
-            for word in cells.words(cell)
+            for word in cells.words(whole)
             for part in ([word] if self._is_one(word) else re.split(r"[/+&]| - ", word))
             if part.strip()
         ]
 
     def code(self, text: str) -> Code | None:
         if text not in self._read:
-            counted = _COUNTED.fullmatch(cells.plain(text))
-            self._read[text] = self._code(text, text, 0) or (
-                counted and self._code(text, counted[1], int(counted[2]))
-            )
+            code = self._code(text, text, 0)
+            if code is None and (counted := _COUNTED.fullmatch(cells.plain(text))):
+                code = self._code(
+                    text, counted["code"] or counted["then"], int(counted["count"] or counted["first"])
+                )
+            self._read[text] = code
         return self._read[text]
 
     def knows(self, cell: Cell) -> bool:
@@ -112,6 +132,16 @@ class MobilityCodes:
     def _code(self, text: str, name: str, count: int) -> Code | None:
         """The user's meaning of the code, over theirs of its kind, over the usual one."""
         key, kind, words = cells.key(name), self.kind(name), set(_WORDS.words(name))
+        if "not" in words and not kind and key not in self._own:
+            # `No wheelchair` asks for nothing. What `Not ambulatory` asks for is not said.
+            denied = words - {"not", "sort"}
+            is_clear = _WORDS.words(name)[0] == "not" and denied <= {
+                "wheelchair",
+                "stretcher",
+                "companion",
+                "aid",
+            }
+            return Code(text, Mobility()) if is_clear and len(denied) < 2 else None
         if not (kind or key in self._own or (words - {"sort"} and words <= _WORDS.known - {"lift"})):
             return None
         meaning: dict[str, object] = {"needs": {kind: count or 1}} if kind else {}

@@ -1,6 +1,6 @@
 """What both kinds of file are read into, before any heading is understood."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from planner.intake.cells import Cell
@@ -20,6 +20,8 @@ class Sheet(NamedTuple):
     """None for a CSV file."""
     lines: Iterator[Line]
     separator: str | None = None
+    struck: Collection[int] = ()
+    """The rows that are struck through, of those read so far."""
 
 
 def column_letters(index: int) -> str:

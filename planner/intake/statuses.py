@@ -8,10 +8,13 @@ from planner.intake.vocabulary import Vocabulary
 
 _WORDS = Vocabulary(
     {
-        "dead": "cancel cancelled canceled cancellation cancelation cxl cxld canx canc cncl cnx void voided "
-        "deleted denied denial declined rejected refused noshow noshowed missed withdrawn expired inactive "
-        "terminated discontinued deceased turnback turnedback unmet aborted calledoff notgoing nottravelling "
-        "nottraveling notneeded notrequired nolongerneeded notapproved notauthorized notauthorised",
+        "cancelled": "cancel canceled cancellation cancelation cxl cxld canx canc cncl cnx calledoff "
+        "cancelado "
+        "cancelada anulado annullato annullata annulé storniert abgesagt peruttu",
+        "dead": "void voided delete deleted noshow noshowed missed withdrawn expired inactive ineligible "
+        "terminated discontinued deceased turnback turnedback unmet aborted notgoing nottravelling "
+        "nottraveling notneeded notrequired nolongerneeded",
+        "denied": "denial declined rejected refused notapproved notauthorized notauthorised",
         "live": "active valid ok open new live booked scheduled sched unscheduled planned unplanned "
         "confirmed "
         "accepted approved authorized authorised assigned unassigned allocated unallocated routed dispatched "
@@ -24,11 +27,18 @@ _WORDS = Vocabulary(
     }
 )
 
+_DEAD = {"cancelled", "dead", "denied"}
+_CALLS_OFF = re.compile(
+    r"^\W*(trip |ride )?(cancell?ed|cxl|cancel\W*$)|[(-] ?(cancell?ed|cxl)\W*$"
+    r"|do not (pick ?up|collect|send)\W*$"
+)
+
 
 def is_live(cell: Cell) -> bool | None:
     words = _words(cell)
-    if "dead" in words:
-        return None if words & {"doubt", "live", "done"} or "?" in cells.text(cell) else False
+    if words & _DEAD:
+        is_unclear = words & {"doubt", "live", "done"} or words >= {"cancelled", "denied"}
+        return None if is_unclear or "?" in cells.text(cell) else False
     return True if words and words <= {"live", "done"} and "?" not in cells.text(cell) else None
 
 
@@ -37,12 +47,12 @@ def is_done(cell: Cell) -> bool:
 
 
 def speaks_of_cancelling(cell: Cell) -> bool:
-    return isinstance(cell, str) and "dead" in _words(cell)
+    return isinstance(cell, str) and not _DEAD.isdisjoint(_words(cell))
 
 
-def opens_with_cancelled(cell: Cell) -> bool:
+def calls_off(remark: Cell) -> bool:
     """As `CANCELLED - in hospital` does, and `Call to cancel` does not."""
-    return re.match(r"\W*(trip |ride )?(cancell?ed|cxl|cancel\W*$)", cells.plain(cell)) is not None
+    return _CALLS_OFF.search(cells.plain(remark)) is not None
 
 
 def _words(cell: Cell) -> set[str]:

@@ -6,7 +6,7 @@ Reading a cell never raises. Its problem is kept with its row and column, so tha
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
@@ -61,6 +61,9 @@ class Header(NamedTuple):
     titles: list[str]
     columns: dict[str, list[int]]
     """For each field the columns that hold it, the preferred one first."""
+    banner: Sequence[Cell] = ()
+    """The cells above it."""
+    struck: Collection[int] = ()
 
     def describe(self, index: int) -> str:
         title = self.titles[index] if index < len(self.titles) else ""
@@ -276,7 +279,8 @@ def _recognised(sheet: Sheet, known: Recogniser, max_rows: int) -> _Part | None:
         )
         for choice in known.layout.lacking(recognised.columns)
     ]
-    header = Header(sheet.name, number, titles, recognised.columns)
+    banner = [cell for above, raw in top if above < number for cell in _filled(raw).values()]
+    header = Header(sheet.name, number, titles, recognised.columns, banner, sheet.struck)
     return _Part(header, recognised, lacking, chain(sample, rows), skipped, captions, sheet.separator)
 
 

@@ -54,7 +54,8 @@ def workbook_sheets(content: bytes, source: str, unpacked_limit: int, notes: lis
     sheets = []
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
-            sheets.append(Sheet(sheet.title, _lines(sheet, source, notes)))
+            struck: list[int] = []
+            sheets.append(Sheet(sheet.title, _lines(sheet, source, notes, struck), struck=struck))
         else:
             notes.append(f"the sheet {sheet.title!r} is hidden, and was not read")
     return sheets
@@ -70,7 +71,7 @@ def _as_input_error(source: str) -> Iterator[None]:
         raise InputError(f"{source}: is damaged or is not an xlsx workbook; save it as xlsx or CSV") from None
 
 
-def _lines(sheet: Any, source: str, notes: list[str]) -> Iterator[Line]:
+def _lines(sheet: Any, source: str, notes: list[str], struck: list[int]) -> Iterator[Line]:
     from openpyxl.utils import column_index_from_string
 
     def place(letters: bytes, row: bytes) -> tuple[int, int]:
@@ -84,7 +85,6 @@ def _lines(sheet: Any, source: str, notes: list[str]) -> Iterator[Line]:
         uncalculated = {place(letters, row) for letters, row in _UNCALCULATED.findall(markup)}
         hidden = len(_HIDDEN.findall(markup))
         carried: dict[int, tuple[int, Cell | None]] = {}
-        struck: list[int] = []
         cells_read = 0
         sheet.reset_dimensions()  # some programs declare a smaller range than they fill
         for number, row in enumerate(_quietly(sheet.iter_rows()), 1):

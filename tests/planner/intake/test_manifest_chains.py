@@ -44,9 +44,42 @@ def links(imported):
             ],
             {"a": None, "b": None, "c": "b", "d": "a"},
         ),
+        (
+            ["a,Ida,home,clinic,6:00", "b,Ida,home,Töölö,13:00", "c,Ida,Töölö,home,15:00"],
+            {"a": None, "b": None, "c": "b"},
+        ),
+        (
+            ["a,Ida,clinic,Töölö,8:00", "b,Ida,Töölö,depot,13:00", "c,Ida,depot,Töölö,15:00"],
+            {"a": None, "b": None, "c": "b"},
+        ),
+        (
+            [
+                "a,Ida,home,clinic,8:00",
+                "b,Ida,clinic,depot,9:00",
+                "c,Ida,depot,clinic,10:00",
+                "d,Ida,clinic,home,11:00",
+            ],
+            {"a": None, "b": "a", "c": "b", "d": "c"},
+        ),
+        (["a,Ida,home,clinic,8:00", "b,Ida,clinic,depot,9:00"], {"a": None, "b": "a"}),
+        (["a,Ida,home,clinic,8:00", "b,,clinic,home,9:00"], {"a": None, "b": "a"}),
+        (["a,Ida,clinic,Töölö,13:00", "b,Ida,Töölö,clinic,04:45"], {"a": "b", "b": None}),
         (["a,Ida,home,clinic,8:00", "b,Max,clinic,Töölö,10:00"], {"a": None, "b": None}),
     ],
-    ids=["three legs", "by id", "walks between", "two outings", "namesakes", "strangers"],
+    ids=[
+        "three legs",
+        "by id",
+        "walks between",
+        "two outings",
+        "namesakes",
+        "no way home at first",
+        "a way home first",
+        "an errand",
+        "one way",
+        "the name once",
+        "an early start",
+        "strangers",
+    ],
 )
 def test_a_patients_legs_form_one_chain(take, rows, expected):
     assert links(take(HEADER, *rows)) == expected
@@ -93,9 +126,35 @@ def test_a_standing_order_comes_back_after_midnight(take, days):
     assert take(*rows).scenario.trip_by_id["b"].pickup[0] == HALF_PAST_MIDNIGHT
 
 
-def test_an_early_start_is_not_the_end_of_the_night_before(take):
-    rows = f"a,Ida,clinic,home,18:00,,{MONDAY}", f"b,Ida,home,clinic,4:30,5:00,{TUESDAY}"
+@pytest.mark.parametrize("times", ["04:30,05:00", "04:30,", "03:00,03:30"])
+def test_an_early_start_is_not_the_end_of_the_night_before(take, times):
+    rows = f"a,Ida,clinic,Töölö,18:00,,{MONDAY}", f"b,Ida,Töölö,clinic,{times},{TUESDAY}"
     assert links(take(HEADER, *rows)) == {"a": None}
+    assert links(take(HEADER, *rows, scenario=day(date=TUESDAY))) == {"b": None}
+
+
+def test_needs_that_are_written_once_hold_for_the_way_back(take):
+    rows = "Name,From,To,PU Time,Mobility,Escorts", "Ida,home,clinic,9:00,WC,1", "Ida,clinic,home,12:00,,"
+    assert [trip.needs for trip in take(*rows).scenario.trips] == [{"wheelchair": 1, "seat": 1}] * 2
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (["From,To,Appt Time,Return Time", "home,clinic,9:30,1:30"], "seems to mean the afternoon"),
+        (
+            ["Name,From,To,PU Time", "Ida,home,clinic,9:30", "Ida,clinic,home,1:30"],
+            "seems to mean the afternoon",
+        ),
+        (
+            ["Name,From,To,Direction", "Ida,home,clinic,To", "Ida,home,clinic,Return"],
+            "places are not swapped",
+        ),
+    ],
+)
+def test_a_slip_on_the_way_back_is_asked_about(take, rows, cause):
+    with pytest.raises(InputError, match=cause):
+        take(*rows, scenario=day(vehicles=[{"id": "van", "start": "depot", "shift": ["07:00", "18:00"]}]))
 
 
 def test_a_morning_return_is_tonights_only_if_a_shift_runs_so_long(take):

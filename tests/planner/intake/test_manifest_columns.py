@@ -76,6 +76,13 @@ def test_a_heading_with_a_word_that_changes_its_meaning_is_not_read(title):
         ({"W/C": "Manual"}, {"wheelchair": 1}),
         ({"Stretcher Required": "yes"}, {"stretcher": 1}),
         ({"Mobility": "Ambulatory - Door to Door", "Vehicle Type": "P7"}, {"seat": 1}),
+        ({"Mobility": "No wheelchair", "Special Needs": "no escort"}, {"seat": 1}),
+        ({"Mobility": "AMB w/ cane"}, {"seat": 1}),
+        ({"Mobility": "WC+1"}, CHAIR_AND_SEAT),
+        ({"Mobility": "Ambulette + 2 escorts"}, {"wheelchair": 1, "seat": 2}),
+        ({"Adult Escorts": "1", "Child Escorts": "1", "Total Escorts": "2"}, {"seat": 3}),
+        ({"Escort Name": "None"}, {"seat": 1}),
+        ({"Accompanied": "Yes"}, {"seat": 2}),
         ({"Notes": "No wheelchair needed"}, {"seat": 1}),
     ],
 )
@@ -91,11 +98,19 @@ def test_room_is_added_up_from_every_column_that_asks_for_it(take, row, needs):
         ("Rollstuhl", "ja", "mobility needs", "wheelchair"),
         ("Lift needed", "Y", "mobility needs", "wheelchair"),
         ("Transport Type", "P7", "mobility codes", "mobility"),
-        ("Klo", "8:30", "times", "pickup_time"),
-        ("Time", "0830", "times", "pickup_time"),
+        ("Klo", "8:30", "times", "pickup_time or appointment"),
+        ("Time", "0830", "times", "pickup_time or appointment"),
+        ("New PU Time", "8:30", "times", "pickup_time"),
+        ("Own Chair", "Y", "mobility needs", "wheelchair"),
+        ("Category", "C1", "mobility codes", "mobility"),
+        ("On Hold", "Y", "trips that are on hold", "cancelled or active"),
+        ("Days Off", "Mon", "weekdays", None),
+        ("Return Address", "Mallitie 2", "more places", None),
+        ("Estado", "Cancelado", "cancellations", "status"),
+        ("Marital Status", "Widowed", None, None),
         ("Giorno", "11.01.2027", "dates", "date"),
         ("Turno", "Mon/Wed/Fri", "weekdays", "days"),
-        ("Saattajat", "1", "head counts", "guests"),
+        ("Lapset", "1", "head counts", "guests"),
         ("Passengers", "0", None, None),
         ("Tila", "Late cancel", "cancellations", "status"),
         ("DOB", "1950-03-04", None, None),
@@ -127,7 +142,9 @@ def test_headings_in_another_language_are_refused_with_lines_that_read_the_file(
         take(*text)
     columns = pasted(refusal)["columns"]
     assert columns.pop("column G") == "notes"
-    [trip] = take(*text, columns=columns | {"column G": None}).scenario.trips
+    with pytest.raises(InputError, match="'pickup_time or appointment' is not a field"):
+        take(*text, columns=columns)
+    [trip] = take(*text, columns=columns | {"column G": None, "Abholung": "pickup_time"}).scenario.trips
     assert (trip.origin, trip.destination, trip.pickup) == ("home", "clinic", ("08:15", "08:45"))
     assert trip.needs == CHAIR_AND_SEAT
 
@@ -137,7 +154,7 @@ def test_a_mapping_adds_to_the_columns_that_add_up_and_is_kept_in_the_lines(take
     assert take(row, columns={"Lapset": "guests"}).scenario.trips[0].needs == {"seat": 4}
     with pytest.raises(InputError) as refusal:
         take(row | {"Klo": "8:00"}, columns={"Lapset": "guests"})
-    assert pasted(refusal) == {"columns": {"Lapset": "guests", "Klo": "pickup_time"}}
+    assert pasted(refusal) == {"columns": {"Lapset": "guests", "Klo": "pickup_time or appointment"}}
 
 
 def test_a_mapping_for_another_file_leaves_the_usual_heading_alone(take):
@@ -190,6 +207,7 @@ def test_the_home_and_the_clinic_change_ends_with_the_direction(take):
     row = {"Patient": "Ida Invented", "Home Address": "Siltasaarenkatu 4", "Clinic": "clinic"}
     trips = take(row | {"Direction": "To"}, row | {"Direction": "From"}).scenario.trips
     assert [(trip.origin, trip.destination) for trip in trips] == [("home", "clinic"), ("clinic", "home")]
+    assert take(row | {"Journey Type": "Discharge"}).scenario.trips[0].origin == "clinic"
     with pytest.raises(InputError, match=r"row 3: .*nothing says which way"):
         take(row, row)
 
@@ -199,6 +217,14 @@ def test_the_home_and_the_clinic_change_ends_with_the_direction(take):
     [
         ({"Notes": "Uses a wheelchair"}, "no column asks for one"),
         ({"Comments": "CANCELLED - in hospital"}, "says that the trip is cancelled"),
+        ({"Special Needs": "Bariatric WC"}, "no column asks for one"),
+        ({"Notes": "No stairs, needs lift"}, "no column asks for one"),
+        ({"Name": "Ida Invented (WC)"}, "no column asks for one"),
+        ({"Name": "CANCELLED - Ida Invented"}, "says that the trip is cancelled"),
+        ({"Cancelled": "Pending"}, "does not say whether"),
+        ({"Cancellation Status": "Denied"}, "does not say whether"),
+        ({"Mobility": "No walking"}, "not a known mobility code"),
+        ({"PU Time": "2027-01-11 08:00-08:30"}, "may be a range or have an offset"),
         ({"Ambulatory": "N"}, "does not walk"),
         ({"Mobility": "Ambulatory", "Vehicle Type": "Wheelchair van"}, "said to walk"),
         ({"Trip Type": "Round Trip"}, "no row brings the patient back"),

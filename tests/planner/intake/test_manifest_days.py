@@ -2,6 +2,7 @@ import datetime as dt
 import json
 
 import pytest
+from openpyxl.styles import Font
 
 from messages.errors import InputError
 from messages.plan import read_plan
@@ -39,7 +40,8 @@ def test_a_day_whose_every_trip_is_cancelled_is_no_mistake(take):
 
 
 @pytest.mark.parametrize(
-    "status", ["Pending", "On hold", "Not cancelled", "Cancel requested", "Unconfirmed", "C"]
+    "status",
+    ["Pending", "On hold", "Not cancelled", "Cancel requested", "Cancellation denied", "Unconfirmed", "C"],
 )
 def test_a_status_that_is_not_clear_stops_the_plan_until_the_user_says(take, status):
     rows = OUT | {"Status": status}, OTHER | {"Status": "Confirmed"}
@@ -108,6 +110,7 @@ def test_a_lone_t_is_asked_about_only_on_the_days_that_it_may_mean(take):
         ({"Days": "MWF", "Start Date": "2027-01-12"}, False),
         ({"Days": "MWF", "Valid Until": "2027-01-08"}, False),
         ({"Mon": "x", "Tue": ""}, True),
+        ({"M": "", "T": "x", "W": "x", "Th": "", "F": ""}, False),
         ({"Mon": "", "Tue": "x"}, False),
         ({"Days": "MWF", "Trip Date": "2027-01-13"}, False),
     ],
@@ -175,3 +178,32 @@ def test_one_scenario_serves_every_day(ridebound, tmp_path):
     plan = read_plan(tmp_path / "plan.json")
     assert (plan.scenario.date, plan.served) == (dt.date(2027, 6, 15), {"2"})
     assert plan.scenario.vehicles[0].shift == ("18:00", "2027-06-16T03:00:00+03:00")
+
+
+def test_a_weekly_grid_of_times(take):
+    rows = "Patient,From,To,Mon,Tue", "Ida,home,clinic,7:30,13:00", "Max,Töölö,clinic,,7:30"
+    with pytest.raises(InputError, match=r"manifest\.weekday_times"):
+        take(*rows)
+    assert [trip.appointment for trip in take(*rows, weekday_times="appointment").scenario.trips] == ["07:30"]
+
+
+def test_what_leaves_a_rows_day_in_doubt_is_asked_about(take, tmp_path):
+    def strike(book):
+        book["Trips"]["A2"].font = Font(strike=True)
+
+    with pytest.raises(InputError, match=r"row 3, .*several days"):
+        take(OUT | {"Date": "2027-01-12"}, OTHER)
+    with pytest.raises(InputError, match="not weekly, such as 'Every 2 weeks'"):
+        take(OUT | {"Days": "Mon", "Frequency": "Every 2 weeks"})
+    with pytest.raises(InputError, match="row 2: is struck through"):
+        add_manifest(day(), workbook(tmp_path / "trips.xlsx", strike, Trips=[list(OUT), list(OUT.values())]))
+
+
+@pytest.mark.parametrize(
+    ("title", "warns"), [("Trips for 12 January 2027", True), ("Tue", True), ("Rides 1/11/2027", False)]
+)
+def test_undated_rows_under_another_days_title_are_warned_of(take, title, warns):
+    assert (
+        any("CHECK THE DAY" in note for note in take(title, "From,To,PU Time", "home,clinic,8:00").notes)
+        == warns
+    )
