@@ -31,6 +31,7 @@ from planner.roads.road_map import RoadMap
 
 MAX_MANIFEST_BYTES = 20 * MEGABYTE
 
+_OF_ONE_LEG = ("id", "from", "to", "with", "return_of")
 _ROUNDED_ID = re.compile(r"\d[.,]\d+e\+\d+", re.IGNORECASE)
 
 
@@ -67,21 +68,26 @@ def add_manifest(
     bookings = calendar.for_the_day(rows)
     _identify(bookings, scenario)
     _heed_legs_left_out(bookings, calendar.left_out)
-    share_needs(bookings, codes)
     times: dict[Booking, StatedTimes] = {}
+    ways_back: dict[Booking, Booking] = {}
     for booking in bookings:
         gazetteer.resolve(booking, "from")
         gazetteer.resolve(booking, "to")
         if "from" in booking.trip and booking.trip["from"] == booking.trip.get("to"):
             booking.assume("planned, though it begins and ends at the same place")
-        needs.fill(booking)
         times[booking] = timetable.read(booking)
         if "return_time" in booking.row.cells:
-            back = _way_back(booking)
+            back = ways_back[booking] = _way_back(booking)
             times[back] = timetable.read_return(back)
     gazetteer.refuse_far_places()
     book_notes = gazetteer.update_book()
     join_chains(times, gazetteer.site)
+    share_needs(bookings, codes)
+    for booking in bookings:
+        needs.fill(booking)
+    for outward, back in ways_back.items():
+        back.trip = {key: value for key, value in outward.trip.items() if key not in _OF_ONE_LEG} | back.trip
+        back.columns, back.companions = outward.columns | back.columns, outward.companions
     times_by_id = {booking.trip.get("id"): own for booking, own in times.items()}
     for booking, own in times.items():
         timetable.fill(booking, own, times_by_id.get(booking.trip.get("return_of", "")))
@@ -141,13 +147,10 @@ def _identify(bookings: list[Booking], scenario: Scenario) -> None:
 
 def _way_back(outward: Booking) -> Booking:
     """The second trip of a round trip in one row."""
-    trip = {key: value for key, value in outward.trip.items() if key not in ("id", "from", "to", "with")}
     kept = ("return_time", "return_date", "will_call")
     row = outward.row._replace(cells={name: cell for name, cell in outward.row.cells.items() if name in kept})
     left_at = outward.clock("appointment", *DROPOFF_FIELDS, *PICKUP_FIELDS)
-    back = replace(
-        outward, row=row, trip=trip, columns=dict(outward.columns), direction="return", left_at=left_at
-    )
+    back = replace(outward, row=row, trip={}, columns={}, direction="return", left_at=left_at)
     back.put("from", outward.trip.get("to"))
     back.put("to", outward.trip.get("from"))
     if "id" in outward.trip:

@@ -41,7 +41,9 @@ class Calendar:
         today = self._scenario.date
         live = [booking for booking in bookings if self._is_live(booking)]
         dated = {booking: self._stated_day(booking) for booking in live}
-        self._has_other_days = any(day != today for it, day in dated.items() if it.first_filled(*DATE_FIELDS))
+        self._has_other_days = any(
+            day not in (None, today) for it, day in dated.items() if it.first_filled(*DATE_FIELDS)
+        )
         # A row for this one day stands in for the standing order that has its id, even to cancel it.
         exceptions = {
             (_id(booking), self._quiet_day(booking)) for booking in bookings if _id(booking) is not None
@@ -231,7 +233,7 @@ class Calendar:
         for header in undated.values():
             for title in map(cells.text, (header.sheet or "", *header.banner)):
                 if _names_another_day(title, today):
-                    yield f"CHECK THE DAY: the rows under {cells.shown(title)} are planned for {today:%A} {today}"
+                    yield f"CHECK THE DAY: rows under {cells.shown(title)} are planned for {today:%a} {today}"
 
     def _refuse_undated_sheets(self, chosen: list[Booking]) -> None:
         undated = {

@@ -64,6 +64,8 @@ def _of_room(column: Column, read: Collection[str], codes: MobilityCodes) -> _Fo
         value for value in column.values if codes.asks_for_room(value) and (all_codes or len(str(value)) > 1)
     ]
     named = [value for value in column.values if len(str(value)) > 2 and codes.says_anything(value)]
+    if column.has("paperwork") and all(len(str(value)) < 3 for value in column.values):
+        return None
     if larger or (named and all_codes):
         return "mobility codes", (larger or named)[0], "mobility" if all_codes else "special_needs"
     if column.has("paperwork provider"):

@@ -2,11 +2,11 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from messages.errors import listed
 from messages.manifest import ManifestSettings, Mobility
-from messages.scenario import Scenario
+from messages.scenario import MAX_CHAIN, Scenario
 from planner.intake import cells, statuses
 from planner.intake.cells import Cell
 from planner.intake.layouts import lines_to_paste
@@ -47,10 +47,12 @@ _NOBODY = ("none", "no", "n", "na", "0")
 
 
 def share_needs(bookings: Sequence[Booking], codes: MobilityCodes) -> None:
-    """A patient's needs are often written once. A leg that says nothing of them has those of their others."""
-    said = {booking.patient: booking for booking in reversed(bookings) if booking.each(*_ROOM_FIELDS)}
+    """A patient's needs are often written once. A leg that says nothing of them has those of its chain."""
+    by_id = {booking.trip.get("id"): booking for booking in bookings}
+    chains = {booking: _first_leg(booking, by_id) for booking in bookings}
+    said = {chains[booking]: booking for booking in reversed(bookings) if booking.each(*_ROOM_FIELDS)}
     for booking in bookings:
-        other = said.get(booking.patient) if booking.patient else None
+        other = said.get(chains[booking])
         if other is None or booking.each(*_ROOM_FIELDS) or other.row.header is not booking.row.header:
             continue
         flagged = (other.row.cells[name] for name in other.each("wheelchair", "stretcher"))
@@ -61,6 +63,14 @@ def share_needs(bookings: Sequence[Booking], codes: MobilityCodes) -> None:
                 {name: other.row.cells[name] for name in other.each(*_ROOM_FIELDS, *party)}
             )
             booking.assume("says nothing of mobility, so it has that of the patient's other trip")
+
+
+def _first_leg(booking: Booking, by_id: Mapping[object, Booking]) -> Booking:
+    for _ in range(MAX_CHAIN):
+        if "return_of" not in booking.trip:
+            break
+        booking = by_id.get(booking.trip["return_of"], booking)
+    return booking
 
 
 class Needs:

@@ -135,7 +135,8 @@ WORDS = Vocabulary(
         "and": "or",
         "is": "the for at on local",
         # What has no bearing on the ride, whatever its values look like
-        "paperwork": "marital booked changed birth birthdate birthday dob born created creation entered "
+        "paperwork": "initials ward length reminder marital booked changed birth birthdate birthday dob "
+        "born created creation entered "
         "modified updated edited "
         "imported "
         "exported printed received submitted actual performed billing billed invoice payment paid claim "
