@@ -6,7 +6,9 @@ A change is made to the file as it is at that moment, and keeps every cell but t
 import csv
 import io
 import os
+import re
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +17,7 @@ from messages.files import MEGABYTE, read_bytes, write_whole
 from messages.manifest import ManifestSettings
 from planner.exports.spreadsheets import csv_bytes, inert
 from planner.intake import cells
+from planner.intake.cells import Cell
 from planner.intake.delimited import decode_table, delimited_sheet
 from planner.intake.layouts import Layout
 from planner.intake.sheets import Line
@@ -37,6 +40,9 @@ HEADINGS = {
     "note": ("note", "notes"),
 }
 LAYOUT = Layout(HEADINGS, ("address", "lat", "lon"))
+
+_DEGREES = r"[-+]?\d{1,3}[.,]\d+ ?°? ?[nsew]?"
+PAIR = re.compile(rf"\(?({_DEGREES}) ?[,;/ ] ?({_DEGREES})\)?")
 
 Position = tuple[float, float]
 
@@ -66,6 +72,12 @@ class AddressBook:
 
     def pin(self, address: str, town: str = "") -> Position | None:
         return next((pin for _, pin in self._rows_of(address, town) if pin), None)
+
+    def locate(self, address: str, town: str = "") -> str:
+        """Where the address's pin is written, such as `addresses.csv, row 7`."""
+        return next(
+            (f"{self.path}, row {row.number}" for row, pin in self._rows_of(address, town) if pin), ""
+        )
 
     def record(self, entries: Iterable[Entry], *, replace: bool = False) -> None:
         """Add the entries that are new, and fill in empty pins. Other pins change only with `replace`."""
@@ -165,11 +177,25 @@ def differ(one: Position, other: Position) -> bool:
 
 
 def _pin_of(table: Table, row: Row) -> Position | None:
-    lat = table.read(row, "lat", lambda cell: cells.degrees(cell, 90))
+    filled = [name for name in ("lat", "lon") if name in row.cells]
+    if len(filled) == 1 and (pair := PAIR.fullmatch(cells.plain(row.cells[filled[0]]))):
+        # A map gives both at once, and people paste them so.
+        return table.read(row, filled[0], lambda _: (_latitude(pair[1]), cells.degrees(pair[2], 180)))
+    lat = table.read(row, "lat", _latitude)
     lon = table.read(row, "lon", lambda cell: cells.degrees(cell, 180))
     if ("lat" in row.cells) != ("lon" in row.cells):
         table.complain(row, "lat" if "lon" in row.cells else "lon", "is empty; give both lat and lon")
     return None if lat is None or lon is None else (lat, lon)
+
+
+def _latitude(cell: Cell) -> float:
+    try:
+        return cells.degrees(cell, 90)
+    except ValueError as error:
+        with suppress(ValueError):
+            cells.degrees(cell, 180)
+            error = ValueError(f"{error}, or exchange lat and lon if they are swapped")
+        raise error from None
 
 
 def _titles_in(lines: Iterable[Line], titles: list[str]) -> int:

@@ -8,11 +8,11 @@ from messages.base import MAX_NAME_LENGTH
 from messages.errors import InputError, suggestion
 from messages.scenario import Place, Scenario
 from planner.intake import cells
-from planner.intake.address_book import USUAL_NAME, AddressBook, Entry, Position, differ
+from planner.intake.address_book import PAIR, USUAL_NAME, AddressBook, Entry, Position, differ
 from planner.intake.manifest_rows import Booking
 from planner.roads.addresses import vocabulary
 from planner.roads.addresses.records import AddressMatch, Lookup
-from planner.roads.addresses.spelling import address_key, is_generic, words_of
+from planner.roads.addresses.spelling import address_key, is_generic, spelling_of, words_of
 from planner.roads.geometry import metres_between
 from planner.roads.road_map import RoadMap
 from planner.roads.survey import out_of_reach
@@ -23,8 +23,6 @@ MAX_ADDRESS_LENGTH = 300
 # A suggestion compares a text with every known one, which would make refusing a large file slow.
 MAX_SUGGESTIONS = 20
 
-_DEGREES = r"[-+]?\d{1,3}[.,]\d+ ?°? ?[nsew]?"
-_PAIR = re.compile(rf"\(?({_DEGREES}) ?[,;/ ] ?({_DEGREES})\)?")
 _NUMBER_COMES_FIRST = frozenset({"st", "rd", "av", "ln", "dr", "blvd", "ct", "way", "triq"})
 
 
@@ -70,7 +68,8 @@ class Gazetteer:
         self._found: dict[Written, Lookup] = {}
         self._pinned: dict[Written, set[Position]] = defaultdict(set)
         self._unfound: list[Entry] = []
-        self._from_book: set[Position] = set()
+        self._mapped: dict[Written, Lookup] = {}
+        self._from_book: dict[tuple[Booking, str], str] = {}
         self._far: set[Position] = set()
         self._hints: dict[str, str] = {}
 
@@ -80,7 +79,7 @@ class Gazetteer:
         try:
             booking.put(end, self._place(booking, end), column)
         except ValueError as error:
-            booking.complain(column, str(error))
+            self._complain(booking, end, column, str(error))
 
     def refuse_far_places(self) -> None:
         """Complain of each row that adds a place which the map's roads do not reach."""
@@ -90,8 +89,7 @@ class Gazetteer:
             self._far.add(position)
             for booking, end in self._rows_at[position]:
                 column = booking.first_filled(f"{end}_lat", f"{end}_position") or _column(booking, end)
-                source = " (the pin is in the address book)" if position in self._from_book else ""
-                booking.complain(column, cause + source)
+                self._complain(booking, end, column, cause)
 
     def update_book(self) -> list[str]:
         """Keep the pins that rows gave, and ask for those that are missing. Returns notes for the user."""
@@ -122,6 +120,12 @@ class Gazetteer:
         """Equal for places that are one spot under different labels."""
         return name and (self.places[name].position or name)
 
+    def _complain(self, booking: Booking, end: str, column: str | None, cause: str) -> None:
+        """A bad pin in the book is no fault of the manifest's cell."""
+        if source := self._from_book.get((booking, end)):
+            column, cause = None, f"{source}: {cause}"
+        booking.complain(column, cause)
+
     def _place(self, booking: Booking, end: str) -> str | None:
         texts = [text for field in (f"{end}_address", end) if (text := booking.text(field))]
         written = _written(booking, end)
@@ -150,6 +154,10 @@ class Gazetteer:
             booking.assume(f"the scenario's place {known!r} is used, and not the address beside it")
             return known
         match = self._only_match(written)
+        if self._book and (row := self._book.locate(written.address, written.town)):
+            self._from_book[booking, end] = f"the pin for {written.shown} in {row}"
+            if gap := self._gap(written, (match.lat, match.lon)):
+                booking.assume(f"{self._from_book[booking, end]} is used, but it is {gap}; check it")
         place = self._at(match, known, written, booking, end)
         if place != known:
             _tell(match, written, booking)
@@ -184,9 +192,10 @@ class Gazetteer:
             return self._by_position[position]
         anchor = next(filter(None, self._by_position), position)
         if (apart := _kilometres(anchor, position)) > FARTHEST_KM:
-            raise ValueError(
-                f"is {apart:,.0f} km from the scenario's places; put the latitude first, and check the signs"
-            )
+            cure = "put the latitude first, and check the signs"
+            if (booking, end) in self._from_book and _kilometres(anchor, position[::-1]) <= FARTHEST_KM:
+                cure = "lat and lon look swapped; exchange them"
+            raise ValueError(f"is {apart:,.0f} km from the scenario's places; {cure}")
         return self._add(match, written.label, booking, end)
 
     def _add(self, match: AddressMatch, label: str, booking: Booking, end: str) -> str:
@@ -206,7 +215,15 @@ class Gazetteer:
     def _pin(self, written: Written, position: Position, booking: Booking) -> None:
         """A row's coordinates settle its address, if that means one house and nothing else places it."""
         is_a_house = re.search(r"\d|,", written.street) or re.search(r"\d", written.address)
-        if self._book is None or not is_a_house or not address_key(written.address, written.town):
+        if not is_a_house or not address_key(written.address, written.town):
+            return
+        if gap := self._gap(written, position):
+            unkept = ", and are not saved in the address book" if self._book else ""
+            booking.assume(
+                f"check the coordinates beside {written.shown}: they are {gap}. "
+                f"They are used for this row{unkept}"
+            )
+        if gap or self._book is None:
             return
         if old := self._book.pin(written.address, written.town):
             if differ(old, position):
@@ -215,6 +232,16 @@ class Gazetteer:
         found = self._look_up(written).matches
         if len(found) != 1 or found[0].approximate_m or differ((found[0].lat, found[0].lon), position):
             self._pinned[written].add(position)
+
+    def _gap(self, written: Written, position: Position) -> str:
+        """Words for how far the position is from the address, if the map holds that exactly and far away."""
+        found = self._on_the_map(written)
+        if not _is_exact(found):
+            return ""
+        [match] = found.matches
+        apart = _kilometres((match.lat, match.lon), position)
+        distance = f"{round(apart * 1_000, -1):.0f} m" if apart < 1 else f"{apart:,.1f} km"
+        return f"{distance} from where the map has {cells.shown(match.label)}" if apart > SAME_SITE_KM else ""
 
     def _only_match(self, written: Written) -> AddressMatch:
         found, cause = self._look_up(written)
@@ -243,8 +270,15 @@ class Gazetteer:
 
     def _search(self, written: Written) -> Lookup:
         if self._book and (pin := self._book.pin(written.address, written.town)):
-            self._from_book.add(pin)
             return Lookup([AddressMatch("", *pin)])
+        return self._on_the_map(written)
+
+    def _on_the_map(self, written: Written) -> Lookup:
+        if written not in self._mapped:
+            self._mapped[written] = self._search_map(written)
+        return self._mapped[written]
+
+    def _search_map(self, written: Written) -> Lookup:
         if self._road_map is None:
             return Lookup([])
         found = self._road_map.addresses.look_up(written.address, written.town)
@@ -283,10 +317,17 @@ def _tell(match: AddressMatch, written: Written, booking: Booking) -> None:
             f"{written.shown} is approximate: the map lacks the house, so it was put at "
             f"{cells.shown(match.label)}, which may be {match.approximate_m} m off"
         )
-    elif match.label and not set(words_of(written.street or written.name)) <= set(words_of(match.label)):
+    elif match.label and not _is_as_written(match.label, written.street or written.name):
         booking.assume(f"{written.shown} was found on the map as {cells.shown(match.label)}")
     if match.doubt:
         booking.assume(f"check that {written.shown} is {cells.shown(match.label)}: {match.doubt}")
+
+
+def _is_as_written(label: str, text: str) -> bool:
+    """A postcode, a flat or a remark beside the map's own words makes no difference worth a note."""
+    words = {word for part in spelling_of(text).parts for word in part}
+    house = words_of(label.partition(",")[0])
+    return words <= set(words_of(label)) or (any(map(str.isdecimal, house)) and set(house) <= words)
 
 
 def _is_exact(found: Lookup) -> bool:
@@ -307,7 +348,7 @@ def _words(text: str) -> str:
 
 
 def _pair(text: str) -> re.Match[str] | None:
-    return _PAIR.fullmatch(cells.plain(text))
+    return PAIR.fullmatch(cells.plain(text))
 
 
 def _position(booking: Booking, end: str, texts: list[str]) -> Position | None:

@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from difflib import get_close_matches
-from itertools import accumulate, chain, pairwise
+from itertools import accumulate, chain, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +16,17 @@ from planner.roads.addresses.spelling import (
     DASH,
     MAX_LETTERS,
     Words,
+    abbreviates,
     is_aside,
     is_generic,
     postcode_key,
     spelling_of,
+    town_key,
+    without_care_of,
     words_of,
 )
 from planner.roads.addresses.streets import Street, Streets, positions_of, spellings_of
-from planner.roads.addresses.towns import Town, Towns
+from planner.roads.addresses.towns import Town, Towns, in_region, namesakes
 from planner.roads.geometry import metres_between, nearest
 
 MAX_WORDS = 40
@@ -33,10 +36,13 @@ SAME_SITE_M = 150
 HOUSE_MARGIN_M, STREET_MARGIN_M = 40, 100
 # A street with fewer points than this in a town only touches it.
 MIN_POINTS = 4
+# Most houses are mapped without a postcode, so a neighbour this near speaks for them.
+SAME_POSTCODE_M = 300
 PLAIN_NUMBER = re.compile(r"\d+[ -]?[A-Za-z]?|\d+[-/]\d+")
 
 UNKNOWN_TOWN = "names a town that the map does not know"
-OTHER_TOWN = "is on the map only in another town"
+OTHER_TOWN = "is on the map only in another town or region"
+UNSURE_NAME = "the map cannot tell where the name after c/o ends"
 NEEDS_PIN = f"is on a street whose mapped numbers do not place it to within {MAX_APPROXIMATE_M} m"
 
 
@@ -45,12 +51,20 @@ class Locality(NamedTuple):
 
     towns: list[list[Town]]
     """For each name, the towns that bear it. Every name must agree."""
-    regions: list[Town]
+    regions: list[list[Town]]
+    """The same for each region with a border."""
+    wider: list[Town]
+    """Regions that share a name with a country or a town, as Malta does. They can choose, but not refuse."""
     postcode: str
-    unknown_after: bool
-    """Words follow that may be a town which the map lacks."""
+    unknown_after: list[Words]
+    """Words that follow, and may be a town or a region which the map lacks."""
     unknown_others: bool
     """The same of words before it or in brackets, which are more often a building's name or a remark."""
+    doubt: str
+
+    def each_town(self) -> list["Locality"]:
+        """One for each of the different towns that bear a name, so that none is favoured."""
+        return [self._replace(towns=list(towns)) for towns in product(*map(namesakes, self.towns))]
 
 
 class Reading(NamedTuple):
@@ -65,6 +79,7 @@ class Text:
     def __init__(self, address: str, town: str) -> None:
         self.spelling = spelling = spelling_of(f"{address}, {town}")
         self.town = words_of(town)
+        self.ends_in_brackets = f"{address} {town}".rstrip(", .").endswith((")", "]"))
         self.words = tuple(chain.from_iterable(spelling.parts))
         self.breaks = {0, *accumulate(map(len, spelling.parts))}
 
@@ -100,10 +115,21 @@ class AddressIndex:
 
     def look_up(self, address: str, town: str = "") -> Lookup:
         """The town may as well be written in the address."""
+        found = self._find(address, town)
+        if found.matches and not found.matches[0].doubt:
+            return found
+        for shorter, is_sure in without_care_of(address):
+            matches, cause = self._find(shorter, town)
+            if matches or cause:
+                doubt = "" if is_sure else UNSURE_NAME
+                return Lookup([it._replace(doubt=it.doubt or doubt) for it in matches], cause)
+        return found
+
+    def _find(self, address: str, town: str) -> Lookup:
         text = Text(address, town)
         if len(text.words) > MAX_WORDS:
             return Lookup([])
-        reading = self._read(text)
+        reading = self._read(text) or self._read_after_site(text)
         found = self._on_street(reading) if reading else Lookup([])
         is_mapped = len(found.matches) == 1 and found.matches[0].approximate_m is None
         named = self._by_whole_name(address, town, numbered=is_mapped)
@@ -120,7 +146,8 @@ class AddressIndex:
 
     def identity(self, address: str, town: str) -> Hashable | None:
         """Equal for one house under any of its street's names and its town's. None if either is unknown."""
-        reading = self._read(Text(address, town))
+        spellings = (address, *(shorter for shorter, is_sure in without_care_of(address) if is_sure))
+        reading = next(filter(None, (self._read(Text(each, town)) for each in spellings)), None)
         if not reading or not reading.numbers or reading.locality.unknown_after:
             return None
         streets = self._within(self._streets.named(reading.street), reading.locality)
@@ -172,6 +199,22 @@ class AddressIndex:
         )
         return next(chain(numbered, bare), None)
 
+    def _read_after_site(self, text: Text) -> Reading | None:
+        """Supplies the comma that `Dextra Annankatu` lacks, if the site is on that street."""
+        for end in range(len(text.words) - 1, 0, -1):
+            if end not in text.breaks and (sites := self._sites_named(text.words[:end])):
+                text.breaks.add(end)
+                reading = self._read(text)
+                if reading and _beside(sites, self._streets.named(reading.street)):
+                    return reading
+                text.breaks.remove(end)
+        return None
+
+    def _towns_named(self, text: Text, words: Words) -> list[Town]:
+        contractions = (pair for pair in text.spelling.contractions if words == ("".join(pair),))
+        contracted = (self._towns.contracted(*pair) for pair in contractions)
+        return self._towns.named(words) or next(contracted, [])
+
     def _street_key(self, words: Words, shortened: frozenset[str]) -> Words | None:
         if words in self._streets.names:
             return words
@@ -199,7 +242,8 @@ class AddressIndex:
     def _may_end(self, text: Text, end: int) -> bool:
         """Words may run on only if they name a locality: `Mater Dei` is not `Mater Dei Pharmacy`."""
         rests = (text.words[end:last] for last in range(end + 1, len(text.words) + 1))
-        return end in text.breaks or text.at(end).isdecimal() or any(map(self._towns.named, rests))
+        is_town = (self._towns_named(text, rest) for rest in rests)
+        return end in text.breaks or text.at(end).isdecimal() or any(is_town)
 
     def _reading(self, text: Text, street: Words, start: int, end: int) -> Reading:
         first, last = _number_span(text, start, end)
@@ -216,17 +260,21 @@ class AddressIndex:
 
     def _locality(self, text: Text, before: list[Words], after: list[Words]) -> Locality:
         towns: list[list[Town]] = []
-        regions: list[Town] = []
+        regions: list[list[Town]] = []
+        wider: list[Town] = []
 
         def is_known(part: Words) -> bool:
             """A part counts only whole, or `Luqa Road` and `New York` would name Luqa and York."""
             if not part:
                 return True
             for end in range(len(part), 0, -1):
-                named, wider = self._towns.named(part[:end]), self._towns.regions_named(part[:end])
-                if (named or wider) and is_known(part[end:]):
+                named, region = self._towns_named(text, part[:end]), self._towns.regions_named(part[:end])
+                if (named or region) and is_known(part[end:]):
                     towns.extend([named] if named else [])
-                    regions.extend(wider)
+                    if named or "".join(part[:end]) in vocabulary.COUNTRIES:
+                        wider.extend(region)
+                    else:
+                        regions.append(region)
                     return True
             if part == text.town and "".join(part) not in vocabulary.COUNTRIES:
                 return False  # however much it looks like a remark
@@ -235,14 +283,25 @@ class AddressIndex:
 
         if self._towns.named(whole := tuple(chain.from_iterable(after))):
             after = [whole]  # a name with commas in it
-        unknown_after = False
-        for part in after:
-            # What follows a town is its county or its state.
-            follows_town = bool(towns) and part != text.town
-            unknown_after |= not is_known(part) and not follows_town
+        unknown_after = [part for part in after if not is_known(part)]
         others = [part for part in before if not is_known(part) and part not in self._names]
-        others += [part for part in text.spelling.remarks if not is_known(part) and len(part) == 1]
-        return Locality(towns, regions, text.spelling.postcode, unknown_after, bool(others))
+        remarks = text.spelling.remarks
+        others += [part for part in remarks if not is_known(part) and len(part) == 1]
+        if towns and text.ends_in_brackets:
+            unknown_after += [part for part in remarks[-1:] if part in others]
+        bordered = [kept for region in regions if (kept := [it for it in region if it.rings])]
+        for region in (*bordered, wider):
+            towns = [_chosen(named, region) for named in towns]
+        doubt = ""
+        if len(bordered) < len(regions):
+            doubt = "the map has no border for its region"
+        elif any(map(self._has_address, remarks)):
+            doubt = "there is another address in its brackets"
+        return Locality(towns, bordered, wider, text.spelling.postcode, unknown_after, bool(others), doubt)
+
+    def _has_address(self, words: Words) -> bool:
+        runs = (words[start:end] for start, end in _runs(min(len(words), MAX_WORDS)))
+        return bool(_digits(words)) and any(run in self._streets.names and not is_aside(run) for run in runs)
 
     def _on_street(self, reading: Reading) -> Lookup:
         locality = reading.locality
@@ -252,7 +311,7 @@ class AddressIndex:
         houses = [_numbered(street, reading) for street in streets]
         if len(streets) > 1:
             # In one town a mapped house settles which street is meant. Across towns it settles nothing.
-            towns = {self._town_of(street) for street in streets}
+            towns = {self._towns.at(centre.lat, centre.lon) for centre in map(middle, streets)}
             if len(towns) > 1 or not any(houses):
                 choices = [
                     _distinct(found) or [self._approximate(street, reading)]
@@ -260,7 +319,8 @@ class AddressIndex:
                 ]
                 return self._checked(list(chain.from_iterable(choices)), locality)
         if found := list(chain.from_iterable(houses)):
-            return self._checked(_distinct(_best_fitting(found, locality)), locality, found)
+            coded = [it for it in found if it.postcode] or [it for street in streets for it in street.houses]
+            return self._checked(_distinct(_best_fitting(found, locality)), locality, coded)
         if (guess := estimate(streets[0], reading.number)) is None:
             return Lookup([])
         checked = self._checked([self._approximate(streets[0], reading)], locality, streets[0].houses)
@@ -278,6 +338,18 @@ class AddressIndex:
 
     def _within(self, streets: list[Street], locality: Locality) -> list[Street]:
         """The streets, cut to the town that is written, or else to each municipality on their way."""
+        if locality.towns:
+            streets = [it for each in locality.each_town() for it in self._in_towns(streets, each)]
+        else:
+            streets = [part for street in streets for part in self._by_municipality(street)]
+        for region in locality.regions:
+            streets = [it for it in streets if self._towns.holds(region, it.spots, STREET_MARGIN_M).any()]
+        if bordered := [region for region in locality.wider if region.rings]:
+            streets = [it for it in streets if self._towns.holds(bordered, it.spots).any()] or streets
+        coded = [it for it in streets if any(_has_postcode(house, locality) for house in it.houses)]
+        return coded or streets
+
+    def _in_towns(self, streets: list[Street], locality: Locality) -> list[Street]:
         for towns in locality.towns:
             cut = [self._cut(street, towns) for street in streets]
             streets = [it for it, inside in cut if it and inside] or [it for it, _ in cut if it]
@@ -285,12 +357,7 @@ class AddressIndex:
                 # Towns with no border overlap, so a street may be let into the one next to its own.
                 own = [it for it in streets if self._town_of(it) in {town.name for town in towns}]
                 streets = own or streets
-        if not locality.towns:
-            streets = [part for street in streets for part in self._by_municipality(street)]
-        if bordered := [region for region in locality.regions if region.rings]:
-            streets = [it for it in streets if self._towns.holds(bordered, it.spots).any()] or streets
-        coded = [it for it in streets if any(_has_postcode(house, locality) for house in it.houses)]
-        return coded or streets
+        return streets
 
     def _by_municipality(self, street: Street) -> list[Street]:
         """Numbers often begin again at a border."""
@@ -342,11 +409,19 @@ class AddressIndex:
         return Lookup([])
 
     def _among(self, sites: list[MapSite], locality: Locality) -> Lookup:
-        for towns in locality.towns:
-            sites = [site for site in sites if self._towns.holds_site(towns, site, HOUSE_MARGIN_M)]
-        if not sites:
+        for region in locality.regions:
+            sites = [it for it in sites if self._towns.holds(region, positions_of([it]), HOUSE_MARGIN_M)[0]]
+        found = []
+        for each in locality.each_town():
+            held = sites
+            for towns in each.towns:
+                held = [site for site in held if self._towns.holds_site(towns, site, HOUSE_MARGIN_M)]
+            found += _best_fitting(held, each) if held else []
+        if not found:
             return Lookup([], OTHER_TOWN)
-        return self._checked(_distinct(_best_fitting(sites, locality)), locality)
+        return self._checked(
+            _distinct([it for it in found if _has_postcode(it, locality)] or found), locality
+        )
 
     def _sites_named(self, name: Words) -> list[MapSite]:
         if is_generic(name) or self._towns.named(name):
@@ -370,17 +445,39 @@ class AddressIndex:
         self, matches: list[AddressMatch], locality: Locality, houses: Sequence[MapSite] = ()
     ) -> Lookup:
         """Words that the map does not know are never passed over in silence if they could be a town."""
-        doubt = ""
+        doubt = locality.doubt
         postcodes = {postcode_key(house.postcode)[:2] for house in houses if house.postcode}
-        if locality.unknown_after:
+        if not all(self._is_short_for_town(part, matches, locality) for part in locality.unknown_after):
             if not locality.towns and any(self._towns.name_at(it.lat, it.lon) for it in matches):
                 return Lookup([], UNKNOWN_TOWN)
             doubt = "the map does not know all the words after it"
         elif locality.unknown_others and not locality.towns:
             doubt = "the map does not know all the words around it"
         elif locality.postcode and postcodes and not locality.towns:
-            doubt = "" if locality.postcode[:2] in postcodes else "the map gives it another postcode"
+            doubt = doubt if locality.postcode[:2] in postcodes else "the map gives it another postcode"
+        if matches[1:] and locality.each_town()[1:]:
+            # The region is what tells two towns of one name apart.
+            labels = ((it.label, self._towns.region_at(it.lat, it.lon)) for it in matches)
+            matches = [
+                it._replace(label=", ".join(filter(None, label)))
+                for it, label in zip(matches, labels, strict=True)
+            ]
         return Lookup([match._replace(doubt=doubt) for match in matches])
+
+    def _is_short_for_town(self, words: Words, matches: list[AddressMatch], locality: Locality) -> bool:
+        """`00170 Hki`: the map has that postcode there, and the letters fit the town."""
+        if len(matches) != 1 or not locality.postcode:
+            return False
+        lat, lon = matches[0].lat, matches[0].lon
+        coded = (site for site in self._sites if _has_postcode(site, locality))
+        near = [site for site in coded if metres_between(lat, lon, site.lat, site.lon) <= SAME_POSTCODE_M]
+        names = {self._towns.name_at(lat, lon), *(site.town for site in near)}
+        return bool(near) and any(abbreviates(town_key(words), town_key(words_of(name))) for name in names)
+
+
+def _chosen(towns: list[Town], region: list[Town]) -> list[Town]:
+    """Of the different towns with one name, those in the region, if any are."""
+    return [town for group in namesakes(towns) if in_region(group, region) for town in group] or towns
 
 
 def _number_span(text: Text, start: int, end: int) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -38,6 +39,7 @@ _POSTCODE = re.compile(
 )
 # These could be a street and its number, so they count only once a number has been given.
 _LATE_POSTCODE = re.compile(r"\b[a-z]{3} ?\d{4}\b|(?<=[, ])\d{4}\b(?: ?[a-z]{2}\b)?")
+_CARE_OF = re.compile(r"\b(?:c ?/ ?o|care of)\b[.:]?((?: +[^\s\d,;()]+(?![^\s,;(])){1,4})", re.IGNORECASE)
 
 
 class Spelling(NamedTuple):
@@ -50,6 +52,8 @@ class Spelling(NamedTuple):
     postcode: str
     shortened: frozenset[str]
     """The words that end in a full stop."""
+    contractions: tuple[tuple[str, str], ...]
+    """What stands on each side of the apostrophe in a word such as `B'Kara`."""
 
 
 @lru_cache(maxsize=4_096)
@@ -79,7 +83,24 @@ def spelling_of(text: str) -> Spelling:
         remarks=remarks,
         postcode=postcode_key(postcode[0]) if postcode else "",
         shortened=frozenset(re.findall(r"([^\W\d_]+)\.", plain)),
+        contractions=tuple(re.findall(r"\b([a-z]+)'([a-z]{3,})\b", plain)),
     )
+
+
+def without_care_of(address: str) -> Iterator[tuple[str, bool]]:
+    """Each way to leave out `c/o` and a person's name, and whether the name surely ends there."""
+    if found := _CARE_OF.search(address[:MAX_LETTERS]):
+        before, names, after = address[: found.start()], found[1].split(), address[found.end() :]
+        if not before.strip() and after.lstrip().startswith(","):
+            yield after, True
+        for count in range(1, len(names) + 1):
+            yield f"{before}, {' '.join(names[count:])}{after}", count == 1
+
+
+def abbreviates(short: str, full: str) -> bool:
+    """`hki` for `helsinki`. A word that lacks only a letter or two is a slip, or another town."""
+    letters = iter(full)
+    return short[:1] == full[:1] and 0 < len(short) <= len(full) / 2 and all(it in letters for it in short)
 
 
 def postcode_key(text: str) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from planner.roads.addresses.records import MapSite, MapTown
 from planner.roads.addresses.spelling import Words, town_key, words_of
-from planner.roads.geometry import Floats, along, encloses, nearest
+from planner.roads.geometry import Floats, along, encloses, metres_between, nearest
 
 # How far a place with no border may reach from its centre, or from an address that names it.
 REACH_M = {
@@ -32,6 +32,8 @@ REGIONS = ("2", "3", "4", "5", "country", "state", "region", "province", "county
 # A place with no border is taken to reach a little past the midway line to its neighbour.
 PAST_MIDWAY, PAST_MIDWAY_M = 1.5, 200
 BORDER_STEP_M = 30
+# Two records of one name with centres this close are one town.
+SAME_TOWN_M = 1_500
 
 Mask = NDArray[np.bool_]
 
@@ -43,6 +45,10 @@ class Town:
     rings: list[Floats] = field(default_factory=list)
     spots: list[tuple[float, float]] = field(default_factory=list)
     """Its centre, and the addresses that name it."""
+
+    @property
+    def centre(self) -> Floats:
+        return np.array(self.spots[:1])
 
     @cached_property
     def anchors(self) -> Floats:
@@ -75,7 +81,7 @@ class Towns:
                 keys = _keys([name])
                 known = next((self._by_key[key] for key in keys if key in self._by_key), None)
                 if known is None:
-                    known = [Town(name, "")]
+                    known = self._with_region(words_of(name)) or [Town(name, "")]
                     self._by_key.update({key: list(known) for key in keys})
                 if len(known) == 1:
                     known[0].spots.append((site.lat, site.lon))
@@ -95,6 +101,29 @@ class Towns:
         for key in keys:
             if town not in index[key]:
                 index[key].append(town)
+
+    def _with_region(self, words: Words) -> list[Town]:
+        """An address that gives its town as `Rabat, Gozo` does not make a new town."""
+        for end in range(1, len(words)):
+            if found := in_region(self.named(words[:end]), self.regions_named(words[end:])):
+                return found
+        return []
+
+    def contracted(self, head: str, tail: str) -> list[Town]:
+        """The town whose name begins and ends so, if there is only one."""
+        fitting = [
+            town
+            for key, towns in self._by_key.items()
+            if key.startswith(head) and key[len(head) :].endswith(tail)
+            for town in towns
+        ]
+        return list(dict.fromkeys(fitting)) if len(namesakes(fitting)) == 1 else []
+
+    def region_at(self, lat: float, lon: float) -> str:
+        """The name of the smallest region there."""
+        point = np.array([[lat, lon]])
+        around = [it for each in self._regions.values() for it in each if it.rings and it.encloses(point)[0]]
+        return min(around, key=lambda region: len(region.border)).name if around else ""
 
     def named(self, words: Words) -> list[Town]:
         return self._by_key.get(town_key(words), [])
@@ -116,6 +145,9 @@ class Towns:
 
     def holds_site(self, towns: Sequence[Town], site: MapSite, margin_m: float) -> bool:
         stated = [town for key in _keys([site.town or site.district]) for town in self._by_key.get(key, ())]
+        if len(groups := namesakes(stated)) > 1:
+            spot = np.array([[site.lat, site.lon]])
+            stated = min(groups, key=lambda it: (not self.holds(it, spot)[0], _apart(it[0].centre, spot)))
         if any(town in stated for town in towns):
             return True
         if site.town and any(town.kind in (*SETTLEMENTS, *MUNICIPAL_LEVELS) for town in stated):
@@ -134,15 +166,19 @@ class Towns:
         return found
 
     def name_at(self, lat: float, lon: float) -> str:
+        town = self.at(lat, lon)
+        return town.name if town else ""
+
+    def at(self, lat: float, lon: float) -> Town | None:
         point = np.array([[lat, lon]])
         if found := self.municipalities(point, -1):
-            return found[0].name
+            return found[0]
         near = [
-            (town.kind not in SETTLEMENTS, float(nearest(point, town.anchors)[1][0]), town.name)
+            (town.kind not in SETTLEMENTS, float(nearest(point, town.anchors)[1][0]), town.name, town)
             for town in self._all
             if (town.kind in SETTLEMENTS or town.rings or not town.kind) and self.holds([town], point)[0]
         ]
-        return min(near)[2] if near else ""
+        return min(near, key=lambda it: it[:3])[3] if near else None
 
     def _may_hold(self, town: Town, points: Floats) -> Mask:
         metres = nearest(points, town.anchors)[1]
@@ -159,7 +195,7 @@ class Towns:
         """The municipalities that the town is no part of, and the anchors of the towns that are its like."""
         if town not in self._rivals:
             # A few addresses that name a town from outside it do not move its centre.
-            centre = np.array(town.spots[:1]) if town.kind else town.anchors
+            centre = town.centre if town.kind else town.anchors
             kinds = SETTLEMENTS[:2] if town.kind == "city" else SETTLEMENTS * (town.kind in SETTLEMENTS)
             alike = [it.anchors for it in self._all if it.kind in kinds and it is not town and not it.rings]
             self._rivals[town] = (
@@ -167,6 +203,29 @@ class Towns:
                 np.vstack([np.empty((0, 2)), *alike]),
             )
         return self._rivals[town]
+
+
+def namesakes(towns: Iterable[Town]) -> list[list[Town]]:
+    """One group for each different town. A border, a centre and a district around them are the same one."""
+    groups: list[list[Town]] = []
+    for town in dict.fromkeys(towns):
+        same = [group for group in groups if any(_overlap(town, other) for other in group)]
+        groups = [group for group in groups if group not in same]
+        groups.append([*(other for group in same for other in group), town])
+    return groups
+
+
+def in_region(towns: list[Town], regions: list[Town]) -> list[Town]:
+    return [town for town in towns if any(it.rings and it.encloses(town.centre)[0] for it in regions)]
+
+
+def _overlap(one: Town, other: Town) -> bool:
+    near = _apart(one.centre, other.centre) <= SAME_TOWN_M
+    return near or bool(in_region([one], [other]) or in_region([other], [one]))
+
+
+def _apart(one: Floats, other: Floats) -> float:
+    return float(metres_between(*one[0], *other[0]))
 
 
 def _keys(names: Iterable[str]) -> list[str]:

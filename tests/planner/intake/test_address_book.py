@@ -60,6 +60,7 @@ def test_what_a_spreadsheet_saved_and_the_user_typed_is_kept(path):
     [
         ("Kuja 2,65.1,", r"row 2, column C \('lon'\): is empty"),
         ("Kuja 2,651,25", "row 2, .*is not a latitude"),
+        ("Kuja 2,151.2,-33.8", "row 2, .*if they are swapped"),
         ("Kuja 2,65,25\n2 Kuja,66,25", "row 3, .*is in row 2 too"),
         ("Home,65,25", "row 2, .*could be anyone's"),
     ],
@@ -68,3 +69,10 @@ def test_a_bad_row_is_named(path, rows, error):
     path.write_text(f"address,lat,lon\n{rows}\n")
     with pytest.raises(InputError, match=error):
         AddressBook(path)
+
+
+@pytest.mark.parametrize("row", ["Kuja 2;60.1742, 24.9520;", "Kuja 2;;(60.1742 24.9520)"])
+def test_both_coordinates_may_be_pasted_into_one_cell(path, row):
+    path.write_text(f"address;lat;lon\n{row}\n")
+    settle(path, "Kuja 3", "", (61, 25))
+    assert AddressBook(path).pin("Kuja 2") == (60.1742, 24.952)

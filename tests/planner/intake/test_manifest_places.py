@@ -112,3 +112,33 @@ def test_plan_tells_an_approximate_place_and_makes_only_a_book_that_is_named(rid
     assert ridebound(*command, "-o", plan).code == 0
     assert ridebound(*command, "-o", tmp_path / "homes.csv").code == 2
     assert (tmp_path / "homes.csv").read_text("utf-8-sig") == "address,town,lat,lon,note\n"
+
+
+def test_coordinates_far_from_a_mapped_house_are_used_and_told_but_not_saved(origin, tmp_path):
+    book = tmp_path / "book.csv"
+    for each in (None, book):
+        place, notes = origin(book=each, address="Triq San Tumas 10", city="Fgura", lat=PIN[0], lon=PIN[1])
+        assert place.position == PIN
+        assert "790 m from where the map has" in notes
+    assert AddressBook(book).pin("Triq San Tumas 10", "Fgura") is None
+
+
+def test_a_pin_in_the_book_far_from_a_mapped_house_wins_with_a_note(origin, tmp_path):
+    book = tmp_path / "book.csv"
+    book.write_text(f"address,town,lat,lon\nTriq San Tumas 10,Fgura,{PIN[0]},{PIN[1]}\n")
+    place, notes = origin(book=book, address="c/o Borg Triq San Tumas 10", city="Fgura")
+    assert place.position == PIN
+    assert "book.csv, row 2 is used, but it is 790 m from" in notes
+
+
+@pytest.mark.parametrize(("pin", "cause"), [(PIN[::-1], "look swapped"), ((45.5, 11), "nearest road")])
+def test_a_bad_pin_is_blamed_on_the_book(origin, tmp_path, pin, cause):
+    book = tmp_path / "book.csv"
+    book.write_text(f"address,lat,lon\nKuja 1,,\nKuja 2,{pin[0]},{pin[1]}\n")
+    with pytest.raises(InputError, match=rf"row 2: the pin for 'Kuja 2' in .*book\.csv, row 3: .*{cause}"):
+        origin(book=book, address="Kuja 2")
+
+
+def test_only_a_house_found_under_other_words_gets_a_note(origin):
+    assert "found on the map" not in origin(address="Triq San Tumas 10, Fgura FGR 1240, Malta")[1]
+    assert "found on the map" in origin(address="10 Saint Thomas Street, Fgura")[1]

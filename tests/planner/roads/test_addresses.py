@@ -1,7 +1,7 @@
 import pytest
 
 from planner.roads.addresses.index import AddressIndex
-from planner.roads.addresses.records import MapSite
+from planner.roads.addresses.records import MapSite, MapTown
 from planner.roads.geometry import metres_between
 from tests.planner.roads.towns import position, two_towns
 
@@ -155,5 +155,79 @@ def test_a_refusal_gives_its_cause(index, text, town, cause):
 
 def test_an_unknown_word_beside_the_right_town_is_told(index):
     assert index.look_up("Triq San Tumas 2, Mosta, Fgura").matches[0].doubt
-    assert not index.look_up("Triq San Tumas 2, Fgura, South Eastern").matches[0].doubt
+    assert index.look_up("Triq San Tumas 2, Fgura, South Eastern").matches[0].doubt
     assert not index.look_up("Triq San Tumas 2, 2nd floor, Fgura").matches[0].doubt
+
+
+def area(name, kind, lat):
+    ring = [[lat - 0.1, 9.9], [lat - 0.1, 10.1], [lat + 0.1, 10.1], [lat + 0.1, 9.9], [lat - 0.1, 9.9]]
+    return MapTown([name], kind, lat, 10, [ring])
+
+
+ISLANDS = AddressIndex(
+    [
+        site(1, "Triq Wiesgha", "5", "Rabat", "RBT 1000"),
+        site(2, "Triq Wiesgha", "5", "Victoria"),
+        site(1.01, "Triq Dejqa", "1", "Rabat"),
+        site(2.01, "Triq Qasira", "1", "Rabat, Gozo"),
+        site(1, town="Rabat", names=["Labmed"]),
+        site(2, town="Victoria", names=["Labmed"]),
+        site(3, "Triq Wiesgha", "5", "Birkirkara"),
+        site(4, "Triq Wiesgha", "5", "Marsaskala"),
+        site(5, "Triq Wiesgha", "5", "Mellaskala"),
+    ],
+    towns=[
+        area("Malta", "4", 1),
+        area("Gozo", "4", 2),
+        area("Rabat", "8", 1),
+        MapTown(["Ir-Rabat (Victoria)"], "city", 2, 10, []),
+        MapTown(["Comino"], "island", 1.5, 10, []),
+    ],
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "latitudes"),
+    [
+        ("5 Triq Wiesgha, Rabat, Gozo", [2]),
+        ("5 Triq Wiesgha Rabat (Gozo), Malta", [2]),
+        ("5 Triq Wiesgha, Victoria, Malta", [2]),
+        ("5 Triq Wiesgha, Rabat, Malta", [1]),
+        ("5 Triq Wiesgha, Rabat RBT 1000", [1]),
+        ("5 Triq Wiesgha, Rabat", [1, 2]),
+        ("1 Triq Dejqa, Rabat", [1.01]),
+        ("1 Triq Dejqa, Rabat, Gozo", []),
+        ("1 Triq Dejqa, Gozo", []),
+        ("1 Triq Qasira, Victoria", [2.01]),
+        ("Labmed, Rabat", [1, 2]),
+        ("Labmed, Rabat, Gozo", [2]),
+        ("5 Triq Wiesgha B'Kara", [3]),
+        ("5 Triq Wiesgha, M'Skala", []),
+    ],
+)
+def test_a_name_that_fits_two_towns_needs_something_to_settle_it(text, latitudes):
+    assert [found.lat for found in ISLANDS.look_up(text).matches] == latitudes
+
+
+@pytest.mark.parametrize("rest", [", Gozzo", " (Gozzo)", ", Comino", " (today 5 Triq Wiesgha)"])
+def test_what_may_name_another_place_is_told(rest):
+    assert ISLANDS.look_up(f"1 Triq Dejqa, Rabat{rest}").matches[0].doubt
+
+
+@pytest.mark.parametrize(
+    ("text", "doubts"),
+    [
+        ("c/o Virtanen Kaivokatu 12", [False]),
+        ("C/O Anna Virtanen, Kaivokatu 12", [False]),
+        ("Kaivokatu 12 c/o Virtanen", [False]),
+        ("c/o Smith New Mill Road 4, Barton", [True]),
+        ("Kaivokatu 12 c/o Virtanen Porto", []),
+        ("Kaivokatu 12, 00100 Hki", [False]),
+        ("Kaivokatu 12, 33100 Hki", []),
+        ("Kaivokatu 12, 00100 Pori", []),
+        ("Corner Cafe Mill Road", [False]),
+        ("Corner Cafe Kaivokatu", []),
+    ],
+)
+def test_everyday_shorthand_is_read_where_the_map_bears_it_out(text, doubts):
+    assert [bool(found.doubt) for found in INDEX.look_up(text).matches] == doubts
