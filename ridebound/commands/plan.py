@@ -175,7 +175,7 @@ def _read(
         road_map = download_map(place or "") if map_file is None else load_map(map_file)
     if trips is not None:
         from planner.intake.address_book import AddressBook
-        from planner.intake.manifest import add_manifest
+        from planner.intake.manifest.reading import add_manifest
 
         book = None if address_book is None else AddressBook(address_book, road_map)
         scenario, notes = add_manifest(scenario, trips, road_map, book)

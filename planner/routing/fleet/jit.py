@@ -5,6 +5,7 @@ compile and to run.
 """
 
 import hashlib
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,9 +21,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+_COMPILED = re.compile(rb"@kernel|@entry|= record\(")
 # Constants are compiled into the kernels, so the modules that define them count too.
 SOURCES = (
-    *sorted(Path(__file__).parent.glob("*.py")),
+    *sorted(path for path in Path(__file__).parent.glob("*.py") if _COMPILED.search(path.read_bytes())),
     *(Path(each.__file__ or "") for each in (problem, solution, times)),
 )
 _FINGERPRINT = hashlib.sha256(b"".join(path.read_bytes() for path in SOURCES)).hexdigest()[:12]

@@ -12,6 +12,7 @@ from planner.routing.fleet.missing_legs import has_missing_legs, stranded_trips,
 from planner.routing.fleet.model import make_model
 from planner.routing.fleet.recombination import RoutePool, recombined
 from planner.routing.fleet.run import SearchProgress, SearchRun, order_of
+from planner.routing.fleet.transcription import Transcriber, tour_of
 from planner.routing.problem import NOBODY, Problem
 from planner.routing.solution import Solution
 
@@ -61,9 +62,15 @@ def _serve(problem: Problem, run: SearchRun) -> None:
 def _improve(islands: Islands) -> None:
     """Cool again and again. After each cooling, the islands go on from the best that their routes make."""
     pools = {run: RoutePool() for run in islands.runs}
+    for run in pools:
+        pools[run].tr = Transcriber(run)
     while islands.spent < 1:
         islands.each(lambda run: _cool(run, 1.0, pools[run]))
         best = islands.best
+        for run in islands.runs:
+            if run is not best and E("IPT", 1):
+                run.resume_from(run.memory.best)
+                pools[best].tr.take_from(tour_of(run))
         import time
 
         t = time.thread_time()
@@ -161,5 +168,8 @@ def _cool(run: SearchRun, until: float, pool: RoutePool | None = None) -> None:
     while cooled < 1 and began < until:
         run.step(_HOT * (_COLD / _HOT) ** cooled)
         if pool is not None and cooled > E("FROM", 0.2):
-            pool.collect(run)
+            if E("SP", 1):
+                pool.collect(run)
+            if E("IPT", 1):
+                pool.tr.take_from(tour_of(run))
         cooled = max((budget.done - first) / cooling, (budget.spent - began) / (until - began))

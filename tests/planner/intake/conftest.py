@@ -1,6 +1,6 @@
 import pytest
 
-from planner.intake.manifest import add_manifest
+from planner.intake.manifest.reading import add_manifest
 from tests.planner.intake.files import day, write
 
 

@@ -6,8 +6,8 @@ import openpyxl
 
 from messages.manifest import ManifestSettings
 from messages.scenario import Scenario
-from planner.intake.manifest_columns import manifest_layout
-from planner.intake.mobility_codes import MobilityCodes
+from planner.intake.manifest.columns import manifest_layout
+from planner.intake.manifest.mobility_codes import MobilityCodes
 
 OUT = {"Trip ID": "t1", "From": "home", "To": "clinic"}
 BACK = {"Trip ID": "t2", "From": "clinic", "To": "home"}

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from messages.errors import InputError
 from messages.plan import read_plan
-from planner.intake.manifest import add_manifest
+from planner.intake.manifest.reading import add_manifest
 from planner.roads.loading import load_map
 from tests.planner.intake.files import BACK, OUT, day, fields, given_fields, workbook, write
 from tests.scenarios import EXAMPLES

@@ -6,8 +6,8 @@ from openpyxl.styles import Font
 
 from messages.errors import InputError
 from messages.plan import read_plan
-from planner.intake import weekdays
-from planner.intake.manifest import add_manifest
+from planner.intake.manifest import weekdays
+from planner.intake.manifest.reading import add_manifest
 from tests.planner.intake.files import BACK, OUT, PLACES, day, workbook
 
 OTHER = OUT | {"Trip ID": "other"}

@@ -5,7 +5,7 @@ import pytest
 from messages.errors import InputError
 from messages.plan import read_plan
 from planner.intake.address_book import AddressBook
-from planner.intake.manifest import add_manifest
+from planner.intake.manifest.reading import add_manifest
 from planner.roads.loading import load_map
 from tests.planner.roads.towns import position, scenario_of, two_towns
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from planner.intake import cells
-from planner.intake.manifest_rows import TIME_FIELDS, Booking
+from planner.intake.manifest.rows import TIME_FIELDS, Booking
 from planner.intake.tables import Table
 
 # The fields on which a wrong reading would change the ride, and not just its paperwork.

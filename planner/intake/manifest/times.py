@@ -9,9 +9,9 @@ from messages.scenario import EARLY_FOR_APPOINTMENT, Scenario, Span
 from messages.times import DAY, HOUR, SECOND, clock_time, duration, ms_down, to_instant, to_ms
 from planner.intake import cells, dates
 from planner.intake.cells import Cell
-from planner.intake.manifest_nights import EVENING, LONGEST_RIDE, MORNING_ENDS, NOON, ONE_DAY, is_next_morning
-from planner.intake.manifest_rows import DROPOFF_FIELDS, PICKUP_FIELDS, TIME_FIELDS, WILL_CALL, Booking
-from planner.intake.manifest_words import WORDS
+from planner.intake.manifest.nights import EVENING, LONGEST_RIDE, MORNING_ENDS, NOON, ONE_DAY, is_next_morning
+from planner.intake.manifest.rows import DROPOFF_FIELDS, PICKUP_FIELDS, TIME_FIELDS, WILL_CALL, Booking
+from planner.intake.manifest.words import WORDS
 from planner.intake.tables import Row, Table
 
 WILL_CALL_WITHIN_S = 3_600

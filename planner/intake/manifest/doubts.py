@@ -3,11 +3,12 @@
 import re
 from collections.abc import Collection, Sequence
 
-from planner.intake import cells, dates, statuses, weekdays
+from planner.intake import cells, dates
 from planner.intake.cells import Cell
 from planner.intake.layouts import Column, Doubt
-from planner.intake.manifest_rows import DIRECTIONS
-from planner.intake.mobility_codes import MobilityCodes, speaks_of_room
+from planner.intake.manifest import statuses, weekdays
+from planner.intake.manifest.mobility_codes import MobilityCodes, speaks_of_room
+from planner.intake.manifest.rows import DIRECTIONS
 
 MOST_IN_A_PARTY = 4
 

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from messages.errors import InputError, listed
 from messages.manifest import ManifestSettings
 from messages.scenario import Scenario
-from planner.intake import cells, dates, statuses, weekdays
+from planner.intake import cells, dates
 from planner.intake.cells import Cell
 from planner.intake.layouts import lines_to_paste
-from planner.intake.manifest_nights import ONE_DAY, Nights, is_next_morning
-from planner.intake.manifest_rows import PICKUP_FIELDS, TIME_FIELDS, Booking
-from planner.intake.manifest_words import WORDS
+from planner.intake.manifest import statuses, weekdays
+from planner.intake.manifest.nights import ONE_DAY, Nights, is_next_morning
+from planner.intake.manifest.rows import PICKUP_FIELDS, TIME_FIELDS, Booking
+from planner.intake.manifest.words import WORDS
 from planner.intake.tables import Table
 
 DATE_FIELDS = ("date", "pickup_date", "appointment_date", "dropoff_date")

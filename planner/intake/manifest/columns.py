@@ -4,13 +4,14 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 
-from planner.intake import cells, dates, statuses, weekdays
+from planner.intake import cells, dates
 from planner.intake.cells import Cell
 from planner.intake.layouts import Column, Doubt, Fields, Layout, Rule
-from planner.intake.manifest_doubts import doubt_of
-from planner.intake.manifest_rows import DIRECTIONS, DURATIONS, ENDS, PLACE_PARTS, TIME_FIELDS, WILL_CALL
-from planner.intake.manifest_words import RANKS, WORDS
-from planner.intake.mobility_codes import MobilityCodes, names_an_aid
+from planner.intake.manifest import statuses, weekdays
+from planner.intake.manifest.doubts import doubt_of
+from planner.intake.manifest.mobility_codes import MobilityCodes, names_an_aid
+from planner.intake.manifest.rows import DIRECTIONS, DURATIONS, ENDS, PLACE_PARTS, TIME_FIELDS, WILL_CALL
+from planner.intake.manifest.words import RANKS, WORDS
 
 _PICKUP, _DROPOFF = "pickup|origin|from", "dropoff|destination|to"
 _PATIENT = "patient|client"

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 from messages.scenario import MAX_CHAIN
 from planner.intake import cells
-from planner.intake.manifest_meanings import meet, name_of, names_home, stem_and_leg
-from planner.intake.manifest_rows import TIME_FIELDS, Booking
-from planner.intake.manifest_times import StatedTimes
+from planner.intake.manifest.meanings import meet, name_of, names_home, stem_and_leg
+from planner.intake.manifest.rows import TIME_FIELDS, Booking
+from planner.intake.manifest.times import StatedTimes
 
 Site = Callable[[str | None], object]
 

@@ -1,6 +1,6 @@
 """The words of manifests' headings, each with its other spellings."""
 
-from planner.intake import weekdays
+from planner.intake.manifest import weekdays
 from planner.intake.vocabulary import Vocabulary
 
 WORDS = Vocabulary(

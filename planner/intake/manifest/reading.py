@@ -1,4 +1,4 @@
-"""A scheduler's spreadsheet as the trips of a scenario."""
+"""Reads a manifest from end to end, and points each problem at its cell."""
 
 import re
 from collections import Counter
@@ -16,16 +16,16 @@ from messages.scenario import MAX_TRIPS, Scenario, Trip
 from planner.intake import cells
 from planner.intake.address_book import AddressBook
 from planner.intake.layouts import ColumnMapping
-from planner.intake.manifest_chains import identify_patients, join_chains
-from planner.intake.manifest_columns import manifest_layout
-from planner.intake.manifest_days import Calendar
-from planner.intake.manifest_meanings import name_of, sort_out
-from planner.intake.manifest_needs import Needs, share_needs
-from planner.intake.manifest_places import Gazetteer
-from planner.intake.manifest_rows import DROPOFF_FIELDS, PICKUP_FIELDS, Assumptions, Booking
-from planner.intake.manifest_summary import summary
-from planner.intake.manifest_times import StatedTimes, Timetable
-from planner.intake.mobility_codes import MobilityCodes
+from planner.intake.manifest.chains import identify_patients, join_chains
+from planner.intake.manifest.columns import manifest_layout
+from planner.intake.manifest.days import Calendar
+from planner.intake.manifest.meanings import name_of, sort_out
+from planner.intake.manifest.mobility_codes import MobilityCodes
+from planner.intake.manifest.needs import Needs, share_needs
+from planner.intake.manifest.places import Gazetteer
+from planner.intake.manifest.rows import DROPOFF_FIELDS, PICKUP_FIELDS, Assumptions, Booking
+from planner.intake.manifest.summary import summary
+from planner.intake.manifest.times import StatedTimes, Timetable
 from planner.intake.tables import Table, read_table
 from planner.roads.road_map import RoadMap
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from planner.intake import cells, dates
 from planner.intake.cells import Cell
-from planner.intake.manifest_rows import DIRECTIONS, PLACE_PARTS, TIME_FIELDS, WILL_CALL, Booking, Direction
-from planner.intake.manifest_words import WORDS
+from planner.intake.manifest.rows import DIRECTIONS, PLACE_PARTS, TIME_FIELDS, WILL_CALL, Booking, Direction
+from planner.intake.manifest.words import WORDS
 
 _LEG_OF_ID = re.compile(r"(.*\d)[-_ ./]?([a-h])", re.IGNORECASE)
 _TIME_OF_DATE = {

@@ -9,7 +9,7 @@ from messages.errors import InputError, suggestion
 from messages.scenario import Place, Scenario
 from planner.intake import cells
 from planner.intake.address_book import PAIR, USUAL_NAME, AddressBook, Entry, Position, differ
-from planner.intake.manifest_rows import Booking
+from planner.intake.manifest.rows import Booking
 from planner.roads.addresses import vocabulary
 from planner.roads.addresses.records import AddressMatch, Lookup
 from planner.roads.addresses.spelling import address_key, is_generic, spelling_of, words_of

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from messages.scenario import Scenario
 from messages.times import to_instant
 from planner.intake import dates
-from planner.intake.manifest_meanings import meet, names_home, stem_and_leg
-from planner.intake.manifest_rows import TIME_FIELDS, Booking
+from planner.intake.manifest.meanings import meet, names_home, stem_and_leg
+from planner.intake.manifest.rows import TIME_FIELDS, Booking
 
 ONE_DAY = dt.timedelta(days=1)
 NOON = dt.timedelta(hours=12)

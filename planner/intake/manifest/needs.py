@@ -7,12 +7,13 @@ from collections.abc import Mapping, Sequence
 from messages.errors import listed
 from messages.manifest import ManifestSettings, Mobility
 from messages.scenario import MAX_CHAIN, Scenario
-from planner.intake import cells, statuses
+from planner.intake import cells
 from planner.intake.cells import Cell
 from planner.intake.layouts import lines_to_paste
-from planner.intake.manifest_rows import DURATIONS, Booking
-from planner.intake.manifest_words import WORDS
-from planner.intake.mobility_codes import Code, MobilityCodes, speaks_of_room
+from planner.intake.manifest import statuses
+from planner.intake.manifest.mobility_codes import Code, MobilityCodes, speaks_of_room
+from planner.intake.manifest.rows import DURATIONS, Booking
+from planner.intake.manifest.words import WORDS
 
 _COUNTED = re.compile(r"(?:(\d+) ?x? )?(.+?)(?: ?[:=] ?(\d+)| x?(\d+))?")
 _ANY_VEHICLE = ("any", "none", "tbd", "tba", "unassigned")
