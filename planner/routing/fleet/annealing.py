@@ -59,18 +59,24 @@ def iterate(model: Model, state: State, memory: Memory, batch: IterationBatch) -
         if not forced:
             ruin(model, state, memory.neighbours[_centre(state, batch.squeezing)])
         repair(model, state, _HALF_PAIRS)
-        if not forced and uniform(state.rng) < _TWO_OPT_STAR_CHANCE:
+        if not forced and uniform(state.rng) < tally.k4:
             ruined = kept[2 * state.waiting[tally.waiting - 1].trip].vehicle
             if ruined != NOBODY:
                 two_opt_star(model, state, ruined, 2 * batch.leg_cost * uniform(state.rng))
-        recreate(model, state, kept, memory.neighbours, batch.squeezing)
+        # Most results are too dear, and knowing the limit beforehand cuts their making short.
+        limit = tally.kept_cost - batch.temperature * math.log(1.0 - uniform(state.rng))
+        is_about_cost = not (forced or batch.squeezing or _may_gain(state, kept))
+        tally.allowance = limit - _cost(state) if is_about_cost else math.inf
+        is_whole = recreate(model, state, kept, memory.neighbours, batch.squeezing)
+        tally.allowance = math.inf
+        if not is_whole:
+            restore(model, state, kept)
+            continue
         repair(model, state, _WHOLE_PAIRS)
 
-        cost = 0.0
-        for vehicle in range(len(state.routes)):
-            cost += state.routes[vehicle].cost + state.routes[vehicle].penalty
+        cost = _cost(state)
         gain, relief = _gain(model, state, memory, kept)
-        tolerated = cost < tally.kept_cost - batch.temperature * math.log(1.0 - uniform(state.rng))
+        tolerated = cost < limit
         if batch.squeezing:
             keep = gain > 0 or relief > 0 or (gain == 0 and relief == 0 and tolerated)
         else:
@@ -89,6 +95,23 @@ def iterate(model: Model, state: State, memory: Memory, batch: IterationBatch) -
         if batch.squeezing:
             for trip in range(len(model.trips)):
                 memory.absences[trip] += state.vehicle_of[trip] == NOBODY
+
+
+@kernel
+def _cost(state: State) -> float:
+    cost = 0.0
+    for vehicle in range(len(state.routes)):
+        cost += state.routes[vehicle].cost + state.routes[vehicle].penalty
+    return cost
+
+
+@kernel
+def _may_gain(state: State, kept: Records) -> bool:
+    """Whether any of the waiting trips was unserved."""
+    unserved = False
+    for index in range(state.tally[0].waiting):
+        unserved |= kept[2 * state.waiting[index].trip].vehicle == NOBODY
+    return unserved
 
 
 @kernel

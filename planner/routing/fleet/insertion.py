@@ -4,8 +4,6 @@ Each pair of positions is priced in O(1) and filtered by the slowest traffic, ca
 place that passes and is the cheapest so far goes on to the controllability check.
 """
 
-import math
-
 from planner.routing.fleet.controllability import controllable
 from planner.routing.fleet.jit import entry, kernel
 from planner.routing.fleet.model import Model
@@ -28,7 +26,7 @@ def cheapest_place(
     host, needs, clash = model.trips[trip].host, model.needs[trip], model.clash[trip]
     driving, riding, trial = model.driving, model.riding, state.orders[len(state.routes)]
     pin, former = model.trips[trip].pin, model.trips[trip].former
-    best = math.inf, NOBODY, 0, 0
+    best = state.tally[0].allowance, NOBODY, 0, 0
 
     for vehicle in vehicles:
         route, limits = state.routes[vehicle], model.vehicles[vehicle]

@@ -27,7 +27,8 @@ _SHORTLISTED_AT_RANDOM = 3
 @kernel
 def recreate(
     model: Model, state: State, kept: Records, neighbours: NDArray[np.int32], squeezing: bool
-) -> None:
+) -> bool:
+    """False if it gave up, as the result could not be kept."""
     _sort_waiting(model, state, kept)
     for index in range(state.tally[0].waiting):
         bundle = model.trips[state.waiting[index].trip]
@@ -43,6 +44,9 @@ def recreate(
                 least = most_conceded(model, trip) & below(state.rng, CONCESSIONS) if generous else 0
                 _concede(model, trip, least)
                 _place(model, state, trip, shortlisted, diversify)
+                if state.vehicle_of[trip] == NOBODY and state.tally[0].allowance < np.inf:
+                    return False
+    return True
 
 
 @kernel
@@ -55,7 +59,7 @@ def _place(model: Model, state: State, trip: int, shortlisted: int, diversify: b
     if leads:
         move_return_time(model, state, trip, uniform(state.rng) if diversify else 1.0, _ANY_REACH)
 
-    blink = _DIVERSE_BLINK_CHANCE if diversify else _BLINK_CHANCE
+    blink = _DIVERSE_BLINK_CHANCE if diversify else state.tally[0].k3
     vehicle_blink = _VEHICLE_BLINK_CHANCE if diversify and model.trips[trip].host == NOBODY else 0.0
     vehicle, boards_after, alights_after = _cheapest(model, state, trip, shortlisted, blink, vehicle_blink)
     tried, most = model.stops[2 * trip].concession, most_conceded(model, trip)
@@ -76,7 +80,9 @@ def _place(model: Model, state: State, trip: int, shortlisted: int, diversify: b
     route, order = state.routes[vehicle], state.orders[vehicle]
     insert_trip(order, route.size, trip, boards_after, alights_after, order)
     route.size += 2
+    before = route.cost + route.penalty
     refresh(model, state, vehicle)
+    state.tally[0].allowance -= route.cost + route.penalty - before
 
     if follows:
         move_return_time(model, state, outward, uniform(state.rng), _USUAL_REACH)
@@ -105,7 +111,7 @@ def _concede(model: Model, trip: int, concession: int) -> None:
 @kernel
 def _sort_waiting(model: Model, state: State, kept: Records) -> None:
     """Sort the waiting trips: at random, by time or by length, and often with the neediest in front."""
-    manner = uniform(state.rng)
+    manner = 0.0 if uniform(state.rng) < state.tally[0].k5 else 0.5 + 0.5 * uniform(state.rng)
     by_priority, unserved_first = uniform(state.rng) < 0.7, uniform(state.rng) < 0.5
     for index in range(state.tally[0].waiting):
         trip = state.waiting[index].trip

@@ -29,15 +29,15 @@ def ruin(model: Model, state: State, neighbours: NDArray[np.int32]) -> None:
             withdraw(model, state, stop >> 1)
             retried += 1
 
-    strings = 1 + int(uniform(state.rng) * _MOST_STRINGS)
+    strings = 1 + int(uniform(state.rng) * state.tally[0].k0)
     for stop in neighbours:
         vehicle = state.vehicle_of[stop >> 1]
         if vehicle == NOBODY or state.routes[vehicle].needs_repair:
             continue
         stops = state.routes[vehicle].size - 2
-        length = 1 + below(state.rng, min(stops, _LONGEST_STRING))
+        length = 1 + below(state.rng, min(stops, int(state.tally[0].k1)))
         spared = 0
-        if 1 < length < stops and uniform(state.rng) < _SPLIT_CHANCE:
+        if 1 < length < stops and uniform(state.rng) < state.tally[0].k2:
             spared = 1 + below(state.rng, min(stops - length, _LONGEST_STRING))
         span = length + spared
         first = min(max(state.position_of[stop] - below(state.rng, span), 1), stops - span + 1)

@@ -35,7 +35,18 @@ RIDER = record(trip=np.int64, deadline=np.int64, pressure=np.int64, waited=np.in
 WAITING = record(trip=np.int64, turn=np.float64)
 # A snapshot holds one of these for each stop.
 LINK = record(next=np.int64, vehicle=np.int64, agreed=np.int64, concession=np.int64)
-TALLY = record(waiting=np.int64, kept_cost=np.float64, best_cost=np.float64)
+TALLY = record(
+    waiting=np.int64,
+    kept_cost=np.float64,
+    best_cost=np.float64,
+    allowance=np.float64,  # what the waiting trips may still add, for the result to be kept
+    k0=np.float64,
+    k1=np.float64,
+    k2=np.float64,
+    k3=np.float64,
+    k4=np.float64,
+    k5=np.float64,
+)
 
 
 class Scratch(NamedTuple):
@@ -74,6 +85,12 @@ def make_state(model: Model, seed: Sequence[int] = (0,)) -> State:
     width = min(2 * trips + 2, MAX_STOPS - max(1, int(model.vehicles["breaks"].max())))
     routes = np.zeros(vehicles, ROUTE)
     routes["touched"], routes["slot"] = True, np.arange(vehicles)
+    tally = np.zeros(1, TALLY)
+    tally["allowance"] = np.inf
+    import os
+
+    for k, (n, d) in enumerate(dict(STR=4, LEN=6, SPLIT=0.5, BLINK=0.03, OPT=0.4, RND=0.5).items()):
+        tally[f"k{k}"] = float(os.environ.get(n, d))
     return State(
         orders=np.zeros((vehicles + 1, width), np.int64),
         routes=routes,
@@ -83,7 +100,7 @@ def make_state(model: Model, seed: Sequence[int] = (0,)) -> State:
         position_of=np.zeros(len(model.stops), np.int64),
         waiting=np.zeros(trips, WAITING),
         asked=np.arange(vehicles, dtype=np.int64),
-        tally=np.zeros(1, TALLY),
+        tally=tally,
         rng=np.random.SeedSequence([each % 2**64 for each in seed])
         .generate_state(1, np.uint64)
         .astype(np.uint64),
