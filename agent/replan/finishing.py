@@ -120,10 +120,14 @@ def _with_promises(candidate: CandidatePlan, route: CandidateRoute) -> Candidate
         pickups.append(Pickup(still_open, evaluation.estimates[trip.id].pickup[0], latest))
     opens_by = {it.trip.id: it.expected for it in pickups if _is_urgent(candidate, it.trip.id)}
 
+    horizon = max([this_minute, *(it.expected for it in pickups)]) + 7 * DAY  # stands for an open end
+
     def promised(promises: Promises) -> list[Stop]:
         stops = list(route.stops)
         for trip, (opens, closes) in promises.items():
-            window = to_range((max(opens, this_minute), min(closes, this_minute + 7 * DAY)), scenario.zone)
+            window = to_range(
+                (max(opens, this_minute), horizon if closes == NEVER else closes), scenario.zone
+            )
             stops[route.pickups[trip]] = stops[route.pickups[trip]].model_copy(update={"promised": window})
         return stops
 

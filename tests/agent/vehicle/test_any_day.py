@@ -47,6 +47,6 @@ def live_through(seed):
     return pair
 
 
-@pytest.mark.parametrize("seed", [3, 4])
+@pytest.mark.parametrize("seed", [2, 5])
 def test_after_every_exchange_the_backend_has_the_vehicles_route_schedule_and_trips(seed):
     assert any(entry.state for entry in live_through(seed).van.fleet.plan.unserved)

@@ -10,7 +10,7 @@ from tests.agent.vehicle.pair import VAN, Journalled, Pair
 from tests.scenarios import trip, van
 
 WAITS = trip("waits", "clinic", "a", ready=["09:00", "09:30"], pickup_within_s=1800)
-NEW = trip("new", "a", "clinic", pickup=["08:00", "08:30"])
+NEW = trip("new", "b", "clinic", pickup=["08:00", "08:30"])
 
 
 def day(**fields):
