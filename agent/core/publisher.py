@@ -169,6 +169,8 @@ class Publisher:
         about: dict[str, Any] = {"id": stop.id, "kind": stop.kind, "place": stop.place}
         if stop.trip is not None:
             about["trip"] = stop.trip
+            if stop.promised:
+                about["promised"] = self.execution.points.promised(stop.trip)
         if place.lat is not None:
             about["lat"], about["lon"] = place.lat, place.lon
         if place.approximate_m:
@@ -192,7 +194,7 @@ class Publisher:
     def trip_update(self, trip: str, revision: int, now: int) -> TripUpdate:
         """What was last published of the trip."""
         estimate = self.published.trips[trip]
-        return TripUpdate(
+        update = TripUpdate(
             trip=trip,
             revision=revision,
             at=to_instant(now, self._zone),
@@ -203,6 +205,8 @@ class Publisher:
             dropoff=to_range(estimate.dropoff, self._zone),
             confirmed=estimate.confirmed,
         )
+        promised = self.execution.points.promised(trip)
+        return update.model_copy(update={"promised": promised}) if promised else update
 
     def _alerts(self, now: int, status: Status) -> Iterator[Alert]:
         """Each trouble is told when it appears, when it becomes certain, and when it gets much worse."""
@@ -221,7 +225,9 @@ class Publisher:
         execution, vehicle = self.execution, self._vehicle
         for violation in execution.proof.violations:
             kind: AlertKind = "late" if violation.certain else "at_risk"
-            details = {"trip": violation.trip, "limit": violation.limit, "by_s": violation.by / 1000}
+            # Apps know a limit by its key in the scenario, and a promise narrows the trip's `pickup`.
+            limit = "pickup" if violation.limit == "promise" else violation.limit
+            details = {"trip": violation.trip, "limit": limit, "by_s": violation.by / 1000}
             alert = self._alert(now, kind, sentence(violation, vehicle), **details)
             yield f"{violation.limit} {violation.trip}", (violation.certain, violation.by, alert)
         for trip in execution.progress.ready_by:

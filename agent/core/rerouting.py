@@ -21,7 +21,7 @@ def apply(
     """Changes nothing if it raises `Stale`. The routes in question must have been brought up to `now`."""
     if any(fleet.is_mirrored(vehicle) and vehicle != change.broken_down for vehicle in change.routes):
         raise Stale
-    booked, plan = plan.scenario.trip_by_id, changed_plan(plan, change)
+    booked, promises, plan = plan.scenario.trip_by_id, plan.promises or {}, changed_plan(plan, change)
     scenario = plan.scenario
     before = {name: fleet.vehicles[name].execution for name in change.routes if name in fleet.vehicles}
     ready = {
@@ -38,6 +38,9 @@ def apply(
             execution.progress.unseen |= dict.fromkeys(
                 new, fleet.state.vehicles[vehicle].published.revision + 1
             )
+            for trip in change.moved:
+                if promises.get(trip) != (plan.promises or {}).get(trip):  # so that it is published again
+                    fleet.state.vehicles[vehicle].published.trips.pop(trip, None)
     fleet.plan = plan
     fleet.state.edition, fleet.state.has_activity = change.edition, True
     if change.broken_down is not None:
@@ -54,7 +57,7 @@ def apply(
     fleet.changed |= {name: None for name, it in fleet.vehicles.items() if it.execution.progress.held}
     decisions += fleet.about_the_unserved(filter(None, change.moved.values()), now)
     previous = {trip: vehicle for vehicle, execution in before.items() for trip in execution.points.pickups}
-    return decisions, tuple(_move(fleet, scenario, change, trip, previous.get(trip)) for trip in change.moved)
+    return decisions, tuple(_move(fleet, change, trip, previous.get(trip)) for trip in change.moved)
 
 
 def _execution_of(
@@ -85,7 +88,7 @@ def _execution_of(
     return execution
 
 
-def _move(fleet: FleetDispatch, scenario: Scenario, change: Change, trip: str, previous: str | None) -> Move:
+def _move(fleet: FleetDispatch, change: Change, trip: str, previous: str | None) -> Move:
     if unserved := change.moved[trip]:
         return Move(trip=trip, state=unserved.trip_state, vehicle=None, previous=previous)
     vehicle = fleet.carrier(trip)
@@ -93,4 +96,4 @@ def _move(fleet: FleetDispatch, scenario: Scenario, change: Change, trip: str, p
     told = fleet.state.vehicles[vehicle].published.trips.get(trip)
     if told is None:  # a fleet that announces nothing
         return Move(trip=trip, state="waiting", vehicle=vehicle, previous=previous)
-    return told.as_move(trip, vehicle, previous, scenario.zone)
+    return told.as_move(trip, fleet.vehicles[vehicle].execution.points, previous)

@@ -4,6 +4,7 @@ from agent.replan.candidate import Answer, CandidatePlan, describe_moves
 from agent.replan.evaluation import describe_lateness, evaluate
 from agent.replan.placement import PlacementOptions, place, place_late
 from agent.replan.removal import remove_trips
+from agent.route.points import RoutePoints
 from messages.commands import Refused
 from messages.schedules import Move
 from messages.times import MINUTE, SECOND, duration
@@ -58,6 +59,12 @@ def accept(candidate: CandidatePlan, name: str) -> Answer:
     return Answer(candidate, describe_moves(candidate) + describe_lateness(candidate))
 
 
+def _party(candidate: CandidatePlan, host: str) -> list[str]:
+    """All who change vehicle if this trip does."""
+    party = candidate.party(host, candidate.carriers[host].pickups)
+    return party + candidate.bound_returns(party)
+
+
 def _excess(candidate: CandidatePlan, vehicle: str) -> int:
     route = candidate.routes[vehicle]
     return evaluate(candidate, route).excess if route.stops else 0
@@ -73,7 +80,7 @@ def _one_move(candidate: CandidatePlan, vehicle: str, excess: int) -> tuple[Cand
     others = [name for name in candidate.routes if name != vehicle]
     choices = []
     for host in sorted(hosts, key=lambda trip: trip not in harmed)[:PARTIES_TRIED]:
-        party = candidate.party(host, route.pickups)
+        party = _party(candidate, host)
         reduced = remove_trips(candidate, party)
         if (left := _excess(reduced, vehicle)) <= max(0, excess - WORTH_MOVING):
             choices.append((left, reduced, party))
@@ -93,7 +100,7 @@ def _less_late(candidate: CandidatePlan, vehicle: str, excess: int) -> tuple[Can
     )
     if host is None:
         return None
-    party = candidate.party(host, route.pickups)
+    party = _party(candidate, host)
     reduced = remove_trips(candidate, party)
     if (moved := place_late(reduced, party, [name for name in candidate.routes if name != vehicle])) is None:
         return None
@@ -105,4 +112,4 @@ def _less_late(candidate: CandidatePlan, vehicle: str, excess: int) -> tuple[Can
 def _move(candidate: CandidatePlan, trip: str, previous: str) -> Move:
     route = candidate.carriers[trip]
     estimate = evaluate(candidate, route).estimates[trip]._replace(state="waiting")
-    return estimate.as_move(trip, route.vehicle.id, previous, candidate.scenario.zone)
+    return estimate.as_move(trip, RoutePoints(candidate.scenario, route.vehicle, route.stops), previous)
