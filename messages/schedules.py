@@ -42,6 +42,8 @@ class ScheduledStop(Message):
     lon: float | None = None
     approximate_m: float | None = None
     """How far the door may be from `lat` and `lon`, where they are only an estimate."""
+    promised: Range | None = None
+    """At a pick-up: the window told to the patient. Nobody is collected before it opens."""
     eta: Range | None = None
     """At a stop ahead: the earliest and latest arrival, while traffic stays inside its bounds."""
     arrive_at: datetime | None = None
@@ -90,6 +92,8 @@ class TripUpdate(Message):
     pickup: Range | None = None
     """The earliest and latest start of boarding."""
     dropoff: Range | None = None
+    promised: Range | None = None
+    """The window told to the patient. It changes only by a command that says so in its reply."""
     reason: str | None = None
     """Why the trip left its vehicle during the day."""
     confirmed: bool | None = None
@@ -113,6 +117,8 @@ class Move(Message):
     """Of the trip's own limits afterwards."""
     pickup: Range | None = None
     dropoff: Range | None = None
+    promised: Range | None = None
+    """The window to tell the patient."""
 
 
 class Offer(Message):
@@ -131,12 +137,16 @@ class Reply(Message):
     id: str
     accepted: bool
     reason: str
+    detail: str | None = None
+    """What lies behind a refusal, where there is more to say."""
     moves: tuple[Move, ...] = ()
     """Each trip that was booked, moved, called off or left without a vehicle."""
     displaced: tuple[str, ...] = ()
     """The trips that gave way to an emergency. `moves` says what became of them."""
     at_risk: tuple[str, ...] = ()
     """The trips on the changed routes whose limits are not guaranteed."""
+    to_call: tuple[str, ...] = ()
+    """The trips whose promise changed. `moves` has their new windows."""
     deferred: bool = False
     """Accepted, and not yet carried out: it waits for a vehicle that is out of touch."""
     rehearsal: bool = False

@@ -169,6 +169,8 @@ class Publisher:
         about: dict[str, Any] = {"id": stop.id, "kind": stop.kind, "place": stop.place}
         if stop.trip is not None:
             about["trip"] = stop.trip
+            if stop.promised:
+                about["promised"] = self.execution.points.promised(stop.trip)
         if place.lat is not None:
             about["lat"], about["lon"] = place.lat, place.lon
         if place.approximate_m:
@@ -192,7 +194,7 @@ class Publisher:
     def trip_update(self, trip: str, revision: int, now: int) -> TripUpdate:
         """What was last published of the trip."""
         estimate = self.published.trips[trip]
-        return TripUpdate(
+        update = TripUpdate(
             trip=trip,
             revision=revision,
             at=to_instant(now, self._zone),
@@ -203,6 +205,8 @@ class Publisher:
             dropoff=to_range(estimate.dropoff, self._zone),
             confirmed=estimate.confirmed,
         )
+        promised = self.execution.points.promised(trip)
+        return update.model_copy(update={"promised": promised}) if promised else update
 
     def _alerts(self, now: int, status: Status) -> Iterator[Alert]:
         """Each trouble is told when it appears, when it becomes certain, and when it gets much worse."""

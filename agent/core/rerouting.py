@@ -54,7 +54,7 @@ def apply(
     fleet.changed |= {name: None for name, it in fleet.vehicles.items() if it.execution.progress.held}
     decisions += fleet.about_the_unserved(filter(None, change.moved.values()), now)
     previous = {trip: vehicle for vehicle, execution in before.items() for trip in execution.points.pickups}
-    return decisions, tuple(_move(fleet, scenario, change, trip, previous.get(trip)) for trip in change.moved)
+    return decisions, tuple(_move(fleet, change, trip, previous.get(trip)) for trip in change.moved)
 
 
 def _execution_of(
@@ -85,7 +85,7 @@ def _execution_of(
     return execution
 
 
-def _move(fleet: FleetDispatch, scenario: Scenario, change: Change, trip: str, previous: str | None) -> Move:
+def _move(fleet: FleetDispatch, change: Change, trip: str, previous: str | None) -> Move:
     if unserved := change.moved[trip]:
         return Move(trip=trip, state=unserved.trip_state, vehicle=None, previous=previous)
     vehicle = fleet.carrier(trip)
@@ -93,4 +93,4 @@ def _move(fleet: FleetDispatch, scenario: Scenario, change: Change, trip: str, p
     told = fleet.state.vehicles[vehicle].published.trips.get(trip)
     if told is None:  # a fleet that announces nothing
         return Move(trip=trip, state="waiting", vehicle=vehicle, previous=previous)
-    return told.as_move(trip, vehicle, previous, scenario.zone)
+    return told.as_move(trip, fleet.vehicles[vehicle].execution.points, previous)

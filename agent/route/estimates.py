@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agent.route.evidence import Evidence
 from agent.route.execution import RouteExecution, Span, status_of
-from agent.route.points import arrival, departure, serving, stop_of
+from agent.route.points import RoutePoints, arrival, departure, serving, stop_of
 from messages.schedules import Move, Range, Status, TripState
 from messages.times import MINUTE, to_instant
 from planner.rides.rules import RouteLimits
@@ -23,16 +23,18 @@ class TripEstimate(NamedTuple):
     dropoff: Span
     confirmed: bool | None = None
 
-    def as_move(self, trip: str, vehicle: str, previous: str | None, zone: tzinfo) -> Move:
-        return Move(
+    def as_move(self, trip: str, points: RoutePoints, previous: str | None) -> Move:
+        zone, promised = points.scenario.zone, points.promised(trip)
+        move = Move(
             trip=trip,
             state=self.state,
-            vehicle=vehicle,
+            vehicle=points.vehicle.id,
             previous=previous,
             status=self.status,
             pickup=to_range(self.pickup, zone),
             dropoff=to_range(self.dropoff, zone),
         )
+        return move.model_copy(update={"promised": promised}) if promised else move
 
 
 def to_range(span: Span, zone: tzinfo) -> Range:

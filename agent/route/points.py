@@ -7,6 +7,7 @@ from sys import intern
 
 from messages.plan import Stop
 from messages.scenario import Scenario, Vehicle
+from messages.schedules import Range
 from messages.times import ms_up
 from planner.rides.network import leg_bounds, points_of, ready_point, route_network
 from planner.rides.rules import parking_ms, service_ms
@@ -97,6 +98,11 @@ class RoutePoints:
         """When each trip's pick-up window opens, or 0."""
         trips = self.scenario.trip_by_id
         return {trip: self.scenario.span(trips[trip].pickup)[0] or 0 for trip in self.pickups}
+
+    def promised(self, trip: str) -> Range | None:
+        """In the scenario's time zone, however the plan was stored."""
+        window, zone = self.stops[self.pickups[trip]].promised, self.scenario.zone
+        return window and (window[0].astimezone(zone), window[1].astimezone(zone))
 
     def is_driven(self, stop: int) -> bool:
         """False if the stop is at the same place as the one before."""

@@ -8,9 +8,9 @@ from messages.schedules import Alert, Decision, Reply, Schedule, ScheduledStop, 
 
 LATER_FIELDS: dict[type[Decision | ScheduledStop], set[str]] = {
     Schedule: {"also_here", "unconfirmed"},
-    ScheduledStop: {"approximate_m"},
-    TripUpdate: {"confirmed", "open_alert", "rehearsal"},
-    Reply: {"rehearsal", "cause", "wait_until", "in_the_way"},
+    ScheduledStop: {"approximate_m", "promised"},
+    TripUpdate: {"confirmed", "open_alert", "rehearsal", "promised"},
+    Reply: {"rehearsal", "cause", "wait_until", "in_the_way", "to_call", "detail"},
     Alert: {"cause", "open", "date"},
 }
 

@@ -4,6 +4,7 @@ from agent.replan.candidate import Answer, CandidatePlan, describe_moves
 from agent.replan.evaluation import describe_lateness, evaluate
 from agent.replan.placement import PlacementOptions, place, place_late
 from agent.replan.removal import remove_trips
+from agent.route.points import RoutePoints
 from messages.commands import Refused
 from messages.schedules import Move
 from messages.times import MINUTE, SECOND, duration
@@ -105,4 +106,4 @@ def _less_late(candidate: CandidatePlan, vehicle: str, excess: int) -> tuple[Can
 def _move(candidate: CandidatePlan, trip: str, previous: str) -> Move:
     route = candidate.carriers[trip]
     estimate = evaluate(candidate, route).estimates[trip]._replace(state="waiting")
-    return estimate.as_move(trip, route.vehicle.id, previous, candidate.scenario.zone)
+    return estimate.as_move(trip, RoutePoints(candidate.scenario, route.vehicle, route.stops), previous)
