@@ -67,6 +67,8 @@ class Stop(Document):
     """A window for serving that the planner adds, such as one that keeps a return after its outward trip."""
     promised: tuple[Instant, Instant] | None = None
     """At a pick-up: its trip's entry in the plan's `promises`."""
+    told: tuple[Instant, Instant] | None = None
+    """At a pick-up: when it was expected before a live change. An empty vehicle aims for it, as no limit."""
     soft_ride_s: Seconds | None = None
     """At a pick-up with no ride limit: the longest ride, for as long as no real limit suffers for it."""
     which_break: Break | None = None

@@ -31,9 +31,11 @@ from messages.commands import (
     Undo,
 )
 from messages.errors import listed, suggestion
+from messages.scenario import Scenario
 from messages.schedules import Alert, Decision, Move, Offer, Reply
 from messages.times import to_instant, to_ms
 from messages.uplink import ForVehicle
+from planner.rides.rules import with_defaults
 
 MAX_PENDING = 500
 OFFERS_REMEMBERED = 50
@@ -183,9 +185,20 @@ def _queue(fleet: FleetDispatch, command: Command, now: int) -> list[Decision]:
             patient_commands.check_no_show(fleet, command, now)
         if patient_commands.needs_second_word(fleet, command):
             command = command.model_copy(update={"keep_return": True, "driver": fleet.carrier(command.trip)})
+    if isinstance(command, Book):
+        command = _with_defaults(command, fleet.plan.scenario)
     fleet.state.pending[command.id] = command
     fleet.searches.append(SearchRequest(command))
     return []
+
+
+def _with_defaults(command: Book, scenario: Scenario) -> Book:
+    """It is done here, since neither a snapshot nor a search's job shows which keys a trip left out."""
+    if scenario.format == 1:
+        return command
+    defaults = scenario.defaults, scenario.manifest.defaults if scenario.manifest else None
+    trip, *linked = (with_defaults(each, *defaults) for each in (command.trip, *command.linked))
+    return command.model_copy(update={"trip": trip, "linked": tuple(linked)})
 
 
 def _answer(
@@ -199,7 +212,9 @@ def _answer(
     executions = [fleet.vehicles[name].execution for name in rerouted if name in fleet.vehicles]
     at_risk = tuple(dict.fromkeys(it.trip for each in executions for it in each.violations if it.trip))
     decisions = _after_command(fleet, command, moves, now) if result.accepted else []
-    details = {"moves": moves, "displaced": result.displaced, "at_risk": at_risk}
+    details: dict[str, Any] = {"moves": moves, "displaced": result.displaced, "at_risk": at_risk}
+    details |= {"to_call": result.to_call} if fleet.plan and fleet.plan.format > 1 else {}
+    details |= {"detail": result.detail} if result.detail else {}
     decisions.append(_reply(fleet, command, result.reason, accepted=result.accepted, **details))
     if command.repeated and not result.accepted:
         decisions.append(

@@ -168,7 +168,8 @@ def check_no_show(fleet: FleetDispatch, command: NoShow, now: int) -> None:
             f"{trip}'s pick-up is further on; report a no-show from the door, or call the desk.",
             cause="further_on",
         )
-    there = next(iter(evidence.times_here(pickup)), None) or unaided_times(execution, slowest=False)[pickup]
+    came = next(iter(evidence.times_here(pickup)), None)
+    there = came + points.parking(pickup) if came else unaided_times(execution, slowest=False)[pickup]
     due = evidence.boards_from(trip) if evidence.is_ready(trip) else points.ready[trip][1]
     wait = NO_SHOW_WAIT if points.scenario.no_show_wait_s is None else ms_up(points.scenario.no_show_wait_s)
     if min(to_ms(command.at), now) < (allowed := max(due, there) + wait):

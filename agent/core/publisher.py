@@ -225,7 +225,9 @@ class Publisher:
         execution, vehicle = self.execution, self._vehicle
         for violation in execution.proof.violations:
             kind: AlertKind = "late" if violation.certain else "at_risk"
-            details = {"trip": violation.trip, "limit": violation.limit, "by_s": violation.by / 1000}
+            # Apps know a limit by its key in the scenario, and a promise narrows the trip's `pickup`.
+            limit = "pickup" if violation.limit == "promise" else violation.limit
+            details = {"trip": violation.trip, "limit": limit, "by_s": violation.by / 1000}
             alert = self._alert(now, kind, sentence(violation, vehicle), **details)
             yield f"{violation.limit} {violation.trip}", (violation.certain, violation.by, alert)
         for trip in execution.progress.ready_by:

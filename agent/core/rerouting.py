@@ -21,7 +21,7 @@ def apply(
     """Changes nothing if it raises `Stale`. The routes in question must have been brought up to `now`."""
     if any(fleet.is_mirrored(vehicle) and vehicle != change.broken_down for vehicle in change.routes):
         raise Stale
-    booked, plan = plan.scenario.trip_by_id, changed_plan(plan, change)
+    booked, promises, plan = plan.scenario.trip_by_id, plan.promises or {}, changed_plan(plan, change)
     scenario = plan.scenario
     before = {name: fleet.vehicles[name].execution for name in change.routes if name in fleet.vehicles}
     ready = {
@@ -38,6 +38,9 @@ def apply(
             execution.progress.unseen |= dict.fromkeys(
                 new, fleet.state.vehicles[vehicle].published.revision + 1
             )
+            for trip in change.moved:
+                if promises.get(trip) != (plan.promises or {}).get(trip):  # so that it is published again
+                    fleet.state.vehicles[vehicle].published.trips.pop(trip, None)
     fleet.plan = plan
     fleet.state.edition, fleet.state.has_activity = change.edition, True
     if change.broken_down is not None:

@@ -102,6 +102,8 @@ class SearchResult(Message):
     missed: str | None = None
     change: Change | None = None
     displaced: tuple[str, ...] = ()
+    to_call: tuple[str, ...] = ()
+    detail: str | None = None
     offered: tuple[Move, ...] = ()
     accepted: bool = True
 

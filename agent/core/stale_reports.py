@@ -88,7 +88,7 @@ def _give_back(
         for it in party
         if fleet.carrier(it) == other and not ((gone := fleet.absence(it)) and gone.state == "cancelled")
     ]
-    own = [it for it in former.stops if it.trip in party]
+    own = [_as_now_promised(fleet, it) for it in former.stops if it.trip in party]
     out_of_reach = {*fleet.state.broken_down, *fleet.mirrored}
     if vehicle not in fleet.vehicles or out_of_reach & {vehicle, other}:
         return None
@@ -114,12 +114,13 @@ def _give_back(
         if (gone := fleet.absence(it))
         for back in ((b, it) for b in gone.kept_returns or ())
     )
-    change_routes(
-        fleet,
-        executions,
-        tuple(party),
-        tuple(trips[back].model_copy(update={"return_of": out}) for back, out in kept),
+    retied = [trips[back].model_copy(update={"return_of": out}) for back, out in kept]
+    # What the driver has done may part a return from its outward trip's vehicle.
+    tied = (trips[each] for it in party for each in (it, *fleet.returns_of(it)))
+    retied += (
+        it.model_copy(update={"same_vehicle": None}) for it in tied if it.same_vehicle and other != vehicle
     )
+    change_routes(fleet, executions, tuple(party), tuple(retied))
     fleet.replace_execution(regained)
     decisions: list[Decision] = []
     if other is not None and other != vehicle:
@@ -132,6 +133,12 @@ def _give_back(
         message = f"{trip} is with {vehicle} after all, whose driver had not had the change{stands_down}"
         decisions.append(fleet.alert(now, "moved", message, vehicle=vehicle, trip=trip))
     return decisions
+
+
+def _as_now_promised(fleet: FleetDispatch, stop: Stop) -> Stop:
+    """A command may have replaced the promise since the trip left, and only a command may change it."""
+    window = (fleet.plan.promises or {}).get(stop.trip or "") if fleet.plan else None
+    return stop.model_copy(update={"promised": window}) if window and stop.kind == "pickup" else stop
 
 
 def _without(execution: RouteExecution, trips: Sequence[str], now: int) -> RouteExecution | None:
@@ -147,7 +154,7 @@ def _without(execution: RouteExecution, trips: Sequence[str], now: int) -> Route
             if was.trip not in trips
         ),
     ]
-    route = relinked(points.scenario, direct, [points.stops]) or stops
+    route = relinked(points, direct) or stops
     return spliced(execution.progress, RoutePoints(points.scenario, points.vehicle, route), now, {})
 
 

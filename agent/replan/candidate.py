@@ -14,11 +14,12 @@ from agent.route.evidence import Evidence
 from agent.route.execution import Progress, RouteExecution
 from agent.route.points import RoutePoints, arrival, serving
 from agent.route.splice import as_via, settled_stops
-from messages.plan import Leg, Plan, Stop, StopKind, Unserved, is_stop_named, stop_id
+from messages.commands import Book, Breakdown
+from messages.plan import Leg, Plan, Stop, StopKind, Unserved, is_stop_named, promises_in, stop_id
 from messages.scenario import Scenario, Trip, Vehicle
-from messages.schedules import Move
+from messages.schedules import Move, Range
 from messages.times import ms_up
-from planner.rides.rules import RouteLimits
+from planner.rides.rules import RouteLimits, breaks_left
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,11 @@ class CandidateRoute:
             if (due := instruction.serve_at if unserved else instruction.depart_at) is not None:
                 at = max(now, min(at, due))
             settled += instruction.depart_at is not None and instruction.depart_at <= now + lead
-        if _has_rested(scenario, vehicle, stops, progress, now):
-            vehicle = vehicle.model_copy(update={"break_": None})
-        return cls(vehicle, stops, progress, settled, at)
+        command = job.request.command
+        if isinstance(command, Breakdown) or (isinstance(command, Book) and command.emergency):
+            # Nobody urgent waits while a vehicle is held back for a time that was only expected.
+            stops = tuple(stop.model_copy(update={"told": None}) if stop.told else stop for stop in stops)
+        return cls(_rested(scenario, vehicle, stops, progress, now), stops, progress, settled, at)
 
     @cached_property
     def head(self) -> tuple[Stop, ...]:
@@ -59,7 +62,7 @@ class CandidateRoute:
 
     @cached_property
     def tail(self) -> tuple[Stop, ...]:
-        """The pick-ups and drop-offs after the head, and the end. The break is put in again later."""
+        """The pick-ups and drop-offs after the head, and the end. The breaks are put in again later."""
         rest = tuple(stop for stop in self.stops[self.settled :] if stop.kind not in ("break", "via"))
         return rest or (self.new_stop("end", self.vehicle.end_place),)
 
@@ -73,18 +76,17 @@ class CandidateRoute:
 
     @cached_property
     def legs(self) -> Mapping[tuple[str, str], Leg | None]:
-        """The legs that it has, by the ids of their ends, across a break that is at one of those ends."""
+        """The legs that it has, by the ids of their ends, across the breaks that are at those ends."""
         legs: dict[tuple[str, str], Leg | None] = {}
         for index, stop in enumerate(self.stops[1:], 1):
-            before = self.stops[index - 1]
-            legs[before.id, stop.id] = stop.leg
-            if before.kind == "break" and not (before.leg and stop.leg):
-                legs[self.stops[index - 2].id, stop.id] = before.leg or stop.leg
+            leg = legs[self.stops[index - 1].id, stop.id] = stop.leg
+            while (before := self.stops[index := index - 1]).kind == "break" and not (before.leg and leg):
+                leg = legs[self.stops[index - 1].id, stop.id] = before.leg or leg
         return legs
 
-    @property
-    def needs_break(self) -> bool:
-        return self.vehicle.break_ is not None and all(stop.kind != "break" for stop in self.head)
+    @cached_property
+    def metres(self) -> float:
+        return metres_of(self.stops)
 
     def served_at(self, index: int) -> int | None:
         return self.progress.timeline.time(serving(index))
@@ -115,18 +117,27 @@ class CandidateRoute:
         return {stop.trip: index for index, stop in enumerate(self.stops) if stop.trip and stop.kind == kind}
 
 
-def _has_rested(
+def metres_of(stops: Iterable[Stop]) -> float:
+    return sum(stop.leg.metres for stop in stops if stop.leg)
+
+
+def _rested(
     scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], progress: Progress, now: int
-) -> bool:
-    """A driver who has stood idle at the depot through a break's time has had the break."""
+) -> Vehicle:
+    """Without the breaks that its driver has had. Time spent idle with no route counts for each."""
     times = progress.timeline.times
-    if vehicle.break_ is None or any(stop.kind == "break" for stop in stops):
-        return False
     if stops and len(times) <= arrival(len(stops) - 1):
-        return False
-    opens, closes = map(scenario.instant, vehicle.break_.window)
-    begins = max([opens, *times[-1:]])
-    return begins <= closes and begins + ms_up(vehicle.break_.duration_s) <= now
+        return vehicle
+    idle_from, owed = times[-1] if times else 0, scenario.breaks_of(vehicle)
+    for each in breaks_left(scenario, vehicle, stops):
+        opens, closes = map(scenario.instant, each.window)
+        begins = max(opens, idle_from)
+        if begins <= closes and (ends := begins + ms_up(each.duration_s)) <= now:
+            owed.remove(each)
+            idle_from = ends
+    if len(owed) == len(scenario.breaks_of(vehicle)):
+        return vehicle
+    return vehicle.model_copy(update={"break_": None} if vehicle.break_ else {"breaks": tuple(owed)})
 
 
 Absence = Literal["unserved", "cancelled", "no_show"]
@@ -144,10 +155,15 @@ class CandidatePlan:
     told: Mapping[str, TripEstimate]
     direct_s: Mapping[str, float | None]
     """What each trip's `max_ride_factor` multiplies. It stays when the trip changes vehicle."""
+    promises: Mapping[str, Range]
+    """They stay too."""
+    unpromised: tuple[str, ...] = ()
+    """The trips that have given up their promise for a new one."""
     rerouted: tuple[str, ...] = ()
     moved: Mapping[str, Unserved | None] = field(default_factory=dict)
     broken_down: str | None = None
-    promised: tuple[str, ...] = ()
+    behind_delays: tuple[str, ...] = ()
+    """As `Change.promised`."""
 
     @classmethod
     def of(cls, job: SearchJob, plan: Plan, travel: LiveTravel) -> Self:
@@ -162,7 +178,7 @@ class CandidatePlan:
         told = {trip: estimate for trips in job.told.values() for trip, estimate in trips.items()}
         pickups = (stop for stops in planned.values() for stop in stops if stop.kind == "pickup")
         direct_s = {stop.trip: stop.direct_s for stop in pickups if stop.trip}
-        return cls(job, plan, scenario, travel, routes, ready, told, direct_s)
+        return cls(job, plan, scenario, travel, routes, ready, told, direct_s, promises_in(plan.routes))
 
     @cached_property
     def carriers(self) -> dict[str, CandidateRoute]:
@@ -181,6 +197,25 @@ class CandidatePlan:
     def in_service(self) -> list[CandidateRoute]:
         out = {*self.job.broken_down, *self.job.mirrored, self.broken_down}
         return [route for name, route in self.routes.items() if name not in out]
+
+    @property
+    def makes_promises(self) -> bool:
+        """A plan of format 1 has neither promises nor soft ride limits, and its changes bring none."""
+        return self.scenario.format > 1
+
+    def as_found(self, vehicle: str) -> CandidateRoute:
+        """The vehicle's route when the search began."""
+        stops = next((route.stops for route in self.plan.routes if route.vehicle == vehicle), ())
+        return CandidateRoute.of(
+            self.plan.scenario, self.plan.scenario.vehicle_by_id[vehicle], stops, self.job
+        )
+
+    def is_owed_a_promise(self, trip: str) -> bool:
+        """It has come into the day, or given up the promise that it had."""
+        if trip not in self.moved or self.scenario.trip_by_id[trip].ready is not None:
+            return False
+        is_new = trip not in self.plan.scenario.trip_by_id or self.absence(trip) is not None
+        return is_new or trip in self.unpromised
 
     def limits(self, route: CandidateRoute, excused: Container[str | None] = ()) -> RouteLimits:
         return RouteLimits(self.scenario, route.vehicle, self.job.now, self.ready, excused)
@@ -223,6 +258,19 @@ class CandidatePlan:
         """The trip and its companions, as far as they are among these."""
         return [each for each in self.followers(trip, returns=False) if each in among]
 
+    def bound_returns(self, party: Sequence[str]) -> list[str]:
+        """The waiting returns that must change vehicle if the party does, each before its companions."""
+        found = list(party)
+        for trip in found:
+            for back in self.returns.get(trip, ()):
+                if self.scenario.trip_by_id[back].same_vehicle and back not in found:
+                    found += filter(self._is_movable, self.followers(back, returns=False))
+        return found[len(party) :]
+
+    def _is_movable(self, trip: str) -> bool:
+        absence = self.moved[trip] if trip in self.moved else self.absence(trip)
+        return not (absence or self.has_boarded(trip) or self.is_out_of_reach(trip))
+
     def parties(self, trips: Collection[str]) -> list[list[str]]:
         """These trips in parties, in the order in which to place them."""
         hosts = (trip for trip in trips if self.scenario.trip_by_id[trip].with_ not in trips)
@@ -249,6 +297,11 @@ class CandidatePlan:
     def with_trips(self, *trips: Trip) -> Self:
         return replace(self, scenario=amended(self.scenario, trips=trips))
 
+    def without_promises(self, trips: Collection[str]) -> Self:
+        """For trips that are on no route. Each gets a new promise once it is placed."""
+        promises = {trip: window for trip, window in self.promises.items() if trip not in trips}
+        return replace(self, promises=promises, unpromised=(*self.unpromised, *trips))
+
     def with_absence(self, trip: str, state: Absence, reason: str, **details: Any) -> Self:
         """For a trip that is on no route. The reason reaches its patient, so it names no other trip."""
         return replace(
@@ -272,7 +325,7 @@ class CandidatePlan:
             },
             moved=dict(self.moved),
             broken_down=self.broken_down,
-            promised=self.promised,
+            promised=self.behind_delays,
         )
 
     def _with_paths(self, route: CandidateRoute) -> tuple[Stop, ...]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from agent.replan.candidate import CandidatePlan, CandidateRoute
 from agent.replan.insertion import OpenRoute, insertions
+from agent.replan.moving import move
 from agent.replan.placement import PlacementOptions, place
 from agent.replan.removal import drop, remove_trips
 from messages.scenario import Trip
@@ -18,8 +19,8 @@ COMPARED = 4
 
 
 class Displacement(NamedTuple):
-    loss: tuple[int, int, int, int]
-    """Of the trips left unserved: the returns, the top priority, the count. Then how many gave way."""
+    loss: tuple[int, int, int, int, int]
+    """Of the unserved: the returns, the top priority, the count. Then the promises lost, and who gave way."""
     candidate: CandidatePlan
     displaced: tuple[str, ...]
 
@@ -33,7 +34,7 @@ def displace(
         found = _replaced(roomy, parties)
         if best is None or found.loss < best.loss:
             best = found
-        if not best.loss[2]:
+        if not any(best.loss[2:4]):
             break
     return best
 
@@ -104,11 +105,14 @@ def _apart(candidate: CandidatePlan, span: tuple[int, int], party: list[str]) ->
 def _replaced(candidate: CandidatePlan, parties: list[list[str]]) -> Displacement:
     trips, before = candidate.scenario.trip_by_id, candidate.moved
     for party in candidate.in_turn(parties):
-        if candidate.moved.get(party[0]) is None:
-            reason = f"{party[0]} gave way to an emergency, and no other vehicle can keep its limits."
-            candidate = place(candidate, party) or drop(candidate, party[0], "unserved", reason)
+        if party[0] not in candidate.carriers and candidate.moved.get(party[0]) is None:
+            only = trips[party[0]].vehicle
+            cause = f"only {only} may take it" if only else "no other vehicle can keep its limits"
+            reason = f"{party[0]} gave way to an emergency, and {cause}."
+            candidate = move(candidate, party) or drop(candidate, party[0], "unserved", reason)
     lost = [trips[trip] for trip, absence in candidate.moved.items() if absence and trip not in before]
     stranded = sum(candidate.has_boarded(trip.return_of or "") for trip in lost)
     displaced = tuple(trip for party in parties for trip in party)
-    loss = stranded, max((trip.priority for trip in lost), default=-10_000), len(lost), len(displaced)
+    top = max((trip.priority for trip in lost), default=-10_000)
+    loss = stranded, top, len(lost), len(candidate.unpromised), len(displaced)
     return Displacement(loss, candidate, displaced)

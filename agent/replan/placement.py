@@ -10,6 +10,7 @@ from agent.replan.candidate import CandidatePlan, CandidateRoute
 from agent.replan.evaluation import Evaluation, evaluate, evaluate_if_controllable
 from agent.replan.insertion import Insertion, OpenRoute, insertions
 from agent.route.proof import Violation
+from messages.plan import Stop
 from messages.schedules import IN_TROUBLE
 from messages.times import MINUTE, to_instant
 from planner.rides.rules import NEVER
@@ -20,6 +21,7 @@ MAX_CHECKED = 80
 BREAKS_TRIED = 2
 COMPARED = 4
 LATE_COMPARED = 5
+BOUND_ROUNDS = 5
 URGENT_SLACK = 5 * MINUTE
 
 
@@ -37,6 +39,8 @@ class PlacementOptions(NamedTuple):
     """Failing all else, a route that is in trouble already may take it. This goes for every trip."""
     seen: dict[str, OpenRoute] | None = None
     """Saves working out unchanged routes again, when many trips are placed in one search."""
+    long_rides: bool = False
+    """After all else, soft ride limits may be passed. This goes for every trip."""
 
 
 ANYWHERE = PlacementOptions()
@@ -45,38 +49,75 @@ ANYWHERE = PlacementOptions()
 def place(
     candidate: CandidatePlan, trips: Sequence[str], options: PlacementOptions = ANYWHERE
 ) -> CandidatePlan | None:
-    """Put all these trips, in order, into routes that stay controllable. The options are for the first."""
+    """Put all these trips, in order, into routes that stay controllable. The options are for the first.
+
+    Soft ride limits are passed only if the trips fit in no other way.
+    """
+    placed = _place(candidate, trips, options)
+    if placed is None and candidate.makes_promises:
+        return _place(candidate, trips, options._replace(long_rides=True))
+    return placed
+
+
+def _place(candidate: CandidatePlan, trips: Sequence[str], options: PlacementOptions) -> CandidatePlan | None:
     if not trips:
         return candidate
-    for placed in islice(placements(candidate, trips[0], options), COMPARED):
+    onward = options._replace(soonest=False, vehicles=None, boards_by=NEVER)
+    for placed in _first_placements(candidate, trips, options):
         taken = with_deadlines(*placed, trips[:1]) if options.soonest else placed.candidate
-        if done := place(
-            taken, trips[1:], PlacementOptions(after_delays=options.after_delays, seen=options.seen)
-        ):
+        if done := _place(taken, trips[1:], onward):
             return done
     return None
 
 
+def _first_placements(
+    candidate: CandidatePlan, trips: Sequence[str], options: PlacementOptions
+) -> Iterator[Placement]:
+    """The best few for the first trip. If a return must share its vehicle, other vehicles are tried too."""
+    untried = {name for name in candidate.routes if options.vehicles is None or name in options.vehicles}
+    is_bound = any(candidate.scenario.trip_by_id[trip].same_vehicle for trip in trips[1:])
+    for _ in range(BOUND_ROUNDS if is_bound else 1):
+        before = len(untried)
+        for placed in islice(placements(candidate, trips[0], options), COMPARED):
+            untried.discard(placed.evaluation.route.vehicle.id)
+            yield placed
+        if len(untried) in (0, before):
+            return
+        options = options._replace(vehicles=set(untried))
+
+
 def placements(candidate: CandidatePlan, trip: str, options: PlacementOptions) -> Iterator[Placement]:
     """The best first."""
+    yield from _in_proved_routes(candidate, trip, options, long_rides=False)
+    if options.after_delays:
+        yield from _after_delays(candidate, trip)
+    if options.long_rides:
+        yield from _in_proved_routes(candidate, trip, options, long_rides=True)
 
-    def rank(insertion: Insertion, boards: int, delay: int) -> tuple[int, int, float]:
+
+def _in_proved_routes(
+    candidate: CandidatePlan, trip: str, options: PlacementOptions, *, long_rides: bool
+) -> Iterator[Placement]:
+    def rank(insertion: Insertion, boards: int, delay: int, too_long: int = 0) -> tuple[int, ...]:
         route = insertion.rest.route
         # Sending out one more vehicle has a price, even where the scenario states none.
-        cost = insertion.metres * (1 if route.stops else 2)
-        return boards // MINUTE if options.soonest else 0, delay // MINUTE, cost
+        cost = round(insertion.metres * (1 if route.stops else 2))
+        riding = insertion.riding if candidate.makes_promises else 0
+        return boards // MINUTE if options.soonest else 0, too_long, delay // MINUTE, cost, riding
 
     found = [
         each
-        for each in _insertions(candidate, trip, options.vehicles, seen=options.seen)
+        for each in _insertions(candidate, trip, options.vehicles, seen=options.seen, long_ride=long_rides)
         if each.boards <= options.boards_by
     ]
     found.sort(key=lambda each: rank(each, each.boards, each.delay))
-    compared: list[tuple[tuple[int, int, float], Evaluation]] = []
-    for insertion, evaluation in _proved(found):
+    if long_rides and not options.soonest:
+        found.sort(key=lambda each: each.riding // MINUTE)
+    compared: list[tuple[tuple[int, ...], Evaluation]] = []
+    for insertion, evaluation in _proved(found, long_rides):
         boards = evaluation.estimates[trip].pickup[1]
         if boards <= options.boards_by:
-            compared.append((rank(insertion, boards, evaluation.shift), evaluation))
+            compared.append((rank(insertion, boards, evaluation.shift, evaluation.long_rides), evaluation))
             compared.sort(key=lambda entry: entry[0])
         # Estimates are at best, so nothing after this one beats one that is as good as its estimate.
         while compared and (
@@ -84,8 +125,6 @@ def placements(candidate: CandidatePlan, trip: str, options: PlacementOptions) -
         ):
             yield _placed(candidate, trip, compared.pop(0)[1])
     yield from (_placed(candidate, trip, evaluation) for _, evaluation in compared)
-    if options.after_delays:
-        yield from _after_delays(candidate, trip)
 
 
 def least_late(
@@ -136,7 +175,9 @@ def _after_delays(candidate: CandidatePlan, name: str) -> Iterator[Placement]:
     found.sort(key=lambda each: (each.delay // MINUTE, each.boards // MINUTE, each.metres))
     for evaluation in islice(_evaluated(found), LATE_COMPARED):
         if not new_violations(candidate, evaluation):
-            yield _placed(replace(candidate, promised=(*candidate.promised, name)), name, evaluation)
+            yield _placed(
+                replace(candidate, behind_delays=(*candidate.behind_delays, name)), name, evaluation
+            )
 
 
 def new_violations(candidate: CandidatePlan, evaluation: Evaluation) -> list[Violation]:
@@ -147,6 +188,13 @@ def new_violations(candidate: CandidatePlan, evaluation: Evaluation) -> list[Vio
     return [it for it in evaluation.violations if it.by > before.get((it.limit, it.trip), 0)]
 
 
+def no_worse(candidate: CandidatePlan, route: CandidateRoute, stops: Sequence[Stop]) -> bool:
+    """Whether these stops keep every limit as well as the route's own do."""
+    if route.proved:
+        return evaluate_if_controllable(candidate, route, stops) is not None
+    return not new_violations(candidate.with_route(route), evaluate(candidate, route, stops))
+
+
 def with_deadlines(candidate: CandidatePlan, evaluation: Evaluation, trips: Iterable[str]) -> CandidatePlan:
     """Urgent pick-ups on the evaluated route get deadlines, so that no later change pushes them back."""
     route = evaluation.route
@@ -155,8 +203,8 @@ def with_deadlines(candidate: CandidatePlan, evaluation: Evaluation, trips: Iter
         by = to_instant(evaluation.estimates[trip].pickup[1] + URGENT_SLACK, candidate.scenario.zone)
         stop = stops[route.pickups[trip]]
         stops[route.pickups[trip]] = stop.model_copy(update={"agreed": (stop.agreed[0], by.isoformat())})
-    promised = evaluate_if_controllable(candidate, route, stops)
-    return candidate.with_route(promised.route) if promised else candidate
+    proved = evaluate_if_controllable(candidate, route, stops, long_rides=True)
+    return candidate.with_route(proved.route) if proved else candidate
 
 
 def can_work(candidate: CandidatePlan, route: CandidateRoute) -> bool:
@@ -171,6 +219,7 @@ def _insertions(
     vehicles: Container[str] | None,
     excused: Container[str | None] = (),
     seen: dict[str, OpenRoute] | None = None,
+    long_ride: bool = True,
 ) -> list[Insertion]:
     trip = candidate.scenario.trip_by_id[name]
     candidate.travel.focus(trip.origin)
@@ -181,7 +230,9 @@ def _insertions(
         if vehicles is None or route.vehicle.id in vehicles
         if trip.with_ is None or trip.with_ in route.pickups
         if can_work(candidate, route)
-        for insertion in _leaving_nobody(insertions(_opened(candidate, route, excused, seen), trip))
+        for insertion in _leaving_nobody(
+            insertions(_opened(candidate, route, excused, seen), trip, long_ride=long_ride)
+        )
     ]
 
 
@@ -226,7 +277,7 @@ def _leaving_nobody(found: list[Insertion]) -> list[Insertion]:
     return list(filter(stays, found)) if together else found
 
 
-def _proved(found: Sequence[Insertion]) -> Iterator[tuple[Insertion, Evaluation]]:
+def _proved(found: Sequence[Insertion], long_rides: bool) -> Iterator[tuple[Insertion, Evaluation]]:
     checked = 0
     for insertion in found[:MAX_LAID_OUT]:
         rest = insertion.rest
@@ -234,7 +285,9 @@ def _proved(found: Sequence[Insertion]) -> Iterator[tuple[Insertion, Evaluation]
             if variant.lateness or checked == MAX_CHECKED:
                 break
             checked += 1
-            if evaluation := evaluate_if_controllable(rest.candidate, rest.route, variant.stops):
+            if evaluation := evaluate_if_controllable(
+                rest.candidate, rest.route, variant.stops, long_rides=long_rides
+            ):
                 yield insertion, evaluation
                 break
 

@@ -11,6 +11,7 @@ from agent.replan.placement import BREAKS_TRIED
 from agent.route.points import arrival
 from agent.route.splice import rewound, settled_stops, voided
 from messages.plan import Unserved
+from planner.rides.rules import without_ties
 
 
 def remove_trips(candidate: CandidatePlan, trips: Collection[str]) -> CandidatePlan:
@@ -60,7 +61,7 @@ def detach(
 ) -> CandidatePlan:
     """These trips go on without the ones that they depended on."""
     by_id = candidate.scenario.trip_by_id
-    return candidate.with_trips(*(by_id[trip].model_copy(update=dict.fromkeys(fields)) for trip in trips))
+    return candidate.with_trips(*(without_ties(by_id[trip], fields) for trip in trips))
 
 
 def retie_returns(candidate: CandidatePlan, absence: Unserved, trip: str) -> CandidatePlan:
@@ -109,4 +110,5 @@ def _without(candidate: CandidatePlan, route: CandidateRoute, trips: Collection[
     for stops in orders:
         if evaluation := evaluate_if_controllable(candidate, passing, stops):
             return evaluation.route
-    return min((evaluate(candidate, passing, stops) for stops in orders), key=lambda it: it.excess).route
+    tried = (evaluate(candidate, passing, stops) for stops in orders)
+    return min(tried, key=lambda it: (it.excess, it.long_rides)).route

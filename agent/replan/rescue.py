@@ -186,7 +186,9 @@ class _Search:
         candidate, group = self.candidate, layout.alights
         if layout.loss.keeps_limits:
             for variant in self.rescuers[route.vehicle.id].rest.variants(layout.order)[:BREAKS_TRIED]:
-                if not variant.lateness and (it := evaluate_if_controllable(candidate, route, variant.stops)):
+                if not variant.lateness and (
+                    it := evaluate_if_controllable(candidate, route, variant.stops, long_rides=True)
+                ):
                     yield it
         # A leg's bounds must cover the hours in which it may be driven, so no broken limit may narrow those.
         excused: set[str | None] = {*group, *(route.pickups if layout.loss.harm else ())}
@@ -217,5 +219,6 @@ class _Search:
             harm=sum(by for trip, by in added if trip and trip not in group),
             late=sum(self.weights[trip] for trip in group if any(each == trip for each, _ in added)),
             overtime=int(any(by for trip, by in added if trip is None)),
+            long_rides=evaluation.long_rides,
             time=layout.loss.time + sum(held),
         )

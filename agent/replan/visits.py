@@ -5,12 +5,13 @@ The figures are cheap estimates for the slowest traffic. `rescue` chooses by the
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from agent.replan.candidate import CandidatePlan, CandidateRoute
 from agent.replan.insertion import OpenRoute, stops_for
 from agent.replan.travel import DriveCost, Way
+from messages.plan import Stop
 from messages.times import DAY, MINUTE
 from planner.rides.rules import NEVER, StopWindow, may_share
 from planner.roads.travel import UNDRIVABLE_MS
@@ -35,6 +36,8 @@ class Loss(NamedTuple):
     """The stranded patients whose limits may break."""
     overtime: int = 0
     """The vehicles whose own limits give way further."""
+    long_rides: int = 0
+    """How far the soft ride limits of other patients are passed. Only a proof finds this."""
     time: int = 0
     """Until the stranded are reached and delivered, with the price of each visit and others' delays."""
 
@@ -90,6 +93,7 @@ class Rescuer:
         self._drives = {
             (before.stop.place, after.stop.place): drive
             for before, after, drive in zip(self._own, rest.windows, rest.drives, strict=False)
+            if rest.place_of(after.stop, before.stop.place) == after.stop.place
         }
         self._shares: dict[tuple[str, ...], bool] = {}
         if self._stops:
@@ -129,8 +133,8 @@ class Rescuer:
         late, time = 0, self._price
         for trip in trips:
             pickup, dropoff = self._stops[trip]
-            boards = leaves + self._drives[place, pickup.stop.place].needed
-            alights = boards + self._drives[pickup.stop.place, dropoff.stop.place].needed
+            boards = leaves + self._drive(place, pickup.stop).needed
+            alights = boards + self._drive(pickup.stop.place, dropoff.stop).needed
             late += self._weights[trip] * (alights + pickup.service > dropoff.closes)
             time += self._weights[trip] * (boards + alights - 2 * self.rest.limits.now)
         return Loss(late=late, time=time)
@@ -212,11 +216,25 @@ class Rescuer:
             tallies.append(self._step(tallies[-1], window))
         return tallies
 
+    def _drive(self, place: str, stop: Stop) -> DriveCost:
+        """With the parking at its end."""
+        if self.rest.place_of(stop, place) == place:
+            return DriveCost(0, 0)
+        needed, metres = self._drives[place, stop.place]
+        return DriveCost(needed + self.rest.parking(stop, place), metres)
+
+    def _is_in_range(self, order: Order) -> bool:
+        drives = (
+            self._drive(one.stop.place, other.stop) for one, other in pairwise([self.rest.last, *order])
+        )
+        is_unlimited = self.rest.route.vehicle.max_metres is None
+        return is_unlimited or self.rest.is_in_range(sum(drive.metres for drive in drives))
+
     def _step(self, tally: _Tally, window: StopWindow) -> _Tally:
         """On to this stop. `time` gains the drive, and the delay to one of the vehicle's own patients."""
         leaves, place, aboard, unbroken, harm, overtime, time = tally
         stop, trip = window.stop, window.stop.trip
-        needed, metres = self._drives[place, stop.place]
+        needed, metres = self._drive(place, stop)
         served, unbroken = max(leaves + needed, window.opens), unbroken + needed
         time += int(metres * MS_A_METRE)
         if trip is None:
@@ -266,8 +284,8 @@ class Rescuer:
                 break  # the rest of the day is as it was
         usual = planned[own]
         overtime = int(tally.overtime > usual.overtime)
-        loss = Loss(0, max(0, tally.harm - usual.harm), late, overtime, time + tally.time - usual.time)
-        return Layout(loss, order, alights) if loss < below else None
+        loss = Loss(0, max(0, tally.harm - usual.harm), late, overtime, 0, time + tally.time - usual.time)
+        return Layout(loss, order, alights) if loss < below and self._is_in_range(order) else None
 
     def _may_board(self, trip: str, aboard: tuple[str, ...]) -> bool:
         if (key := (trip, *aboard)) not in self._shares:

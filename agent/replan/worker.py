@@ -13,7 +13,7 @@ import threading
 from pathlib import Path
 from queue import SimpleQueue
 
-from agent.core import JOB, Change, SearchJob, SearchResult, changed_plan
+from agent.core import JOB, Change, SearchJob, SearchResult, amended, changed_plan
 from agent.logs import traceback_summary
 from agent.replan.candidate import Answer, CandidatePlan
 from agent.replan.commands.book import book
@@ -21,11 +21,13 @@ from agent.replan.commands.breakdown import break_down
 from agent.replan.commands.cancel import call_off
 from agent.replan.commands.confirm import confirm, recover_missed
 from agent.replan.commands.reassign import accept, relieve
+from agent.replan.finishing import finish
 from agent.replan.travel import LiveTravel
 from messages.commands import Accept, Book, Breakdown, Cancel, Confirm, NoShow, Refused
 from messages.errors import InputError
 from messages.plan import Plan
 from planner.calibration.model import TravelModel, read_model
+from planner.rides.rules import is_in_range
 from planner.rides.verify import route_problems
 from planner.roads.loading import load_map
 from planner.roads.road_map import RoadMap
@@ -54,13 +56,16 @@ class Search:
     def answer(self, job: SearchJob) -> SearchResult:
         plan, travel = current = self._editions[job.edition]
         self._editions = {job.edition: current}
-        request, accepted = job.request, True
+        request, accepted, detail, to_call = job.request, True, None, tuple[str, ...]()
         try:
             answer = _answer(CandidatePlan.of(job, plan, travel))
             if answer.candidate is not None:
                 _spare_the_mirrored(answer.candidate)
+                candidate, notes, to_call = finish(answer.candidate)
+                answer = answer._replace(candidate=candidate, reason=answer.reason + notes)
         except Refused as refusal:
             answer, accepted = Answer(None, str(refusal)), False
+            detail = refusal.details.get("detail")
         return SearchResult(
             edition=job.edition,
             command=request.command.id if request.command else None,
@@ -70,6 +75,8 @@ class Search:
             reason=answer.reason,
             change=self._propose(answer.candidate) if answer.candidate else None,
             displaced=answer.displaced,
+            to_call=to_call,
+            detail=str(detail) if detail else None,
             offered=answer.offered,
         )
 
@@ -79,18 +86,26 @@ class Search:
         # A driver's own order, or a patient found aboard, may break a rule that no search can mend.
         as_found = isinstance(command := candidate.job.request.command, Confirm) and command.state == "aboard"
         if (
-            (problems := _problems(plan, change))
+            (problems := _problems(plan, change, candidate.plan))
             and not as_found
-            and problems - _problems(candidate.plan, change)
+            and problems - _problems(candidate.plan, change, candidate.plan)
         ):
             raise UnsoundChange(problems)
         self._editions[change.edition] = plan, candidate.travel
         return change
 
 
-def _problems(plan: Plan, change: Change) -> set[str]:
+def _problems(plan: Plan, change: Change, before: Plan) -> set[str]:
+    """A route that was beyond its vehicle's range `before` is held only to the length that it had."""
+    vans = plan.scenario.vehicle_by_id
+    too_long = tuple(
+        vans[route.vehicle].model_copy(update={"max_metres": route.metres})
+        for route in before.routes
+        if not is_in_range(vans[route.vehicle], route.metres)
+    )
+    scenario = amended(plan.scenario, vehicles=too_long)
     routes = (route for route in plan.routes if route.vehicle in change.routes)
-    return {problem for route in routes for problem in route_problems(plan.scenario, route, live=True)}
+    return {problem for route in routes for problem in route_problems(scenario, route, live=True)}
 
 
 def _spare_the_mirrored(candidate: CandidatePlan) -> None:

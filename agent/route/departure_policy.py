@@ -1,7 +1,8 @@
 """Where in a safe window to act, and the times that follow from it.
 
 With a patient aboard, everything is done as soon as it is safe. An empty vehicle is held back, so that the
-waiting is over before anybody boards, but never so long that no slack is left.
+waiting is over before anybody boards and nobody is collected sooner than they were told, but never so long
+that no slack is left.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +11,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from agent.route.points import RoutePoints, departure, is_arrival, serving, stop_of
+from messages.times import to_ms
 from planner.rides.rules import NEVER, SLACK_IN_HAND, Interval
 from planner.temporal import Dispatchable, Window
 
@@ -23,6 +25,7 @@ class DeparturePolicy:
         self.aims = [points.origin] * count
         self.latest: list[int | None] = [None] * count
         unhurried = 0  # the time from which, in typical traffic, nobody has to wait aboard
+        as_told = 0  # and from which nobody is collected sooner than they were told
         for point in range(count - 1, first - 1, -1):
             earliest, latest = form.span(points.names[point])
             earliest += points.origin
@@ -30,11 +33,15 @@ class DeparturePolicy:
             stop = stop_of(point)
             goes_on_loaded = points.riders_after[stop - is_arrival(point)] > 0
             unhurried = max(earliest, unhurried - points.typical[point + 1]) if goes_on_loaded else earliest
+            as_told = as_told - points.typical[point + 1] if goes_on_loaded else 0
+            told = points.stops[stop].told if point == serving(stop) else None
+            as_told = max(as_told, to_ms(told[0])) if told else as_told
             wish = earliest
             if point == serving(stop) and not points.riders_after[stop - 1] and not points.awaited_at(stop):
-                wish = unhurried
+                # For the sake of those who board later, this patient is kept waiting only as they were told.
+                wish = max(unhurried, min(as_told, to_ms(told[1]))) if told else unhurried
             elif point == departure(stop) and not goes_on_loaded and self._is_held(stop):
-                wish = self.aims[serving(stop + 1)] - points.slowest[point + 1]
+                wish = self.aims[serving(stop + 1)] - points.slowest[point + 1] - points.slowest[point + 2]
             self.aims[point] = _with_slack(wish, earliest, latest)
 
     def _is_held(self, stop: int) -> bool:

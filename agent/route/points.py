@@ -10,7 +10,7 @@ from messages.scenario import Scenario, Vehicle
 from messages.schedules import Range
 from messages.times import ms_up
 from planner.rides.network import leg_bounds, points_of, ready_point, route_network
-from planner.rides.rules import parking_ms, service_ms
+from planner.rides.rules import parking_ms, promised_span, service_ms
 from planner.temporal import Network
 
 
@@ -95,9 +95,16 @@ class RoutePoints:
 
     @cached_property
     def opens(self) -> dict[str, int]:
-        """When each trip's pick-up window opens, or 0."""
-        trips = self.scenario.trip_by_id
-        return {trip: self.scenario.span(trips[trip].pickup)[0] or 0 for trip in self.pickups}
+        """When each trip's pick-up window and its promise have opened, or 0."""
+        trips, span = self.scenario.trip_by_id, self.scenario.span
+        return {
+            trip: max(span(trips[trip].pickup)[0] or 0, promised_span(self.stops[index])[0] or 0)
+            for trip, index in self.pickups.items()
+        }
+
+    def parking(self, stop: int) -> int:
+        """The `stop_s` that is spent at this stop's place, before anyone there is served."""
+        return sum(self.fastest[serving(it)] for it in self.stands[stop] if 0 < it <= stop)
 
     def promised(self, trip: str) -> Range | None:
         """In the scenario's time zone, however the plan was stored."""

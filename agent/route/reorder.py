@@ -38,9 +38,7 @@ def reordered(
     `past` is a part of the present route, in its order. None if no road to a later stop is `known`.
     """
     points, old = execution.points, execution.timeline
-    stops = relinked(
-        points.scenario, [*past, *rest], [points.stops, *known], driven=len(past) - (not at_first)
-    )
+    stops = relinked(points, [*past, *rest], known, driven=len(past) - (not at_first))
     if stops is None:
         return None
     indices = (points.index[stop.id] for stop in past)
@@ -59,9 +57,12 @@ def reordered(
 
 
 def relinked(
-    scenario: Scenario, order: Sequence[Stop], known: Routes, *, driven: int = 0
+    points: RoutePoints, order: Sequence[Stop], others: Routes = (), *, driven: int = 0
 ) -> tuple[Stop, ...] | None:
     """These stops with the legs between them. The first `driven` legs need no known road."""
+    scenario, known = points.scenario, [points.stops, *others]
+    if points.vehicle.open_end:
+        order = [*order[:-1], order[-1].model_copy(update={"place": order[-2].place})]
     own = {
         (before.id, before.place, stop.id, stop.place): stop.leg
         for stops in known[::-1]

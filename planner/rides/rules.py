@@ -154,6 +154,14 @@ def party_of(scenario: Scenario, trip: Trip) -> str:
     return trip.id
 
 
+def without_ties(trip: Trip, ties: Iterable[str]) -> Trip:
+    """With its `with_` or its `return_of` cleared. `same_vehicle` means nothing without the latter."""
+    cleared = dict.fromkeys(ties)
+    if "return_of" in cleared and trip.same_vehicle:
+        cleared["same_vehicle"] = None
+    return trip.model_copy(update=cleared)
+
+
 def first_outward(scenario: Scenario, trip: Trip) -> str:
     """The trip that this one returns from, through any chain. Those that share it are all served, or none."""
     while trip.return_of is not None:

@@ -170,12 +170,17 @@ def _validated(fields: dict[str, Any], subject: str) -> Command:
 
 def _in_words(reply: Reply) -> str:
     lines = [f"{'Accepted' if reply.accepted else 'Refused'}: {reply.reason}"]
+    lines += [f"  {reply.detail}"] if reply.detail else []
     for move in reply.moves:
         if move.pickup and move.dropoff:
             boards, alights = (
                 f"{first:%H:%M} to {last:%H:%M}" for first, last in (move.pickup, move.dropoff)
             )
             lines.append(f"  {move.trip}: {move.vehicle}, pick-up {boards}, drop-off {alights}")
+            if move.promised:
+                lines[-1] += f", promised {move.promised[0]:%H:%M} to {move.promised[1]:%H:%M}"
+    if reply.to_call:
+        lines.append(f"To call: {', '.join(reply.to_call)}")
     if reply.at_risk:
         lines.append(f"Not guaranteed: {', '.join(reply.at_risk)}")
     if reply.rehearsal:

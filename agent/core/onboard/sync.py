@@ -20,6 +20,7 @@ from messages.scenario import Trip
 from messages.schedules import Alert, Decision, Schedule
 from messages.times import SECOND, duration
 from messages.uplink import Report, RouteState
+from planner.rides.rules import without_ties
 from planner.rides.verify import route_problems
 
 MAX_REVISION = 2**52
@@ -246,4 +247,4 @@ def _freed(trip: Trip, gone: set[str], left: set[str], kept: set[str]) -> Trip |
     ties = ["with_"] if trip.id in left and trip.with_ in gone else []
     if trip.return_of in (gone if trip.id in left else kept):
         ties.append("return_of")
-    return trip.model_copy(update=dict.fromkeys(ties)) if ties else None
+    return without_ties(trip, ties) if ties else None

@@ -7,17 +7,17 @@ from pydantic import ValidationError
 
 from agent.core import amended
 from agent.replan.candidate import Answer, CandidatePlan, describe_moves
+from agent.replan.commands.refusal import why_not
 from agent.replan.displacement import displace
-from agent.replan.placement import PlacementOptions, least_late, new_violations, place, placements
-from agent.replan.removal import detach, retie_returns
+from agent.replan.placement import PlacementOptions, place, placements
+from agent.replan.removal import retie_returns
 from agent.replan.travel import SOURCE, Way
-from agent.route.proof import sentence
 from messages.commands import EMERGENCY_PRIORITY, Book, Refused
 from messages.errors import InputError, problems_of
 from messages.plan import Unserved
 from messages.scenario import GivenLeg, Place, Scenario, Trip
 from messages.times import DAY, MINUTE
-from planner.rides.rules import NEVER, may_share
+from planner.rides.rules import NEVER
 
 WORTH_DISPLACING = 10 * MINUTE
 """An emergency that states no deadline displaces a trip only to be collected this much sooner."""
@@ -52,7 +52,7 @@ def book(candidate: CandidatePlan, command: Book) -> Answer:
         )
         return Answer(found.candidate, reason, found.displaced)
     if booked is None:
-        raise Refused(_why_not(candidate, order))
+        raise why_not(candidate, order)
     return Answer(booked, describe_moves(booked) + reminder)
 
 
@@ -86,7 +86,8 @@ def _worth_displacing_for(candidate: CandidatePlan, trip: Trip, booked: Candidat
         return NEVER
     if trip.pickup[1] or candidate.scenario.dropoff_span(trip)[1] or trip.pickup_within_s is not None:
         return None
-    soonest = next(placements(candidate, trip.id, PlacementOptions(soonest=True, after_delays=True)))
+    options = PlacementOptions(soonest=True, after_delays=True, long_rides=True)
+    soonest = next(placements(candidate, trip.id, options))
     return soonest.evaluation.estimates[trip.id].pickup[1] - WORTH_DISPLACING
 
 
@@ -103,10 +104,10 @@ def _extended(candidate: CandidatePlan, command: Book, trips: list[Trip]) -> Can
         scenario.replace()
         travel = candidate.travel.extended(scenario)
     except ValidationError as error:
-        raise Refused(_as_in_the_command(problems_of(error), candidate.scenario, scenario, names)) from None
+        raise _as_in_the_command(problems_of(error), candidate.scenario, scenario, names) from None
     except InputError as error:
         problems = str(error).replace(f"{SOURCE}: ", "").splitlines()
-        raise Refused(_as_in_the_command(problems, candidate.scenario, scenario, names)) from None
+        raise _as_in_the_command(problems, candidate.scenario, scenario, names) from None
     direct_s = dict(candidate.direct_s)
     for trip in trips:
         _require_leaders(candidate, trip, names)
@@ -184,7 +185,7 @@ def _new_legs(candidate: CandidatePlan, command: Book) -> tuple[GivenLeg, ...]:
     return tuple(leg for leg in command.legs if (leg.origin, leg.destination) not in given)
 
 
-def _as_in_the_command(problems: list[str], before: Scenario, after: Scenario, booked: list[str]) -> str:
+def _as_in_the_command(problems: list[str], before: Scenario, after: Scenario, booked: list[str]) -> Refused:
     def field(found: re.Match[str]) -> str:
         if found[1] == "legs":
             return f"legs[{int(found[2]) - len(before.legs)}]"
@@ -194,27 +195,5 @@ def _as_in_the_command(problems: list[str], before: Scenario, after: Scenario, b
         return f"linked[{booked.index(trip) - 1}]" if booked.index(trip) else "trip"
 
     renamed = (re.sub(r"^(trips|legs)\[(\d+)\]", field, problem) for problem in problems[:MAX_PROBLEMS])
-    text = "; ".join(renamed)
-    return text if text.endswith("?") else f"{text}."
-
-
-def _why_not(candidate: CandidatePlan, order: list[str]) -> str:
-    """About the first trip that does not fit after those before it."""
-    trip = candidate.scenario.trip_by_id[order[0]]
-    if len(order) > 1 and (placed := place(candidate, order[:1], PlacementOptions(after_delays=True))):
-        return _why_not(placed, order[1:])
-    if not any(may_share(candidate.scenario, route.vehicle, trip, ()) for route in candidate.in_service):
-        return f"No vehicle in service has the room that {trip.id} needs."
-    if backs := [it for it in candidate.returns.get(trip.id, ()) if it in candidate.carriers]:
-        untied = place(detach(candidate, backs, ["return_of"]), [trip.id])
-        if untied is not None:
-            return f"{trip.id} could be driven only after its return, {backs[0]}; cancel that, and book both."
-    nearest = least_late(candidate, trip.id, [trip.id])
-    if nearest is None or not (added := new_violations(candidate, nearest.evaluation)):
-        return (
-            f"No vehicle on duty was found that can reach {trip.id} and keep its other patients' limits; "
-            "try other times, or other transport."
-        )
-    vehicle = nearest.evaluation.route.vehicle.id
-    violations = ", and ".join(sentence(violation, vehicle) for violation in added[:MAX_PROBLEMS])
-    return f"No vehicle was found that keeps {trip.id}'s limits. With the nearest, {vehicle}, {violations}."
+    first, *others = (text if text.endswith("?") else f"{text}." for text in renamed)
+    return Refused(first, detail=" ".join(others) or None)

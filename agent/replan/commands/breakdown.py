@@ -6,6 +6,7 @@ from itertools import islice
 
 from agent.replan.candidate import Answer, CandidatePlan, CandidateRoute, describe_moves
 from agent.replan.evaluation import evaluate
+from agent.replan.moving import move
 from agent.replan.placement import PlacementOptions, can_work, least_late, place, placements
 from agent.replan.removal import detach, drop, remove_trips, rewind, rewind_to_pickup
 from agent.replan.rescue import rescue
@@ -45,12 +46,13 @@ def break_down(candidate: CandidatePlan, command: Breakdown) -> Answer:
     candidate = _part_company(candidate, [trip for trip in route.pickups if trip not in waiting], stranded)
 
     candidate, doubts = _untie_the_boarded(candidate, stranded, waiting)
+    candidate, released = _release(candidate.without_promises(stranded), stranded, waiting)
 
     candidate = _collect_ahead_of_returns(candidate, stranded, vehicle) if stranded else candidate
     excused = _placed_late(candidate) + [trip for trip in stranded if trip not in candidate.carriers]
     options = PlacementOptions(seen={})
     for party in candidate.parties(waiting):
-        if candidate.moved.get(party[0]) is None:
+        if party[0] not in candidate.carriers and candidate.moved.get(party[0]) is None:
             candidate = (
                 _join(candidate, party, _company(candidate, route, party[0], stranded))
                 or _move(candidate, party, stranded, excused, options)
@@ -58,6 +60,11 @@ def break_down(candidate: CandidatePlan, command: Breakdown) -> Answer:
                 or _give_up(candidate, party[0], vehicle)
             )
     sentences = words if stranded else "", describe_moves(candidate), _describe_violations(candidate)
+    doubts += (
+        f"{trip} was to ride only with {vehicle}; check that {taker.vehicle.id} suits them."
+        for trip in released
+        if (taker := candidate.carriers.get(trip))
+    )
     return Answer(candidate, " ".join(filter(None, (f"{vehicle} is out of service.", *sentences, *doubts))))
 
 
@@ -87,7 +94,9 @@ def _halt(
         here = stops[-1].place
         rest = [stop for stop in route.stops[len(stops) :] if stop.trip in arrived or stop.kind == "end"]
         stops += [stop.model_copy(update={"place": here, "leg": None}) for stop in rest]
-    vehicle = route.vehicle.model_copy(update={"end": stops[-1].place}) if stops else route.vehicle
+    vehicle = route.vehicle
+    if stops and not vehicle.open_end:
+        vehicle = vehicle.model_copy(update={"end": stops[-1].place})
     halted = replace(route, vehicle=vehicle, stops=tuple(stops), settled=len(stops), proved=False)
     return replace(candidate.with_route(halted), broken_down=vehicle.id)
 
@@ -118,6 +127,19 @@ def _untie_the_boarded(
         if (outward := trips[trip].return_of) and not candidate.has_alighted(outward)
     ]
     return detach(candidate, [*gone, *ahead], ["return_of"]), doubts
+
+
+def _release(
+    candidate: CandidatePlan, stranded: list[str], waiting: list[str]
+) -> tuple[CandidatePlan, list[str]]:
+    """No tie to the broken vehicle keeps a patient by the roadside, nor one whom it took out from home."""
+    trips, freed = candidate.scenario.trip_by_id, list[Trip]()
+    for trip in map(trips.__getitem__, (*stranded, *waiting)):
+        if trip.id in stranded and (trip.vehicle or trip.same_vehicle):
+            freed.append(trip.model_copy(update={"vehicle": None, "same_vehicle": None}))
+        elif trip.same_vehicle and trip.return_of not in waiting:
+            freed.append(trip.model_copy(update={"same_vehicle": None}))
+    return candidate.with_trips(*freed), [trip.id for trip in freed]
 
 
 def _returns(candidate: CandidatePlan, trips: list[str]) -> list[str]:
@@ -190,11 +212,13 @@ def _take_off(candidate: CandidatePlan, returns: list[str]) -> tuple[CandidatePl
 
 def _place_behind(candidate: CandidatePlan, party: list[str]) -> CandidatePlan | None:
     """Late if need be. Only its own vehicle is sure to come after an outward trip that may be late."""
+    if party[0] in candidate.carriers:
+        return candidate  # it went along with its outward trip
     outward = candidate.carriers.get(candidate.scenario.trip_by_id[party[0]].return_of or "")
     excused = _placed_late(candidate)
     for vehicles in ([outward.vehicle.id], None) if outward and not outward.proved else (None,):
         options = PlacementOptions(vehicles=vehicles)
-        if placed := place(candidate, party, options) or _late(candidate, party, excused, vehicles):
+        if placed := move(candidate, party, options) or _late(candidate, party, excused, vehicles):
             return placed
     return None
 
@@ -261,11 +285,12 @@ def _join(candidate: CandidatePlan, party: list[str], company: list[str]) -> Can
     """The party boards in the same visit as one of the company, if every limit allows."""
     if not company:
         return None
+    bound = [trip for trip in candidate.bound_returns(party) if trip not in candidate.carriers]
     options = PlacementOptions(vehicles={candidate.carriers[trip].vehicle.id for trip in company})
     for placed in islice(placements(candidate, party[0], options), JOINS_TRIED):
         route = placed.evaluation.route
         together = any(_board_together(route, party[0], trip) for trip in company if trip in route.pickups)
-        if together and (joined := place(placed.candidate, party[1:])):
+        if together and (joined := place(placed.candidate, [*party[1:], *bound])):
             return joined
     return None
 
@@ -277,7 +302,7 @@ def _move(
     excused: list[str],
     options: PlacementOptions,
 ) -> CandidatePlan | None:
-    if moved := place(candidate, party, options):
+    if moved := move(candidate, party, options):
         return moved
     # A patient who has been taken somewhere is brought back late, rather than not at all.
     outward = candidate.scenario.trip_by_id[party[0]].return_of or ""
@@ -303,7 +328,9 @@ def _move_ahead_of_returns(
 
 
 def _give_up(candidate: CandidatePlan, trip: str, vehicle: str) -> CandidatePlan:
-    reason = f"{trip} lost its vehicle when {vehicle} broke down, and no other can keep its limits."
+    is_pinned = candidate.scenario.trip_by_id[trip].vehicle == vehicle
+    cause = "no other may take it" if is_pinned else "no other can keep its limits"
+    reason = f"{trip} lost its vehicle when {vehicle} broke down, and {cause}."
     return drop(candidate, trip, "unserved", reason)
 
 

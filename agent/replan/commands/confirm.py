@@ -5,7 +5,8 @@ from dataclasses import replace
 from agent.replan.candidate import Answer, CandidatePlan, CandidateRoute, describe_moves
 from agent.replan.evaluation import describe_lateness, evaluate
 from agent.replan.insertion import OpenRoute
-from agent.replan.placement import place, place_late
+from agent.replan.moving import move
+from agent.replan.placement import place_late
 from agent.replan.removal import detach, drop, remove_trips, retie_returns, rewind, rewind_to_pickup
 from agent.replan.travel import Way
 from agent.route.points import arrival
@@ -14,6 +15,7 @@ from messages.commands import Confirm, Refused
 from messages.errors import InputError, suggestion
 from messages.scenario import Trip
 from messages.times import DAY
+from planner.rides.rules import without_ties
 
 DROPOFFS_COMPARED = 8
 
@@ -95,10 +97,12 @@ def _taken_off(candidate: CandidatePlan, trips: list[str]) -> CandidatePlan:
 
 def _placed(candidate: CandidatePlan, party: list[str]) -> CandidatePlan | None:
     """Inside its limits if it can be, and else late, with no harm to any other patient."""
-    return place(candidate, party) or place_late(candidate, party)
+    return move(candidate, party) or place_late(candidate, party)
 
 
 def _place_follower(candidate: CandidatePlan, party: list[str], leader: str) -> CandidatePlan:
+    if party[0] in candidate.carriers:
+        return candidate  # it went along with its outward trip
     candidate = _free_of_absent_leaders(candidate, party)
     if placed := _placed(candidate, party):
         return placed
@@ -112,12 +116,12 @@ def _free_of_absent_leaders(candidate: CandidatePlan, party: list[str]) -> Candi
     """A trip goes on alone if its outward trip has no route, or its host has gone on without it."""
 
     def freed(trip: Trip) -> Trip:
-        host, ties = trip.with_, dict[str, None]()
+        host, ties = trip.with_, list[str]()
         if host and host not in party and (host not in candidate.carriers or candidate.has_boarded(host)):
-            ties["with_"] = None
+            ties.append("with_")
         if trip.return_of and trip.return_of not in candidate.carriers:
-            ties["return_of"] = None
-        return trip.model_copy(update=ties) if ties else trip
+            ties.append("return_of")
+        return without_ties(trip, ties) if ties else trip
 
     return candidate.with_trips(*(freed(candidate.scenario.trip_by_id[trip]) for trip in party))
 
@@ -150,10 +154,14 @@ def _keep_aboard(candidate: CandidatePlan, name: str) -> CandidatePlan:
         (gap for gap, it in enumerate(tail) if it.stop.trip in candidate.returns.get(name, ())), len(tail) - 1
     )
     orders = ([*tail[:gap], dropoff, *tail[gap:]] for gap in range(min(DROPOFFS_COMPARED, before_return + 1)))
-    tried = [evaluate(candidate, route, best.stops) for order in orders for best in rest.variants(order)[:1]]
+    tried = [
+        evaluate(candidate, route, best.stops)
+        for order in orders
+        for best in rest.variants(order, at_any_range=True)[:1]
+    ]
     if not tried:
         raise Refused(f"No road is known on which {route.vehicle.id} could take {name} to their destination.")
-    best = min(tried, key=lambda it: (it.excess, it.estimates[name].dropoff[1]))
+    best = min(tried, key=lambda it: (it.excess, it.long_rides, it.estimates[name].dropoff[1]))
     return candidate.with_route(best.route, gains=[name])
 
 

@@ -59,6 +59,12 @@ def accept(candidate: CandidatePlan, name: str) -> Answer:
     return Answer(candidate, describe_moves(candidate) + describe_lateness(candidate))
 
 
+def _party(candidate: CandidatePlan, host: str) -> list[str]:
+    """All who change vehicle if this trip does."""
+    party = candidate.party(host, candidate.carriers[host].pickups)
+    return party + candidate.bound_returns(party)
+
+
 def _excess(candidate: CandidatePlan, vehicle: str) -> int:
     route = candidate.routes[vehicle]
     return evaluate(candidate, route).excess if route.stops else 0
@@ -74,7 +80,7 @@ def _one_move(candidate: CandidatePlan, vehicle: str, excess: int) -> tuple[Cand
     others = [name for name in candidate.routes if name != vehicle]
     choices = []
     for host in sorted(hosts, key=lambda trip: trip not in harmed)[:PARTIES_TRIED]:
-        party = candidate.party(host, route.pickups)
+        party = _party(candidate, host)
         reduced = remove_trips(candidate, party)
         if (left := _excess(reduced, vehicle)) <= max(0, excess - WORTH_MOVING):
             choices.append((left, reduced, party))
@@ -94,7 +100,7 @@ def _less_late(candidate: CandidatePlan, vehicle: str, excess: int) -> tuple[Can
     )
     if host is None:
         return None
-    party = candidate.party(host, route.pickups)
+    party = _party(candidate, host)
     reduced = remove_trips(candidate, party)
     if (moved := place_late(reduced, party, [name for name in candidate.routes if name != vehicle])) is None:
         return None

@@ -1,7 +1,8 @@
 """Plans on one straight road, with routes chosen by the test. A km takes from one to two minutes."""
 
-from messages.plan import Plan, Stop, Unserved
+from messages.plan import Plan, Stop, Unserved, promises_in
 from messages.scenario import Scenario
+from messages.times import to_instant
 from planner.rides.network import make_route
 from planner.rides.verify import require_sound
 from planner.roads.travel import Travel
@@ -33,5 +34,22 @@ def routed(trips, *orders, vans=None, mapless=False, **fields):
     listed = " ".join(orders).split()
     unserved = [Unserved(trip=each.id, reason="No room.") for each in scenario.trips if each.id not in listed]
     plan = Plan(scenario=scenario, metres=sum(r.metres for r in routes), routes=routes, unserved=unserved)
+    require_sound(plan, "the test's plan")
+    return plan
+
+
+def promising(plan, windows):
+    """The plan with these promises, each a pair of clock times."""
+    scenario = plan.scenario
+
+    def promised(stop):
+        if stop.kind != "pickup" or stop.trip not in windows:
+            return stop
+        window = tuple(to_instant(scenario.instant(time), scenario.zone) for time in windows[stop.trip])
+        return stop.model_copy(update={"promised": window})
+
+    vans = scenario.vehicle_by_id
+    routes = tuple(make_route(scenario, vans[it.vehicle], [*map(promised, it.stops)]) for it in plan.routes)
+    plan = plan.model_copy(update={"routes": routes, "promises": promises_in(routes)})
     require_sound(plan, "the test's plan")
     return plan

@@ -24,7 +24,7 @@ def _clock(minutes):
     return f"{minutes // 60:02}:{minutes % 60:02}"
 
 
-def _visit(dice, name, due, home=None):
+def visit_trips(dice, name, due, home=None):
     """One patient's trips, as a scenario lists them."""
     home, clinic = home or dice.choice(HOMES), dice.choice(["east", "west"])
     patient = {"boarding_s": dice.choice([30, 120]), "alighting_s": 60}
@@ -56,7 +56,7 @@ def random_town(seed):
         van(f"van-{number}", capacity={"seat": 3, "wheelchair": 1}, **(rest if number % 2 else {}))
         for number in range(3)
     ]
-    trips = [each for n in range(9) for each in _visit(dice, f"t{n}", dice.randint(8 * 60, 12 * 60))]
+    trips = [each for n in range(9) for each in visit_trips(dice, f"t{n}", dice.randint(8 * 60, 12 * 60))]
     uncertain = dice.choice(["all", "all", "between_districts"])
     scenario = town(
         trips, vehicles=vans, places=places, incompatible=[["radiotherapy", "pregnant"]], uncertain=uncertain
@@ -119,9 +119,8 @@ class Driver:
         if stop.trip:
             asked = day.asked[stop.trip]
             return ms_up(asked.boarding_s if stop.kind == "pickup" else asked.alighting_s)
-        return (
-            ms_up(day.scenario.vehicle_by_id[self.vehicle].break_.duration_s) if stop.kind == "break" else 0
-        )
+        rest = stop.which_break or day.scenario.vehicle_by_id[self.vehicle].break_
+        return ms_up(rest.duration_s) if stop.kind == "break" else 0
 
 
 class RandomDay:
@@ -220,10 +219,13 @@ class RandomDay:
 
     async def _book(self, emergency, killed):
         name, minute = f"b{self.tally['sent']}", (self.now - self.scenario.midnight) // MINUTE
-        trips = _visit(self.dice, name, minute + self.dice.randint(25, 100))
+        trips = visit_trips(self.dice, name, minute + self.dice.randint(25, 100))
         if emergency:
             window = [_clock(minute), _clock(minute + self.dice.randint(8, 16))]
             trips = [trip(name, self.dice.choice(HOMES), "east", pickup=window, private=True, boarding_s=120)]
+        await self._book_trips(trips, emergency, killed)
+
+    async def _book_trips(self, trips, emergency, killed):
         reply = await self._send(
             type="book", trip=trips[0], linked=trips[1:], emergency=emergency, killed=killed
         )
