@@ -86,7 +86,8 @@ class _Wish:
         highest = max(self.first, min(opens_by, self.last - width))
         lowest = _first(self.first, highest, lambda time: keeps(self.window(time, width)))
         # The ends of that range leave the route no slack, so its middle is better than the nearest of them.
-        middle = (lowest + highest) // 2
+        # A trip with hours to spare is not put off by half of them, though.
+        middle = min((lowest + highest) // 2, max(lowest + ROUND, self.opens))
         opens = next(time for time in (_down(middle, ROUND), _down(middle)) if time >= lowest)
         return self.window(opens, width) if keeps(self.window(opens, width)) else (self.first, self.last)
 

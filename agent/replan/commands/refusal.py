@@ -84,15 +84,21 @@ def _too_far(candidate: CandidatePlan, trip: Trip) -> str | None:
 
 
 def _lead(candidate: CandidatePlan, trip: Trip) -> str | None:
-    """The refusal's first words, if only the promises to others stand in the way."""
+    """The refusal's first words, if only the promises to others, or a break, stand in the way."""
 
     def without_promises(route: CandidateRoute) -> CandidateRoute | None:
         stops = (stop.model_copy(update={"promised": None}) for stop in route.stops)
         return route.with_stops(stops) if any(stop.promised for stop in route.stops[1:]) else None
 
-    if (route := _taker(candidate, trip, without_promises)) is None:
-        return None
-    return f"{trip.id} fits only if {route.vehicle.id} breaks a promise to another patient"
+    def without_breaks(route: CandidateRoute) -> CandidateRoute | None:
+        tireless = route.vehicle.model_copy(update={"break_": None, "breaks": None})
+        return replace(route, vehicle=tireless) if candidate.scenario.breaks_of(route.vehicle) else None
+
+    if route := _taker(candidate, trip, without_promises):
+        return f"{trip.id} fits only if {route.vehicle.id} breaks a promise to another patient"
+    if route := _taker(candidate, trip, without_breaks):
+        return f"{trip.id} fits only if {route.vehicle.id}'s driver misses a break"
+    return None
 
 
 def _taker(

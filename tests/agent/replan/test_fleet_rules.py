@@ -120,7 +120,7 @@ def test_a_booking_that_leaves_no_time_for_the_second_break_is_refused_for_that(
     reply = morning.command(
         "07:00", "book", trip=trip("t3", "a", "b", pickup=["11:59", "12:00"], boarding_s=2400)
     )
-    assert not reply.accepted and "will get the break" in reply.reason
+    assert not reply.accepted and reply.reason.startswith("t3 fits only if van-1's driver misses a break.")
 
 
 def test_an_open_end_moves_with_the_last_stop():
@@ -150,6 +150,7 @@ def test_an_open_end_follows_a_driver_who_changes_the_order():
         morning.arrived(stop, "08:00")
         morning.departed(stop, "08:01")
     morning.arrived("t1.dropoff", "08:12")
+    morning.departed("t1.dropoff", "08:13")
     morning.arrived("near.dropoff", "08:20")
     assert [stop.place for stop in morning.fleet.plan.routes[0].stops[-2:]] == ["c", "c"]
 

@@ -41,7 +41,7 @@ def test_an_emergency_does_not_wait_for_its_promise_to_open():
     emergency.command("08:00", "book", trip=urgent, emergency=True)
     usual.command("08:00", "book", trip=urgent)
     assert window(emergency, emergency.trip("t9").pickup) == ("08:10", "08:20")
-    assert (promise(emergency, "t9"), promise(usual, "t9")) == (("08:10", "08:21"), ("08:16", "08:21"))
+    assert (promise(emergency, "t9"), promise(usual, "t9")) == (("08:10", "08:21"), ("08:20", "08:25"))
 
 
 def test_a_plan_of_format_1_gets_no_promises_soft_limits_or_defaults():
@@ -88,7 +88,7 @@ def test_a_displaced_trip_is_promised_anew_rather_than_lost():
     urgent = trip("t9", "clinic", "c", pickup=["08:10", "08:12"])
     reply = morning.command("07:00", "book", trip=urgent, emergency=True)
     assert (reply.displaced, reply.to_call, morning.trip("t1").vehicle) == (("t1",), ("t1",), "van-1")
-    assert promise(morning, "t1")[0] > "08:15"
+    assert promise(morning, "t1") == ("08:15", "08:45")
 
 
 def test_a_stranded_patient_is_promised_the_rescue():
@@ -124,7 +124,7 @@ def test_leaving_before_the_promise_opens_boards_nobody_and_a_no_show_waits_from
     hasty, waiting = LiveMorning(plan), LiveMorning(plan)
     hasty.arrived("t1.pickup", "08:10")
     hasty.departed("t1.pickup", "08:11")
-    assert hasty.whereabouts("t1") == ("waiting", None, "early")
+    assert hasty.whereabouts("t1") == ("waiting", None, "left_early")
     waiting.arrived("t1.pickup", "08:50")
     reply = waiting.command("08:58", "no_show", trip="t1", driver="van-1")
     assert (reply.cause, waiting.clock(reply.wait_until)) == ("too_soon", "09:05")
