@@ -8,7 +8,7 @@ from agent.core import Arrival, Departure, Desk, Tick
 from messages.commands import COMMAND
 from messages.scenario import Trip
 from messages.schedules import Reply, Schedule, TripUpdate
-from messages.times import HOUR, MINUTE, ms_up, to_instant
+from messages.times import HOUR, MINUTE, ms_up, to_instant, to_ms
 from planner.rides.verify import live_problems
 from simulator.day import Day, Visit
 from simulator.traffic import WithinBounds
@@ -290,7 +290,24 @@ class RandomDay:
             if isinstance(each, Schedule):
                 assert each.revision > revisions.get(each.vehicle, 0)
                 revisions[each.vehicle] = each.revision
+        self._judge_promises()
         self.tally["served"] += len(alighted)
+
+    def _judge_promises(self):
+        """A promise changes only with a reply that says so, and the last one is kept or warned of."""
+        promises, changed = {}, set()
+        for each in self.agent.said:
+            if isinstance(each, TripUpdate) and each.vehicle:
+                changed |= {each.trip} if promises.get(each.trip, each.promised) != each.promised else set()
+                promises[each.trip] = each.promised
+            elif isinstance(each, Reply):
+                assert changed <= set(each.to_call), each
+                changed = set()
+        assert not changed
+        for visit in (it for driver in self.drivers.values() for it in driver.visits):
+            if visit.stop.kind == "pickup" and (window := promises[visit.stop.trip]):
+                assert to_ms(window[0]) <= visit.served
+                assert visit.served <= to_ms(window[1]) or visit.stop.trip in self.warned, visit
 
     def _leader(self, name):
         return self.asked[name].with_ or self.asked[name].return_of

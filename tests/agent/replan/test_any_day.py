@@ -20,7 +20,7 @@ def day_plan(seed):
 
 async def test_random_days_keep_every_accepted_guarantee_and_lose_no_trip():
     tally = Counter()
-    for seed in (0, 1, 7):
+    for seed in (0, 2, 9):
         plan = day_plan(seed)
         day = RandomDay(CoreAgent(plan), plan, seed, commands=32)
         await day.drive()

@@ -161,7 +161,8 @@ def test_what_has_been_driven_counts_against_the_range():
         morning.arrived(stop, time)
     reply = morning.command("09:00", "book", trip=AFTERNOON)
     assert reply.reason == (
-        "t3 is beyond the range of van-1, which would drive 28.0 km and may drive 25.0 km; try other transport."
+        "t3 is beyond the range of van-1, which would drive 28.0 km and may drive 25.0 km; "
+        "try other transport."
     )
     assert morning.command("09:00", "book", trip=AFTERNOON | {"to": "depot"}).accepted
 

@@ -14,7 +14,8 @@ class BookingDay(RandomDay):
     async def _command(self, killed):
         dice = self.dice
         if dice.random() < 0.3:
-            return await self._call_off("cancel", dice.choice(sorted(self.asked)), killed)
+            await self._call_off("cancel", dice.choice(sorted(self.asked)), killed)
+            return
         minute = (self.now - self.scenario.midnight) // MINUTE
         trips = visit_trips(dice, f"b{self.tally['sent']}", minute + dice.randint(25, 100))
         vans = [{"id": name} for name in self.scenario.vehicle_by_id]

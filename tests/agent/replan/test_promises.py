@@ -98,7 +98,7 @@ def test_a_stranded_patient_is_promised_the_rescue():
     reply = morning.command("08:06", "breakdown", vehicle="van-1")
     (opens, closes), (earliest, latest) = morning.trip("t1").promised, morning.trip("t1").pickup
     assert reply.to_call == ("t1",)
-    assert "08:06" <= morning.clock(opens) and opens <= earliest <= latest <= closes
+    assert morning.clock(opens) >= "08:06" and opens <= earliest <= latest <= closes
 
 
 def test_a_broken_promise_stays_as_it_was_and_its_alert_names_a_limit_that_apps_know():

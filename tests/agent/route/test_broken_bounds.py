@@ -5,7 +5,8 @@ import pytest
 from agent.core import Fix
 from messages.times import SECOND
 from tests.agent.core.morning import Morning
-from tests.scenarios import order_of, planned, town, trip, van
+from tests.agent.replan.plans import routed
+from tests.scenarios import planned, town, trip, van
 
 
 def on_the_way(appointment):
@@ -121,8 +122,7 @@ def test_when_two_patients_limits_clash_the_lower_priority_gives_way(priority, h
     # t1 may sit two minutes at t2's door, but t2 must not board before 08:15. The driver comes at 08:09.
     first = trip("t1", "a", "c", max_wait_s=120, priority=priority)
     second = trip("t2", "b", "clinic", dropoff=["08:30", None], max_ride_s=900, priority=1)
-    morning = Morning(planned(town([first, second], vehicles=[van(end="clinic")])))
-    assert order_of(morning.plan.routes[0]) == ["t1.pickup", "t2.pickup", "t1.dropoff", "t2.dropoff"]
+    morning = Morning(routed([first, second], "t1 t2 t1 t2", vans=[van(end="clinic")]))
     morning.arrived("t2.pickup", "08:09")
     (alert,) = morning.alerts("late")
     assert (alert.trip, alert.limit, alert.by_s) == (*harm, 240)

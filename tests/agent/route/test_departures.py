@@ -3,11 +3,20 @@
 from agent.core import Republish
 from messages.schedules import Reply, Schedule
 from tests.agent.core.morning import Morning
+from tests.agent.replan.plans import routed
 from tests.scenarios import planned, shared_ride, town, trip, van
 
 
 def one_patient(**limits):
-    return Morning(planned(town([trip("t1", "a", "clinic", **limits)])))
+    """With no promise and no soft limit, so that only these limits shape the window."""
+    return Morning(routed([trip("t1", "a", "clinic", **limits)], "t1 t1"))
+
+
+def test_a_promise_and_a_soft_ride_limit_close_the_window_sooner():
+    morning = Morning(planned(town([trip("t1", "a", "clinic", pickup=["08:00", "10:00"])])))
+    assert morning.window == ("07:56", "08:26")
+    morning.arrived("t1.pickup", "07:59")
+    assert morning.window == ("08:00", "08:30")
 
 
 def test_the_waiting_is_done_before_the_patient_boards():
