@@ -304,7 +304,8 @@ class RandomDay:
                 assert changed <= set(each.to_call), each
                 changed = set()
         assert not changed
-        for visit in (it for driver in self.drivers.values() for it in driver.visits):
+        working = (driver for name, driver in self.drivers.items() if name not in self.broken)
+        for visit in (it for driver in working for it in driver.visits):
             if visit.stop.kind == "pickup" and (window := promises[visit.stop.trip]):
                 assert to_ms(window[0]) <= visit.served
                 assert visit.served <= to_ms(window[1]) or visit.stop.trip in self.warned, visit

@@ -109,6 +109,21 @@ def test_a_broken_promise_stays_as_it_was_and_its_alert_names_a_limit_that_apps_
     assert "after the promised window" in alert.message
 
 
+def test_a_patient_who_was_left_behind_is_promised_anew_while_their_own_window_is_open():
+    morning = LiveMorning(promising(routed([WIDE], "t1 t1"), EARLY))
+    morning.arrived("t1.pickup", "08:00")
+    morning.arrived("t1.dropoff", "08:12")
+    reply = morning.command("08:13", "confirm", trip="t1", state="waiting")
+    assert (reply.to_call, promise(morning, "t1")) == (("t1",), ("08:20", "08:50"))
+
+
+def test_a_report_that_is_taken_back_leaves_the_promise_as_it_was():
+    morning = LiveMorning(promising(routed([WIDE], "t1 t1"), EARLY))
+    morning.arrived("t1.pickup", "07:59")
+    assert morning.command("07:59", "undo", vehicle="van-1", stop="t1.pickup").accepted
+    assert {window(morning, it.promised) for it in morning.updates("t1")} == {EARLY["t1"]}
+
+
 def test_an_offer_moves_a_trip_inside_its_promise():
     first = trip("t0", "b", "c", pickup=["07:30", "07:40"])
     morning = LiveMorning(promising(routed([first, WIDE], "t0 t0 t1 t1", ""), EARLY))
