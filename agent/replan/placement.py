@@ -4,7 +4,7 @@ from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import islice, pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from agent.replan.candidate import CandidatePlan, CandidateRoute
 from agent.replan.evaluation import Evaluation, evaluate, evaluate_if_controllable
@@ -39,8 +39,8 @@ class PlacementOptions(NamedTuple):
     """Failing all else, a route that is in trouble already may take it. This goes for every trip."""
     seen: dict[str, OpenRoute] | None = None
     """Saves working out unchanged routes again, when many trips are placed in one search."""
-    long_rides: bool = False
-    """After all else, soft ride limits may be passed. This goes for every trip."""
+    long_rides: Literal["never", "last", "at_once"] = "never"
+    """When the places that pass soft ride limits are tried. This goes for every trip."""
 
 
 ANYWHERE = PlacementOptions()
@@ -54,8 +54,8 @@ def place(
     Soft ride limits are passed only if the trips fit in no other way.
     """
     placed = _place(candidate, trips, options)
-    if placed is None and candidate.makes_promises:
-        return _place(candidate, trips, options._replace(long_rides=True))
+    if placed is None and candidate.makes_promises and options.long_rides == "never":
+        return _place(candidate, trips, options._replace(long_rides="last" if trips[1:] else "at_once"))
     return placed
 
 
@@ -88,10 +88,10 @@ def _first_placements(
 
 def placements(candidate: CandidatePlan, trip: str, options: PlacementOptions) -> Iterator[Placement]:
     """The best first."""
-    yield from _in_proved_routes(candidate, trip, options, long_rides=False)
-    if options.after_delays:
-        yield from _after_delays(candidate, trip)
-    if options.long_rides:
+    if options.long_rides != "at_once":
+        yield from _in_proved_routes(candidate, trip, options, long_rides=False)
+        yield from _after_delays(candidate, trip) if options.after_delays else ()
+    if options.long_rides != "never":
         yield from _in_proved_routes(candidate, trip, options, long_rides=True)
 
 

@@ -86,7 +86,7 @@ def _worth_displacing_for(candidate: CandidatePlan, trip: Trip, booked: Candidat
         return NEVER
     if trip.pickup[1] or candidate.scenario.dropoff_span(trip)[1] or trip.pickup_within_s is not None:
         return None
-    options = PlacementOptions(soonest=True, after_delays=True, long_rides=True)
+    options = PlacementOptions(soonest=True, after_delays=True, long_rides="last")
     soonest = next(placements(candidate, trip.id, options))
     return soonest.evaluation.estimates[trip.id].pickup[1] - WORTH_DISPLACING
 

@@ -109,5 +109,5 @@ def _taker(
     if not routes:
         return None
     easier = replace(candidate, routes={**candidate.routes, **routes})
-    placed = place(easier, [trip.id], PlacementOptions(vehicles=routes))
+    placed = place(easier, [trip.id], PlacementOptions(vehicles=routes, long_rides="at_once"))
     return placed.carriers[trip.id] if placed else None

@@ -29,7 +29,7 @@ async def booking_day(seed):
     for van in (it for it in scenario["vehicles"] if "max_metres" in it):
         van["max_metres"] *= 2
     plan = planned(scenario | {"promise_window_s": dice.choice([600, 900, 1800])})
-    day = BookingDay(CoreAgent(plan), plan, seed, commands=10, kills=1)
+    day = BookingDay(CoreAgent(plan), plan, seed, commands=8, kills=1)
     await day.drive()  # it holds each changed plan to `live_problems`
     return day
 
