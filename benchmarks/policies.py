@@ -93,7 +93,7 @@ class Timetable:
     """Times fixed before the day, with the agent's own margins, and a driver who follows them with sense.
 
     Nobody is collected before their time, and an empty vehicle waits for its time to leave. A patient is
-    let out as soon as their window allows, and a vehicle that is loaded or late drives on at once.
+    let out as soon as parking and their window allow, and a vehicle that is loaded or late drives on at once.
     """
 
     def __init__(self, plan: Plan, planned: Day) -> None:
@@ -146,7 +146,7 @@ class Result:
     rides_s: dict[tuple[int, str], list[float]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, number: int, plan: Plan, day: Day) -> None:
-        verdict = Referee(plan.scenario).judge(day)
+        verdict = Referee.of(plan).judge(day)
         self.asked += len(plan.scenario.trips)
         self.served += len(verdict.completed)
         self.kept += len(verdict.completed - {check.trip for check in verdict.violations})
@@ -183,6 +183,7 @@ def level_day(road_map: RoadMap, seed: int) -> Scenario:
     """A day without the two rules that would not be the same for every policy.
 
     A timetable cannot answer a `ready` call, and `max_ride_factor` multiplies the policy's own slowest time.
+    Each policy makes its own promises, and a pick-up after one counts as late.
     """
     day = make_day(road_map, trips=TRIPS, vehicles=VEHICLES, seed=seed)
     trips = []

@@ -1,11 +1,11 @@
 """What happened in one day: when each vehicle reached, served and left each stop. Times are epoch ms."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from messages.plan import Plan, Stop
-from messages.schedules import TripState
+from messages.schedules import Range, TripState
 
 Truth = Literal["left_behind", "never_brought", "aboard", "delivered"]
 """`never_brought` is a return whose patient did not get to its origin."""
@@ -35,6 +35,8 @@ class Visit:
     """The patient was not at the door, or not aboard."""
     off_route: bool = False
     """The driver did not come here from the stop that the plan has before it."""
+    collects: str | None = None
+    """At a via: the trip that boards there, of which nothing is known but its promise."""
 
 
 @dataclass(slots=True)
@@ -45,6 +47,8 @@ class Day:
     """When the patient of each trip with a `ready` window became ready."""
     astray: tuple[Astray, ...] = ()
     """Only careless drivers leave any."""
+    promises: dict[str, Range | None] = field(default_factory=dict)
+    """What patients were told during the day, in place of the plan's promises. None withdraws one."""
 
     def as_planned(self, plan: Plan) -> "Day":
         """With the plan's stops in the plan's order, whichever of them were made and in whatever order."""
@@ -57,4 +61,4 @@ class Day:
                 for before, visit in pairwise(driven)
             }
             visits[route.vehicle] = [replace(made.get(it.id) or Visit(it), stop=it) for it in route.stops]
-        return Day(visits, self.ready, self.astray)
+        return replace(self, visits=visits)

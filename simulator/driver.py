@@ -11,8 +11,8 @@ from messages.geometry import METRES_PER_DEGREE, Polyline, decode_path, polyline
 from messages.plan import Stop
 from messages.scenario import Scenario
 from messages.schedules import Schedule
-from messages.times import MINUTE, SECOND
-from planner.rides.rules import NEVER, service_ms
+from messages.times import MINUTE, SECOND, ms_up
+from planner.rides.rules import NEVER, break_at, promised_span, service_ms
 from simulator.day import Visit
 from simulator.itinerary import Roads, as_now_meant, instruction_for, stops_ahead, worth_making
 from simulator.mistakes import MISTAKES, Mistake, Mistakes
@@ -152,6 +152,7 @@ class Driver:
         self._knocks_at = self._gives_up_at = NEVER
         self._put_off: list[str] = []
         self._stood_down = False
+        self._stands_since = 0
         self._instruction: Instruction | None = None
         self._undelivered: Instruction | None = None
         self._line: Polyline | None = None
@@ -316,13 +317,20 @@ class Driver:
 
     def _due_at(self, stop: Stop) -> int:
         """When a stop can be served, as far as its driver knows without the agent."""
-        if stop.kind == "break" and self._limits.break_:
-            return self._scenario.instant(self._limits.break_.window[0])
+        if taken := break_at(self._limits, stop):
+            return self._scenario.instant(taken.window[0])
         if stop.trip is None or self._patients is None:
             return 0
         if stop.kind == "pickup":
-            return self._patients.expected_at(stop.trip)
+            return self._patients.expected_at(stop.trip, promised_span(stop)[0])
         return self._scenario.dropoff_span(self._scenario.trip_by_id[stop.trip])[0] or 0
+
+    def _can_serve_at(self, stop: Stop) -> int:
+        """Whatever a schedule says, a driver parks first, and calls for nobody before the promised time."""
+        if stop.trip is None:
+            return 0
+        parked = self._stands_since + ms_up(self._scenario.places[stop.place].stop_s or 0)
+        return max(parked, promised_span(stop)[0] or 0)
 
     def _sets_out_unaided(self) -> int:
         """An empty vehicle does not wait at the next door for long."""
@@ -341,6 +349,8 @@ class Driver:
             self._fixes_at = NEVER if self.acknowledged else self._fixes_at
             return
         serve_at, depart_at = times
+        if serve_at is not None:
+            serve_at = max(serve_at, self._can_serve_at(visit.stop))
         if visit.stop.kind == "start" or visit.found_nobody:
             free = now
         elif self._patients and visit.served is None:
@@ -442,6 +452,8 @@ class Driver:
         self.index += 1
         visit = self.visits[self.index]
         visit.arrived = now
+        if visit.stop.leg is not None or self.index == 1:
+            self._stands_since = now
         self._serves_at = self._moves_at = self._gives_up_at = NEVER
         self._delay = self._faults.departure_delay()
         if self.mistakes is None:

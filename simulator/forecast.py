@@ -58,7 +58,7 @@ def forecast(
 
 def report_on(plan: Plan, days: Iterable[Day], conditions: Conditions) -> SimulationReport:
     """The report on days that were driven some other way."""
-    referee, totals = Referee(plan.scenario), RunTotals()
+    referee, totals = Referee.of(plan), RunTotals()
     for day in days:
         _add(totals, referee, day)
     return summarise(plan, totals, conditions)
@@ -77,7 +77,7 @@ class _Runner:
         self._plan = plan
         self._conditions = conditions
         self._traffic = conditions.traffic_for(plan)
-        self._referee = Referee(plan.scenario)
+        self._referee = Referee.of(plan)
         # Begun again with the same plan, a fleet keeps its proofs.
         self._fleet = Fleet(plan.scenario.fleet, announce=conditions.driver_options.reads_schedules)
 

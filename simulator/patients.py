@@ -38,14 +38,14 @@ class Patients:
         outward = self.trips[trip].return_of
         return self.is_waiting(trip) and (outward is None or outward in self.delivered | self.absent)
 
-    def expected_at(self, trip: str) -> int:
+    def expected_at(self, trip: str, promised_from: int | None) -> int:
         """When a driver with no instruction would call for them."""
         booked, scenario = self.trips[trip], self._scenario
         if trip in self.stranded:
             return 0
         ready = self._ready.get(trip, scenario.instant(booked.ready[1])) if booked.ready else 0
-        opens = scenario.span(booked.pickup)[0] or (scenario.dropoff_span(booked)[0] or 0) - USUAL_RIDE
-        return max(ready, opens)
+        opens = promised_from or scenario.span(booked.pickup)[0]
+        return max(ready, opens or (scenario.dropoff_span(booked)[0] or 0) - USUAL_RIDE)
 
     def board(self, trip: str, vehicle: str, place: str, now: int) -> bool:
         """False if they are not at this door and ready."""

@@ -9,15 +9,16 @@ from pathlib import Path
 from messages.errors import InputError
 from messages.files import write_whole
 from messages.plan import Plan, Route, Stop
-from messages.scenario import Scenario, Trip
-from messages.times import to_instant
+from messages.scenario import Scenario, Vehicle
+from messages.times import duration, ms_up, to_instant, to_ms
 from planner.exports.spreadsheets import csv_bytes
 from planner.rides.network import points_of, route_network
+from planner.rides.rules import break_at, parking_ms
 from planner.temporal import dispatchable
 
 HEADER = (
     *("Date", "Vehicle", "Stop", "Action", "Typical", "Earliest", "Latest", "Patient", "Place", "Needs"),
-    *("Trips aboard", "Notes", "Metres", "Coordinates"),
+    *("Trips aboard", "Notes", "Metres", "Coordinates", "Promised"),
 )
 ACTIONS = {
     "start": "Leave",
@@ -74,6 +75,7 @@ def _file_stems(vehicles: list[str]) -> dict[str, str]:
 
 def _lines(scenario: Scenario, route: Route, typical: Mapping[int, int | None]) -> Iterator[Line]:
     kinds: Counter[str] = Counter()
+    vehicle, parking = scenario.vehicle_by_id[route.vehicle], parking_ms(scenario, route.stops)
     for index, (stop, span) in enumerate(zip(route.stops, _spans(scenario, route), strict=True)):
         kinds[stop.kind] += 1
         trip = scenario.trip_by_id[stop.trip] if stop.trip else None
@@ -86,13 +88,22 @@ def _lines(scenario: Scenario, route: Route, typical: Mapping[int, int | None]) 
             (place.address or stop.place) + (f" ({place.caveat})" if place.caveat else ""),
             ", ".join(f"{kind}: {count}" for kind, count in trip.needs.items() if count) if trip else None,
             kinds["pickup"] - kinds["dropoff"],
-            "; ".join(_notes(scenario, stop, trip)) if trip else None,
+            "; ".join(_notes(scenario, vehicle, stop, parking[index])) or None,
             round(stop.leg.metres) if stop.leg else 0,
             place.position and f"({place.lat:.6f}, {place.lon:.6f})",
+            stop.promised and " to ".join(_clock(scenario, to_ms(time)) for time in stop.promised),
         )
 
 
-def _notes(scenario: Scenario, stop: Stop, trip: Trip) -> Iterator[str]:
+def _notes(scenario: Scenario, vehicle: Vehicle, stop: Stop, parking: int) -> Iterator[str]:
+    if taken := break_at(vehicle, stop):
+        soonest, latest = (_clock(scenario, scenario.instant(time)) for time in taken.window)
+        yield f"{duration(ms_up(taken.duration_s))}, to begin between {soonest} and {latest}"
+    if stop.trip is None:
+        return
+    trip = scenario.trip_by_id[stop.trip]
+    if parking:
+        yield f"Arrive {duration(parking)} sooner, to park"
     if stop.kind == "dropoff":
         if trip.appointment:
             yield f"Appointment at {_clock(scenario, scenario.instant(trip.appointment))}"

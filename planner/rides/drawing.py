@@ -8,7 +8,7 @@ from html import escape
 from typing import NamedTuple
 
 from messages.times import clock_time, duration
-from planner.rides.rules import LIMITS
+from planner.rides.rules import LIMITS, SOFT_RIDE
 from planner.temporal import AFTER_Z, Conflict, Constraint, Link, Network, Z
 
 _NetworkBound = Constraint | Link
@@ -33,11 +33,20 @@ _STYLES = {
     "stop": _Style("order and service at a stop", "#6b7280", 1.2),
     "window": _Style("window", "#0369a1", 1.6, "2 3"),
     "ride": _Style("ride limit", "#047857", 2.2),
+    "soft": _Style("soft ride limit, which gives way", "#047857", 1.2, "5 4"),
     "limit": _Style("other limit, service included", "#7e22ce", 1.6, "9 3 2 3"),
 }
-_STYLE_OF_KIND = {"travel": "travel", "order": "stop", "service": "stop", "max_ride_s": "ride"}
-_OFF_CENTRE = {"ride": 2, "limit": 9}  # so that brackets at one point do not hide each other
-_WORDS = {"order": "", AFTER_Z: ""} | {kind: limit.label or kind for kind, limit in LIMITS.items()}
+_STYLE_OF_KIND = {
+    "travel": "travel",
+    "order": "stop",
+    "service": "stop",
+    "max_ride_s": "ride",
+    SOFT_RIDE: "soft",
+}
+_OFF_CENTRE = {"ride": 2, "soft": 2, "limit": 9}  # so that brackets at one point do not hide each other
+_WORDS = {"order": "", AFTER_Z: "", SOFT_RIDE: "boarding + ride, soft"} | {
+    kind: limit.label or kind for kind, limit in LIMITS.items()
+}
 
 
 def draw(network: Network, conflict: Conflict | None, *, title: str, origin: int, zone: tzinfo) -> str:
@@ -99,7 +108,7 @@ class _Diagram:
         """The arrows that run straight down, from a point to the next."""
         straight: dict[str, Arrow] = {}
         for source, target, style in self.arrows:
-            if source != Z and self.rows[target] == self.rows[source] + 1 and style not in ("ride", "limit"):
+            if source != Z and self.rows[target] == self.rows[source] + 1 and style not in _OFF_CENTRE:
                 straight.setdefault(source, (source, target, style))
         return set(straight.values())
 
@@ -157,8 +166,9 @@ class _Diagram:
             span = " to ".join(dict.fromkeys((show(bound.low), show(bound.high))))
         else:
             span = f"≥ {show(bound.low or 0)}" if bound.high is None else f"≤ {show(bound.high)}"
-        owner = "" if bound[1].startswith(f"{bound.owner}.") and _style_of(bound) != "ride" else bound.owner
-        return " ".join(filter(None, [owner, _WORDS.get(bound.kind, bound.kind), span]))
+        is_plain = bound[1].startswith(f"{bound.owner}.") and _style_of(bound) not in ("ride", "soft")
+        words = "parking" if bound.kind == "order" and bound.low else _WORDS.get(bound.kind, bound.kind)
+        return " ".join(filter(None, ["" if is_plain else bound.owner, words, span]))
 
     def _width(self, arrows: Iterable[Arrow]) -> float:
         labels = (self._label(bound) for arrow in arrows for bound in self.arrows[arrow])

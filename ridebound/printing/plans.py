@@ -9,8 +9,10 @@ from rich.cells import cell_len
 
 from messages.plan import UNCALIBRATED, BoundsSource, Leg, Plan, Route, Stop
 from messages.scenario import Scenario, Span, Vehicle
-from messages.times import MINUTE, SECOND, clock_time
+from messages.times import MINUTE, SECOND, clock_time, duration, ms_down, ms_up, to_ms
 from planner.rides.network import leg_bounds
+from planner.rides.promises import PROMISE_WINDOW_S
+from planner.rides.rules import break_at, promised_span, usual_soft_ride_s
 from ridebound.printing import printable
 from simulator.report.text import counted
 
@@ -28,7 +30,7 @@ _SOURCES: dict[BoundsSource, str] = {
 }
 # The ids that a manifest gives to its addresses mean nothing to a reader.
 _MANIFEST_ENDINGS = ("-from", "-to")
-_HEADINGS = ("Typical", "Stop", "Place", "Allowed", "km", "Drive (min:s)")
+_HEADINGS = ("Typical", "Stop", "Place", "Promised", "Allowed", "km", "Drive (min:s)")
 
 _LINES_IN_A_LOG = 10
 _CLEAR_LINE = "\r\x1b[K"
@@ -38,11 +40,57 @@ def plan_lines(plan: Plan, typical: TypicalTimes) -> Iterator[str]:
     for route in plan.routes:
         yield from _route_lines(plan, route, typical[route.vehicle])
         yield ""
+    if warnings := [*_long_rides(plan), *_wide_promises(plan)]:
+        yield "Warnings"
+        yield from (f"  {warning}" for warning in warnings)
+        yield ""
     if plan.unserved:
         yield "Unserved"
-        yield from (f"  {entry.trip}: {entry.reason}" for entry in plan.unserved)
+        for entry in plan.unserved:
+            yield f"  {entry.trip}: {entry.reason}"
+            yield from [f"    {entry.detail}"] if entry.detail else ()
         yield ""
     yield from _summary(plan)
+
+
+def _long_rides(plan: Plan) -> Iterator[str]:
+    scenario = plan.scenario
+    for stop in (stop for route in plan.routes for stop in route.stops):
+        if stop.trip is None or stop.soft_ride_s is None or stop.direct_s is None:
+            continue
+        usual = usual_soft_ride_s(scenario, scenario.trip_by_id[stop.trip], stop.direct_s)
+        if usual is not None and ms_down(stop.soft_ride_s) > ms_up(usual):
+            yield (
+                f"{_who(scenario, stop.trip)} may ride for up to {_minutes(stop.soft_ride_s)}, "
+                f"where the direct drive takes at most {_minutes(stop.direct_s)}. "
+                "The trip would otherwise be unserved."
+            )
+
+
+def _wide_promises(plan: Plan) -> Iterator[str]:
+    scenario = plan.scenario
+    usual = PROMISE_WINDOW_S if scenario.promise_window_s is None else scenario.promise_window_s
+    for trip, (opens, closes) in (plan.promises or {}).items():
+        span = to_ms(opens), to_ms(closes)
+        # A promise is on whole minutes, so it is not wide for that alone.
+        if span[1] - span[0] > _whole_minutes(usual):
+            yield (
+                f"{_who(scenario, trip)} is promised {_between(scenario, span)}, which is wider than "
+                f"{_minutes(usual)}. The route could not be proved with a narrower window."
+            )
+
+
+def _who(scenario: Scenario, trip: str) -> str:
+    name = scenario.trip_by_id[trip].name
+    return f"{trip} ({name})" if name else trip
+
+
+def _whole_minutes(seconds: float) -> int:
+    return -(-ms_up(seconds) // MINUTE) * MINUTE
+
+
+def _minutes(seconds: float) -> str:
+    return duration(_whole_minutes(seconds))
 
 
 def _route_lines(plan: Plan, route: Route, times: Sequence[int | None]) -> Iterator[str]:
@@ -64,11 +112,13 @@ def _row(scenario: Scenario, vehicle: Vehicle, stop: Stop, time: int | None) -> 
     place = scenario.places[stop.place]
     where = place.address if place.address and stop.place.endswith(_MANIFEST_ENDINGS) else stop.place
     what = {"pickup": "pick up", "dropoff": "drop off"}.get(stop.kind, stop.kind)
-    name = scenario.trip_by_id[stop.trip].name if stop.trip else None
+    if taken := break_at(vehicle, stop):
+        what = f"break, {duration(ms_up(taken.duration_s))}"
     return (
         "" if time is None else clock_time(time // MINUTE * MINUTE, scenario.zone),
-        printable(" ".join(filter(None, [what, stop.trip, name and f"({name})"]))),
+        printable(f"{what} {_who(scenario, stop.trip)}" if stop.trip else what),
         printable(f"{where} ({place.caveat})" if place.caveat else where),
+        _between(scenario, promised_span(stop)),
         _allowed(scenario, vehicle, stop),
         f"{stop.leg.metres / 1_000:.2f}" if stop.leg else "",
         _drive(stop.leg) if stop.leg else "",
@@ -82,8 +132,8 @@ def _allowed(scenario: Scenario, vehicle: Vehicle, stop: Stop) -> str:
         if stop.kind == "pickup" and trip.ready:
             return "ready " + _between(scenario, scenario.span(trip.ready))
         spans.append(scenario.span(trip.pickup) if stop.kind == "pickup" else scenario.dropoff_span(trip))
-    elif stop.kind == "break" and vehicle.break_:
-        spans.append(scenario.span(vehicle.break_.window))
+    elif taken := break_at(vehicle, stop):
+        spans.append(scenario.span(taken.window))
     else:
         opens, closes = scenario.span(vehicle.shift)
         spans.append((opens, None) if stop.kind == "start" else (None, closes))

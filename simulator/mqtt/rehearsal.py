@@ -122,7 +122,8 @@ class _Rehearsal(AgentClient):
         patients.absent |= {
             trip for trip in self.withdrawn if trip in patients.trips and patients.is_waiting(trip)
         }
-        route, end = self.changes.stops_in(schedule), self.scenario.vehicle_by_id[schedule.vehicle].end_place
+        route, vehicle = self.changes.stops_in(schedule), self.scenario.vehicle_by_id[schedule.vehicle]
+        end = self.crew.call_in(vehicle.id).visits[-1].stop.place if vehicle.open_end else vehicle.end_place
         if schedule.status == "done" and route and route[-1].place != end:
             self.crew.stand_down(schedule.vehicle, self.now)  # it has broken down
         else:

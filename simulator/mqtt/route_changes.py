@@ -109,7 +109,7 @@ def as_driven(plan: Plan, day: Day) -> Plan:
         return plan
     scenario, stops = plan.scenario, [stop for route in routes.values() for stop in route]
     judged = {stop.trip for stop in stops}
-    # Nothing is known of a trip that is not judged, nor of a break that was spent standing at the depot.
+    # Nothing is known of a trip that is not judged, and a vehicle that broke down ends where it stood.
     scenario = amended(
         scenario,
         places={stop.place: Place() for stop in stops if stop.place not in scenario.places},
@@ -120,9 +120,9 @@ def as_driven(plan: Plan, day: Day) -> Plan:
             for trip in scenario.trips
         ),
         vehicles=tuple(
-            scenario.vehicle_by_id[vehicle].model_copy(update={"break_": None})
+            scenario.vehicle_by_id[vehicle].model_copy(update={"end": route[-1].place})
             for vehicle, route in routes.items()
-            if route != planned.get(vehicle) and all(stop.kind != "break" for stop in route)
+            if not scenario.vehicle_by_id[vehicle].open_end
         ),
     )
     driven = tuple(make_route(scenario, scenario.vehicle_by_id[name], routes[name]) for name in routes)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Literal
 
 from messages.plan import Plan
@@ -71,13 +72,14 @@ def judge(plan: Plan, day: Day, vehicles: Collection[str]) -> SimulationReport:
     scenario = plan.scenario
     if unseen:
         # Nothing is known of an outward trip in another vehicle, so its return cannot be faulted for it.
+        unlinked = {"return_of": None, "same_vehicle": None}
         scenario = scenario.replace(
             trips=[
-                trip.model_copy(update={"return_of": None}) if trip.return_of in unseen else trip
+                trip.model_copy(update=unlinked) if trip.return_of and trip.return_of in unseen else trip
                 for trip in scenario.trips
             ]
         )
-    judged = Day({route.vehicle: day.visits[route.vehicle] for route in routes}, day.ready)
+    judged = replace(day, visits={route.vehicle: day.visits[route.vehicle] for route in routes})
     plan = plan.model_copy(update={"scenario": scenario, "routes": routes})
     return report_on(plan, [judged], Conditions())
 

@@ -30,6 +30,7 @@ class Timing(ReportPart):
     """When boarding or alighting began."""
 
     promised: tuple[dt.datetime | None, dt.datetime | None]
+    """The window that the patient was told, or else the trip's own."""
     actual: tuple[dt.datetime, dt.datetime, dt.datetime] | None
     """The 5th, 50th and 95th percentiles. Null if it never happened."""
 
@@ -39,7 +40,7 @@ class Patient(ReportPart):
     name: str | None
     vehicle: str
     on_time: Chance
-    """Collected and delivered, and neither after its deadline."""
+    """Collected and delivered, and neither after its deadline or its promise."""
     all_kept: Chance
     """On time, with the ride and waiting limits and every other rule kept too."""
     ready: Timing | None
@@ -73,7 +74,7 @@ class WeakLeg(ReportPart):
 
 class Broken(ReportPart):
     limit: str
-    """Its key in the scenario, or `unfinished`."""
+    """Its key in the scenario, `promise` or `unfinished`."""
     vehicle: str
     stop: str
     trip: str | None

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from messages.plan import Plan, Route
 from messages.scenario import Scenario
-from messages.times import SECOND, to_instant
-from planner.rides.rules import service_ms
+from messages.schedules import Range
+from messages.times import SECOND, to_instant, to_ms
+from planner.rides.rules import parking_ms, service_ms
 from simulator.conditions import Conditions
 from simulator.day import Astray, Day, Visit
 from simulator.report.model import (
@@ -27,7 +28,7 @@ from simulator.report.model import (
 )
 from simulator.verdict import Referee
 
-DEADLINES = frozenset({"pickup", "dropoff", "pickup_within_s"})
+DEADLINES = frozenset({"pickup", "promise", "dropoff", "pickup_within_s"})
 
 StopKey = tuple[str, int]
 BreachKey = tuple[str, str, int, str | None, bool]
@@ -40,6 +41,8 @@ class RunTotals:
     times: list[NDArray[np.float64]] = field(default_factory=list)
     """For each run, a row for each stop of each route: arrived, served, departed. NaN where there is none."""
     ready: list[dict[str, int]] = field(default_factory=list)
+    promises: dict[str, Range | None] = field(default_factory=dict)
+    """Those that took the place of the plan's."""
     counts: Counter[str] = field(default_factory=Counter)
     completed: Counter[str] = field(default_factory=Counter)
     on_time: Counter[str] = field(default_factory=Counter)
@@ -55,6 +58,7 @@ class RunTotals:
         visits = [visit for route in day.visits.values() for visit in route]
         self.times.append(np.array([(v.arrived, v.served, v.departed) for v in visits], dtype=float))
         self.ready.append(day.ready)
+        self.promises |= day.promises
         for limit, vehicle, stop, trip, spare, _ in verdict.checks:
             # An unused waiting limit is short by nature, and would hide how near the deadlines came.
             if spare is not None and (spare < 0 or limit != "max_wait_s"):
@@ -84,6 +88,7 @@ class RunTotals:
     def merge(self, other: "RunTotals") -> None:
         self.times += other.times
         self.ready += other.ready
+        self.promises |= other.promises
         self.counts += other.counts
         self.completed += other.completed
         self.on_time += other.on_time
@@ -110,6 +115,7 @@ def leg_that_caused(scenario: Scenario, vehicle: str, visits: Sequence[Visit], b
     """
     blamed, most = None, float(ROUNDING_MS)
     absorbed = 0.0
+    parking = parking_ms(scenario, [visit.stop for visit in visits[:broke_at]])
     for index in range(broke_at, 0, -1):
         leg, arrived, left = visits[index].stop.leg, visits[index].arrived, visits[index - 1].departed
         if arrived is None or left is None:
@@ -121,7 +127,7 @@ def leg_that_caused(scenario: Scenario, vehicle: str, visits: Sequence[Visit], b
         before = visits[index - 1]
         if before.arrived is not None:
             service = service_ms(scenario, scenario.vehicle_by_id[vehicle], before.stop)
-            absorbed += left - before.arrived - service
+            absorbed += left - before.arrived - service - parking[index - 1]
     return blamed
 
 
@@ -206,7 +212,8 @@ class _Summary:
         self.plan = plan
         self.totals = totals
         self.runs = len(totals.times)
-        self.referee = Referee(plan.scenario)
+        self.referee = Referee.of(plan)
+        self.promises = self.referee.promises | totals.promises
 
     def patients(self, route: Route, times: Samples) -> Iterator[Patient]:
         scenario = self.plan.scenario
@@ -217,6 +224,8 @@ class _Summary:
             trip = scenario.trip_by_id[stop.trip]
             boarded, alighted = times[:, index, SERVED], times[:, dropoffs[trip.id], SERVED]
             opens, closes = self.referee.pickup_window(trip)
+            if promise := self.promises.get(trip.id):
+                opens, closes = map(to_ms, promise)
             ready = None
             if trip.ready:
                 earliest, latest = map(scenario.instant, trip.ready)

@@ -23,6 +23,7 @@ _REPORTS = {
 }
 _TOO_LATE = {
     "pickup": "collected late",
+    "promise": "collected after the promised window",
     "dropoff": "delivered late",
     "pickup_within_s": "left waiting too long once ready",
     "max_ride_s": "rode too long",
@@ -30,9 +31,12 @@ _TOO_LATE = {
     "shift": "got back after the shift",
     "max_duration_s": "was out too long",
     "break": "began the break late",
+    "breaks": "began a break late",
 }
 _TOO_EARLY = {
     "pickup": "collected early",
+    "promise": "collected before the promised window",
+    "stop_s": "served with too little time for parking",
     "dropoff": "delivered early",
     "ready": "boarded before being ready",
     "boarding_s": "driven off before boarding ended",
@@ -40,9 +44,13 @@ _TOO_EARLY = {
     "return_of": "collected before the outward trip ended",
     "shift": "left before the shift",
     "break": "began or ended the break early",
+    "breaks": "began or ended a break early",
 }
 _RULES = {
     "capacity": "boarded with no room",
+    "layouts": "boarded with no room in any layout",
+    "vehicle": "rode in another vehicle than the one that it names",
+    "same_vehicle": "returned in another vehicle than the outward trip's",
     "incompatible": "rode with an incompatible tag",
     "private": "shared a private ride",
     "with": "boarded without the trip that it travels with",
@@ -50,8 +58,13 @@ _RULES = {
     "ready": "boarded without being ready",
     "pickup": "delivered without being collected",
     "break": "took the break with somebody aboard",
+    "breaks": "took a break with somebody aboard",
+    "max_metres": "passed its range on the way",
+    "end": "finished away from the place where its route must end",
     "unfinished": "did not finish the route",
 }
+# The limits that one trip or vehicle can break at several stops, or whose stop is news.
+_WHERE = {"max_wait_s": "at", "stop_s": "at", "breaks": "at", "unfinished": "at", "max_metres": "to"}
 _TRUTHS = {
     "left_behind": "was left behind",
     "never_brought": "was not there, since the ride out failed",
@@ -197,7 +210,7 @@ def leg_name(leg: WeakLeg) -> str:
 
 def breach(broken: Broken, runs: int) -> str:
     subject = broken.vehicle if broken.trip is None else f"{broken.trip} on {broken.vehicle}"
-    where = f" at {broken.stop}" if broken.limit in ("max_wait_s", "unfinished") else ""
+    where = f" {_WHERE[broken.limit]} {broken.stop}" if broken.limit in _WHERE else ""
     often = f" in {percent(broken.runs / runs)} of runs" if runs > 1 else ""
     if broken.worst_s is None:
         return f"{subject}: {_RULES[broken.limit]}{where}{often} ({broken.limit})"

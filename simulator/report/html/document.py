@@ -166,7 +166,10 @@ class _Page:
             summary = tag("summary", tag("h2", f"Broken limits ({len(broken):,})"))
             yield tag("section", tag("details", summary, tag("ul", items), open=runs == 1), id="broken")
         if self.plan.unserved:
-            items = [tag("li", f"{unserved.trip}: {unserved.reason}") for unserved in self.plan.unserved]
+            items = [
+                tag("li", f"{it.trip}: {it.reason}", tag("p", it.detail, class_="hint") if it.detail else ())
+                for it in self.plan.unserved
+            ]
             summary = tag("summary", tag("h2", f"Not in the plan ({len(items):,})"))
             yield tag("section", tag("details", summary, tag("ul", items)))
 
