@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from messages.plan import Plan, Stop
-from messages.schedules import Range, TripState
+from messages.schedules import Range, Reply, TripState
 
 Truth = Literal["left_behind", "never_brought", "aboard", "delivered"]
 """`never_brought` is a return whose patient did not get to its origin."""
@@ -62,3 +62,8 @@ class Day:
             }
             visits[route.vehicle] = [replace(made.get(it.id) or Visit(it), stop=it) for it in route.stops]
         return replace(self, visits=visits)
+
+
+def promises_told(reply: Reply) -> dict[str, Range | None]:
+    """Only a reply makes or changes a promise, so one that the agent moves in silence counts as it was."""
+    return {move.trip: move.promised for move in reply.moves if reply.accepted}

@@ -5,8 +5,9 @@ from typing import Any
 
 from agent.core import Fix, RouteRecord, ServiceDay, Source
 from messages.plan import UNCALIBRATED, Plan, Route, Unserved
-from messages.scenario import OPEN, Place, Scenario, Span, Trip, Vehicle
+from messages.scenario import OPEN, Break, Place, Scenario, Span, Trip, Vehicle
 from messages.times import to_instant
+from planner.rides.rules import break_at
 
 Outline = dict[str, Any]
 Period = tuple[datetime | None, datetime | None]
@@ -25,7 +26,18 @@ def day(plan: Plan) -> Outline:
         "timezone": scenario.timezone,
         "hours": period(scenario, ServiceDay.of(scenario)),
         "uncalibrated": any(leg is not None and leg.source in UNCALIBRATED for leg in legs),
+        "defaults": _defaults(scenario),
     }
+
+
+def _defaults(scenario: Scenario) -> Outline:
+    """What a booking gets where it says nothing."""
+    both = (scenario.manifest and scenario.manifest.defaults, scenario.defaults)
+    return {name: value for each in both if each for name, value in each if value is not None}
+
+
+def _break(scenario: Scenario, taken: Break) -> Outline:
+    return {"window": period(scenario, scenario.span(taken.window)), "duration_s": taken.duration_s}
 
 
 def vehicle(scenario: Scenario, source: tuple[Vehicle, bool]) -> Outline:
@@ -33,15 +45,17 @@ def vehicle(scenario: Scenario, source: tuple[Vehicle, bool]) -> Outline:
     return {
         "vehicle": van,
         "shift": period(scenario, scenario.span(van.shift)),
-        "break_window": period(scenario, scenario.span(van.break_.window if van.break_ else OPEN)),
+        "breaks": [_break(scenario, each) for each in scenario.breaks_of(van)],
         "broken_down": broken_down,
     }
 
 
 def trip(scenario: Scenario, source: tuple[Trip, Unserved | None, str, str | None]) -> Outline:
     booked, unserved, ride, stranded_in = source
+    # Booked again, a trip must not get a default in place of a limit that it had waived.
+    waived = {name: getattr(booked, name) for name in _defaults(scenario)}
     return {
-        "trip": booked.model_dump(mode="json", exclude_defaults=True),
+        "trip": waived | booked.model_dump(mode="json", exclude_defaults=True),
         "pickup": period(scenario, scenario.span(booked.pickup)),
         "dropoff": period(scenario, scenario.dropoff_span(booked)),
         "ready": period(scenario, scenario.span(booked.ready or OPEN)),
@@ -56,9 +70,12 @@ def place(source: tuple[Place, bool]) -> Outline:
     return spot.model_dump(mode="json", by_alias=True, exclude_none=True) | {"roadside": is_roadside or None}
 
 
-def route(source: Route) -> Outline:
+def route(scenario: Scenario, source: Route) -> Outline:
     shown: Any = {"id": True, "kind": True, "trip": True, "place": True, "leg": {"typical_s", "path"}}
-    return source.model_dump(include={"stops": {"__all__": shown}}, exclude_none=True)
+    van = scenario.vehicle_by_id[source.vehicle]
+    breaks = {stop.id: _break(scenario, taken) for stop in source.stops if (taken := break_at(van, stop))}
+    outline = source.model_dump(include={"metres": True, "stops": {"__all__": shown}}, exclude_none=True)
+    return outline | {"breaks": breaks}
 
 
 def reports(record: RouteRecord) -> list[Outline]:

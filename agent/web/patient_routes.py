@@ -10,7 +10,7 @@ router = APIRouter(prefix="/api/fleets/{fleet}/trips/{trip}", tags=["Patient"])
 
 @router.get("")
 async def read_trip(allowed: AsPatient) -> TripView:
-    """The trip's state, and when its pick-up and drop-off are expected.
+    """The trip's state, its promised window, and when its pick-up and drop-off are expected.
 
     409 during a rehearsal, to a link that was made for the real day."""
     scenario, update = allowed.plan.scenario, allowed.day.update(allowed.subject)
@@ -28,6 +28,6 @@ async def read_trip(allowed: AsPatient) -> TripView:
         destination=scenario.places[trip.destination].address or trip.destination,
         when_ready=trip.ready is not None,
         **update.model_dump(
-            include={"state", "status", "vehicle", "pickup", "dropoff", "confirmed", "open_alert"}
+            include={"state", "status", "vehicle", "pickup", "dropoff", "promised", "confirmed", "open_alert"}
         ),
     )

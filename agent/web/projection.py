@@ -81,7 +81,9 @@ class DayView:
         self._show("vehicle", vehicles, partial(outlines.vehicle, scenario))
         self._show("place", places, outlines.place)
         self._show("trip", trips, partial(outlines.trip, scenario))
-        self._show("route", {route.vehicle: route for route in plan.routes}, outlines.route)
+        self._show(
+            "route", {route.vehicle: route for route in plan.routes}, partial(outlines.route, scenario)
+        )
 
     def show_troubles(self, troubles: Iterable[TroubleView]) -> None:
         self.troubles = list(troubles)

@@ -87,6 +87,8 @@ class TripView(Message):
     vehicle: str | None
     pickup: Range | None
     dropoff: Range | None
+    promised: Range | None = None
+    """The pick-up window that the patient was told. `pickup` is what is now expected."""
     confirmed: bool | None = None
     """For `aboard` and `done`. If false, the state is only assumed: do not tell it as a fact."""
     open_alert: bool = False

@@ -16,9 +16,10 @@ from agent.mqtt.connection import Backoff, connect
 from messages.errors import InputError
 from messages.events import Position, RehearsalClock, StopReport
 from messages.plan import Plan
-from messages.schedules import Alert, Presence, Reply, Schedule, TripUpdate
+from messages.schedules import Alert, Presence, Range, Reply, Schedule, TripUpdate
 from messages.times import SECOND, to_instant, to_ms
 from messages.topics import Topics
+from simulator.day import promises_told
 from simulator.driver import DriverMessage
 
 
@@ -107,6 +108,8 @@ class AgentClient(ABC):
         }
         self.withdrawn: set[str] = set()
         """The trips that a command has left without a vehicle."""
+        self.promises: dict[str, Range | None] = {}
+        """Those that the desk's commands have made, changed or withdrawn."""
         self.revisions: dict[str, int] = {}
         self._vehicle_of = {self.topics.schedule(vehicle): vehicle for vehicle in self._stop_ids}
         self.trip_updates: dict[str, TripUpdate] = {}
@@ -231,6 +234,7 @@ class AgentClient(ABC):
                 self._replied.add(reply.id)
                 if not reply.id.startswith(self.run):  # a simulated driver's no-show is judged as it happened
                     self.withdrawn.update(move.trip for move in reply.moves if move.vehicle is None)
+                    self.promises |= promises_told(reply)
             elif topic == self.topics.alerts:
                 alert = Alert.model_validate_json(payload)
                 if alert.cause == "clock" and self._begun:

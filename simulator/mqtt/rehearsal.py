@@ -51,11 +51,13 @@ async def rehearse(
     client = _Rehearsal(plan, crew, changes, broker, speed, patience_s, watch or (lambda now, heard: None))
     await client.carry_out()
     day = crew.day()
+    day.promises = client.promises
     if crew.patients and driver_options and driver_options.careless:
         day.astray = crew.patients.astray(client.trip_updates.values())
     if crew.patients and not client.withdrawn and not changes.has_moved_a_trip(day):
         return day.as_planned(plan)
     keep_whole_rides(day, client.withdrawn)
+    changes.name_pickups(day)
     return day
 
 

@@ -1,7 +1,8 @@
 """Follows the desk's live changes in a rehearsal, from the agent's schedules alone.
 
 A schedule gives the order of the stops and the bounds of the next leg, but not a new trip's limits. So a
-trip is judged only while it is the plan's own ride, in whichever vehicle. Other stops are driven as vias.
+trip is judged in full only while it is the plan's own ride, in whichever vehicle. Other stops are driven as
+vias, and only their promises are judged.
 """
 
 from collections.abc import Collection, Sequence
@@ -10,7 +11,7 @@ from itertools import pairwise
 from agent.core import amended
 from messages.base import MAX_SECONDS
 from messages.plan import Leg, Plan, Stop
-from messages.scenario import Place
+from messages.scenario import Break, Place
 from messages.schedules import Schedule, ScheduledStop
 from messages.times import SECOND, to_ms
 from planner.rides.network import make_route
@@ -27,6 +28,8 @@ class RouteChanges:
         self._traffic, self._off_plan = traffic, WithinBounds(f"{seed}/detours", "between")
         self._planned = {(route.vehicle, stop.id): stop for route in plan.routes for stop in route.stops}
         self._rides = {stop.id: stop for stop in self._planned.values() if stop.trip}
+        self._pickups: dict[str, tuple[str, str]] = {}
+        """For each trip, the vehicle and the stop that were last to collect it."""
 
     def leg_ms(self, vehicle: str, stop: Stop, departed: int) -> int:
         traffic = self._traffic if self._is_planned(vehicle, stop) else self._off_plan
@@ -38,7 +41,7 @@ class RouteChanges:
     def route_in(self, schedule: Schedule, stops: Sequence[Stop], index: int, *, driving: bool) -> list[Stop]:
         """The whole route of a driver who has reached `stops[index]`."""
         first, *ahead = schedule.stops
-        self._learn_places(schedule)
+        self._learn(schedule)
         shown = next((number for number, stop in enumerate(stops) if stop.id == first.id), None)
         if shown is None or (shown > index and not driving and first.place == stops[index].place):
             # The agent has gone on at this place. Stops in between that are elsewhere were taken out.
@@ -53,23 +56,33 @@ class RouteChanges:
             stop = known.get((before.id, listed.id))
             is_next = still_to_leave and bool(ahead) and listed is ahead[0]
             if stop is None or (is_next and not self._is_planned(schedule.vehicle, stop)):
-                stop = self._stop(listed, None if listed.place == before.place else _leg(first, listed))
+                leg = None if listed.place == before.place else _leg(first, listed)
+                stop = self._stop(schedule.vehicle, listed, leg)
             elif listed.kind == "via":
                 stop = _as_via(stop)
+            elif stop.trip and stop.promised != listed.promised:
+                stop = stop.model_copy(update={"promised": listed.promised})
             route.append(stop)
         return route
 
     def stops_in(self, schedule: Schedule) -> list[Stop]:
         """Those that it lists, for a driver who finds their own way between them."""
-        self._learn_places(schedule)
+        self._learn(schedule)
         stops = []
         for listed in schedule.stops:
             planned = self._planned.get((schedule.vehicle, listed.id))
-            is_same = planned is not None and (planned.kind, planned.place) == (listed.kind, listed.place)
-            stops.append(
-                planned.model_copy(update={"leg": None}) if planned and is_same else self._stop(listed, None)
-            )
+            if planned is not None and (planned.kind, planned.place) == (listed.kind, listed.place):
+                stops.append(planned.model_copy(update={"leg": None, "promised": listed.promised}))
+            else:
+                stops.append(self._stop(schedule.vehicle, listed, None))
         return stops
+
+    def name_pickups(self, day: Day) -> None:
+        """Say who boarded at each via that was a pick-up."""
+        trips = {stop: trip for trip, stop in self._pickups.items()}
+        for vehicle, visits in day.visits.items():
+            for visit in (it for it in visits if it.stop.kind == "via"):
+                visit.collects = trips.get((vehicle, visit.stop.id))
 
     def has_moved_a_trip(self, day: Day) -> bool:
         made = ((vehicle, it.stop.id) for vehicle, visits in day.visits.items() for it in visits)
@@ -79,14 +92,26 @@ class RouteChanges:
         planned = self._planned.get((vehicle, stop.id))
         return planned is not None and planned.leg is stop.leg
 
-    def _stop(self, listed: ScheduledStop, leg: Leg | None) -> Stop:
-        stop = Stop(id=listed.id, kind=listed.kind, place=listed.place, leg=leg)
+    def _stop(self, vehicle: str, listed: ScheduledStop, leg: Leg | None) -> Stop:
+        stop = Stop(id=listed.id, kind=listed.kind, place=listed.place, leg=leg, promised=listed.promised)
+        if listed.kind == "break":
+            return stop.model_copy(update={"which_break": self._break_at(vehicle, listed)})
         ride = self._rides.get(f"{listed.trip}.{listed.kind}")
         if ride is not None and ride.place == listed.place:
             return stop.model_copy(update={"trip": ride.trip, "direct_s": ride.direct_s})
         return _as_via(stop) if listed.trip or listed.kind == "via" else stop
 
-    def _learn_places(self, schedule: Schedule) -> None:
+    def _break_at(self, vehicle: str, listed: ScheduledStop) -> Break | None:
+        """A schedule does not say which break it means: the first that can still begin on arrival."""
+        reached = listed.arrived_at or (listed.eta and listed.eta[0])
+        breaks = self.scenario.breaks_of(self.scenario.vehicle_by_id[vehicle])
+        ahead = (it for it in breaks if not reached or self.scenario.instant(it.window[1]) >= to_ms(reached))
+        return next(ahead, breaks[-1] if breaks else None)
+
+    def _learn(self, schedule: Schedule) -> None:
+        for stop in schedule.stops:
+            if stop.trip and stop.kind == "pickup":
+                self._pickups[stop.trip] = schedule.vehicle, stop.id
         new = (stop for stop in schedule.stops if stop.place not in self.scenario.places)
         places = {stop.place: Place(lat=stop.lat, lon=stop.lon) for stop in new}
         self.scenario = amended(self.scenario, places)
@@ -132,8 +157,9 @@ def as_driven(plan: Plan, day: Day) -> Plan:
 def remark_on(plan: Plan, driven: Plan) -> str:
     planned, judged = ({stop.trip for route in it.routes for stop in route.stops} for it in (plan, driven))
     others = ", ".join(sorted(trip for trip in planned - judged if trip))
-    return "The desk changed the routes, and the drivers followed. New bookings are not judged" + (
-        f", nor are the trips that were called off, dropped or cut short: {others}." if others else "."
+    return (
+        "The desk changed the routes, and the drivers followed. New bookings are judged by promises alone."
+        + (f" Trips that were called off, dropped or cut short are not judged: {others}." if others else "")
     )
 
 

@@ -1,13 +1,14 @@
 """What the core has learnt of one day, with what was observed kept apart from what it assumed."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from agent.core import Arrival, Departure, Event, FleetView, Mirrored, Observation, Source, StopRecord
 from messages.plan import Leg, Plan, Stop
-from simulator.day import Day, Visit
+from messages.schedules import Range, Reply
+from simulator.day import Day, Visit, promises_told
 
 NOT_DRIVEN = "not driven, or not finished"
 DEPARTURE_ASSUMED = "the departure was assumed, not observed"
@@ -41,7 +42,7 @@ class ObservedDay:
 
 
 class DayObserver:
-    """Make one when a day has begun, and let it `see` each event once the fleet has handled it."""
+    """Make one when a day has begun, and let it `observe` each event once the fleet has handled it."""
 
     def __init__(self, fleet: FleetView) -> None:
         assert fleet.plan is not None, "no day has begun"
@@ -50,9 +51,12 @@ class DayObserver:
         # Held here, because the fleet lets go of them when the next day begins.
         self._routes = fleet.route_records()
         self._reported: set[tuple[str, int]] = set()
+        self._promises: dict[str, Range | None] = dict(fleet.plan.promises or {})
 
-    def observe(self, event: Event) -> None:
+    def observe(self, event: Event, outputs: Iterable[object]) -> None:
         fleet = self._fleet
+        for reply in (it for it in outputs if isinstance(it, Reply)):
+            self._promises |= promises_told(reply)
         self._has_activity, self._unanswered = (
             fleet.has_activity,
             sum(bool(it.command) for it in fleet.open_searches()),
@@ -63,8 +67,12 @@ class DayObserver:
             self._plan, self._routes = fleet.plan, fleet.route_records()
 
     def observed(self) -> ObservedDay:
+        planned = self._plan.promises or {}
+        day = Day(
+            {}, {}, promises={trip: it for trip, it in self._promises.items() if it != planned.get(trip)}
+        )
         observed = ObservedDay(
-            self._plan, Day({}, {}), [], Counter(), Counter(), self._has_activity, self._unanswered
+            self._plan, day, [], Counter(), Counter(), self._has_activity, self._unanswered
         )
         for vehicle, route in self._routes.items():
             stops = route.stops()

@@ -56,8 +56,9 @@ def play(plan: Plan, inputs: Sequence[Input]) -> tuple[ObservedDay, list[Alert]]
     observer = DayObserver(fleet)
 
     def tell(event: Event) -> None:
-        alerts.extend(decision for decision in fleet.handle(Input(now, event)) if isinstance(decision, Alert))
-        observer.observe(event)
+        outputs = fleet.handle(Input(now, event))
+        alerts.extend(it for it in outputs if isinstance(it, Alert))
+        observer.observe(event, outputs)
 
     def run_timers(until: int) -> None:
         nonlocal now

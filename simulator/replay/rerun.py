@@ -272,7 +272,7 @@ def _add(day: RecordedDay, given: Input | None, decisions: list[Decision]) -> No
     day.alerts += (decision for decision in decisions if isinstance(decision, Alert))
     if given is None or isinstance(given.event, Begin):
         return
-    day.observer.observe(given.event)
+    day.observer.observe(given.event, decisions)
     if is_from_outside(given.event):
         day.inputs.append(given)
         if len(day.inputs) > MAX_INPUTS_A_DAY:

@@ -2,10 +2,13 @@
 
 import pytest
 
-from messages.plan import Stop
+from messages.plan import Leg, Stop
 from messages.scenario import Scenario
+from messages.times import to_instant
 from simulator.day import Day, Visit
+from simulator.report.model import Broken
 from simulator.report.statistics import leg_that_caused
+from simulator.report.text import breach
 from simulator.verdict import Referee
 from tests.scenarios import town, trip, van
 from tests.simulator.plans import in_order
@@ -29,27 +32,60 @@ ONE_BY_ONE = (
 )
 
 
+AT_ONE_DOOR = (
+    "start 08:00",
+    "t1.pickup 08:03 08:04 08:06",
+    "t2.pickup 08:06 08:08 08:10",
+    "t2.dropoff 08:20 08:23 08:25",
+    "t1.dropoff 08:25 08:27 08:28",
+    "end 08:40",
+)
+KILOMETRE = Leg(metres=1000, seconds=(60, 120), typical_s=90, source="legs")
+
+
 def written(scenario, rows):
+    """Each drive is a kilometre. A stop that is not a trip's may say where it is, as in `end@c`."""
     visits = []
     for name, *times in map(str.split, rows):
+        name, _, place = name.partition("@")
         trip_id, _, kind = name.rpartition(".")
-        stop = Stop(id=name, kind=kind, trip=trip_id or None, place="a", direct_s=600)
+        if rider := scenario.trip_by_id.get(trip_id):
+            place = rider.origin if kind == "pickup" else rider.destination
+        place = place or (visits[-1].stop.place if kind == "break" else "depot")
+        leg = KILOMETRE if visits and visits[-1].stop.place != place else None
+        stop = Stop(id=name, kind=kind, trip=trip_id or None, place=place, leg=leg, direct_s=600)
         moments = [None, None] * (kind == "start") + [scenario.instant(time) for time in times]
         visits.append(Visit(stop, *moments))
     return visits
 
 
-def broken(rows=SHARED, t1=None, t2=None, vehicle=None, ready=None):
+def broken(
+    rows=SHARED, t1=None, t2=None, vehicle=None, ready=None, *, second=(), parking=None, told=None, **fields
+):
+    """`second` is another van's day. `promises` are the plan's, and `told` those published during the day."""
     service = {"boarding_s": 60, "alighting_s": 60}
-    trips = [trip("t1", "a", "c", **service | (t1 or {})), trip("t2", "b", "c", **service | (t2 or {}))]
-    scenario = Scenario.model_validate(
-        town(trips, vehicles=[van(**vehicle or {})], incompatible=[["x", "y"]])
-    )
-    day = Day({"van-1": written(scenario, rows)}, {"t2": scenario.instant(ready)} if ready else {})
-    return [
-        (check.limit, check.trip, check.spare and round(-check.spare / 1000, 3))
-        for check in Referee(scenario).judge(day).violations
-    ]
+    trips = [trip("t1", "a", "c", **service) | (t1 or {}), trip("t2", "b", "c", **service) | (t2 or {})]
+    planned = fields.pop("promises", {})
+    document = town(trips, vehicles=[van(**vehicle or {}), van("van-2")], incompatible=[["x", "y"]], **fields)
+    for place, seconds in (parking or {}).items():
+        document["places"][place]["stop_s"] = seconds
+    scenario = Scenario.model_validate(document)
+
+    def instants(promises):
+        return {
+            name: window and tuple(to_instant(scenario.instant(time)) for time in window)
+            for name, window in promises.items()
+        }
+
+    visits = {name: written(scenario, it) for name, it in (("van-1", rows), ("van-2", second)) if it}
+    day = Day(visits, {"t2": scenario.instant(ready)} if ready else {}, promises=instants(told or {}))
+    found = []
+    for limit, name, _, rider, spare, early in Referee(scenario, instants(planned)).judge(day).violations:
+        by = spare and round(-spare / 1000, 3)
+        in_words = Broken(limit=limit, vehicle=name, stop="x", trip=rider, early=early, runs=1, worst_s=by)
+        assert breach(in_words, 1).endswith(f"({limit})")
+        found.append((limit, rider, by))
+    return found
 
 
 def rest(opens, closes, seconds):
@@ -111,6 +147,84 @@ def test_waiting_counts_after_boarding_at_others_stops_and_before_alighting():
 )
 def test_a_vehicle_limit_is_broken_by_the_right_amount(rows, vehicle, expected):
     assert broken(rows, vehicle=vehicle) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("window", "expected"),
+    [
+        (("08:04", "08:04"), []),
+        (("08:05", "08:35"), [("promise", "t1", 60)]),
+        (("07:30", "08:02"), [("promise", "t1", 120)]),
+    ],
+)
+def test_boarding_begins_inside_the_promise_that_was_last_told(window, expected):
+    assert broken(promises={"t1": window}) == expected
+    assert broken(told={"t1": window}) == expected
+    assert broken(promises={"t1": ("09:00", "09:30")}, told={"t1": window}) == expected
+    assert broken(promises={"t1": window}, told={"t1": None}) == []
+
+
+def test_waits_add_up_over_a_stand_but_in_format_1_count_stop_by_stop():
+    def over(limit, **fields):
+        return [by for _, _, by in broken(AT_ONE_DOOR, {"max_wait_s": limit}, {"from": "a"}, **fields)]
+
+    # At the door t1 sits from 08:05 to 08:10 and at the clinic from 08:20 to 08:27, less t2's minute at each.
+    assert (over(360), over(359), over(200)) == ([], [1], [40, 160])
+    assert (over(240, format=1), over(100, format=1)) == ([], [80, 140, 20])
+    # Parking is no waiting, and it is over before t1 boards.
+    assert over(200, parking={"a": 60, "c": 120}) == [40, 40]
+
+
+def test_parking_is_spent_once_on_each_visit_before_anyone_is_served():
+    assert broken(AT_ONE_DOOR, t2={"from": "a"}, parking={"a": 60, "c": 180}) == []
+    assert broken(AT_ONE_DOOR, t2={"from": "a"}, parking={"c": 200}) == [("stop_s", "t2", 20)]
+    assert broken(ONE_BY_ONE, parking={"c": 30}) == [("stop_s", "t1", 30), ("stop_s", "t2", 30)]
+
+
+def test_one_layout_must_hold_everyone_aboard():
+    folding = {"layouts": [{"seat": 2}, {"seat": 1, "wheelchair": 1}]}
+    chair = {"needs": {"wheelchair": 1}}
+    assert broken(vehicle=folding) == broken(t2=chair, vehicle=folding) == []
+    assert broken(t1={"needs": {"seat": 2}}, t2=chair, vehicle=folding) == [("layouts", "t2", None)]
+    assert broken(ONE_BY_ONE, t1={"needs": {"seat": 2}}, t2=chair, vehicle=folding) == []
+
+
+def test_a_trip_keeps_to_the_vehicle_that_it_names_or_that_brought_it():
+    assert broken(t1={"vehicle": "van-1"}, t2={"vehicle": "van-2"}) == [("vehicle", "t2", None)]
+    back = {"return_of": "t1", "same_vehicle": True}
+    apart = {"rows": (*ONE_BY_ONE[:3], "end 08:20"), "second": (ONE_BY_ONE[0], *ONE_BY_ONE[4:])}
+    assert broken(ONE_BY_ONE, t2=back) == broken(**apart, t2={"return_of": "t1"}) == []
+    assert broken(**apart, t2=back) == [("same_vehicle", "t2", None)]
+
+
+def test_each_break_needs_a_rest_of_its_own():
+    def over(rows, *breaks):
+        return broken(rows, vehicle={"breaks": [rest(*each)["break"] for each in breaks]})
+
+    twice = (*ONE_BY_ONE[:-1], "break 08:31 08:31 08:33", "end 08:40")
+    assert over(twice, ("08:30", "08:35", 120), ("08:10", "08:15", 300)) == []
+    assert over(twice, ("08:10", "08:32", 120), ("08:10", "08:35", 300)) == []  # in the other order
+    assert over(twice, ("08:10", "08:15", 300), ("08:30", "08:35", 150)) == [("breaks", None, 30)]
+    assert over(twice, ("08:10", "08:15", 300), ("08:20", "08:30", 120)) == [("breaks", None, 60)]
+    assert over(ONE_BY_ONE, ("08:10", "08:15", 60), ("08:10", "08:39", 60)) == [("breaks", None, 60)]
+    assert over(ONE_BY_ONE, ("08:10", "08:15", 60), ("08:10", "08:40", 60)) == []
+    # Idle at the depot until 08:00, the driver has had time for one of these.
+    assert over(SHARED, ("07:30", "07:40", 1200)) == []
+    assert over(SHARED, ("07:30", "07:40", 1200), ("07:40", "07:45", 600)) == [("breaks", None, 3300)]
+
+
+def test_an_open_route_ends_at_its_last_stop_and_any_other_at_its_end():
+    limits = {"shift": ["08:00", "08:23"], "max_duration_s": 1380}
+    stays = (*SHARED[:-1], "end@c 08:23")
+    assert broken(stays, vehicle=limits | {"open_end": True}) == []
+    assert broken(SHARED, vehicle=limits | {"open_end": True}) == []
+    assert broken(stays, vehicle={"open_end": True, "shift": [None, "08:22"]}) == [("shift", None, 60)]
+    assert broken(stays, vehicle=limits) == [("end", None, None)]
+
+
+def test_the_range_counts_every_leg_that_was_driven():
+    assert broken(vehicle={"max_metres": 4000}) == []
+    assert broken(vehicle={"max_metres": 3999}) == [("max_metres", None, None)]
 
 
 def test_a_kind_of_room_that_is_not_listed_is_none():

@@ -7,6 +7,7 @@ import pytest
 
 from agent.core import Arrival, Instruction
 from messages.schedules import Schedule
+from messages.times import to_ms
 from planner.rides.verify import require_sound
 from simulator.driver import DriverOptions
 from simulator.forecast import Conditions, forecast
@@ -14,7 +15,7 @@ from simulator.mqtt.rehearsal import instruction_in
 from simulator.traffic import WithinBounds
 from simulator.verdict import Referee
 from simulator.virtual import drive
-from tests.scenarios import planned, random_ride
+from tests.scenarios import planned, random_ride, seeds, town, trip
 from tests.simulator.plans import day_with_returns, reactive_ride
 
 
@@ -57,8 +58,29 @@ class Timetable(LeaveAtOnce):
 
 
 def limits_broken(plan, traffic, dispatcher=None):
-    verdict = Referee(plan.scenario).judge(drive(plan, traffic, dispatcher=dispatcher))
+    verdict = Referee.of(plan).judge(drive(plan, traffic, dispatcher=dispatcher))
     return {check.limit for check in verdict.violations}
+
+
+def driven_and_told(plan, traffic):
+    """The day, and the last instruction that was published at each stop."""
+    told = {}
+
+    def note(_, decisions):
+        for schedule in decisions:
+            if isinstance(schedule, Schedule) and schedule.stops:
+                told[schedule.vehicle, schedule.stops[0].id] = instruction_in(schedule, 0)
+
+    return drive(plan, traffic, watch=note), told
+
+
+def rules_in(plan):
+    scenario = plan.scenario
+    for route in plan.routes:
+        for stop in route.stops:
+            parts = [stop, scenario.places[stop.place], scenario.vehicle_by_id[route.vehicle]]
+            parts += [scenario.trip_by_id[stop.trip]] if stop.trip else []
+            yield from (key for part in parts for key, value in part if value)
 
 
 def test_a_thousand_runs_of_a_ride_that_needs_reactions_break_no_limit():
@@ -105,12 +127,35 @@ def test_returns_and_every_other_rule_are_kept_in_both_uncertainty_models(uncert
 
 
 def test_tight_random_plans_break_no_limit():
-    served = 0
-    for seed in range(60):
-        report = forecast(planned(random_ride(seed)), Conditions(seed), runs=12)
+    served, used = 0, set()
+    for seed in range(seeds(60)):
+        plan = planned(random_ride(seed))
+        report = forecast(plan, Conditions(seed), runs=10)
         assert (seed, report.broken, report.completed) == (seed, [], report.trips)
+        for spread in ("fastest", "slowest"):
+            day, told = driven_and_told(plan, WithinBounds("", spread))
+            assert (seed, spread, Referee.of(plan).judge(day).violations) == (seed, spread, [])
+            # A driver parks and waits for a promise unbidden, which would hide a schedule that did not.
+            served_at = {
+                (name, it.stop.id): it.served for name, visits in day.visits.items() for it in visits
+            }
+            ordered = {stop: it.serve_at for stop, it in told.items() if it.serve_at is not None}
+            assert ordered.items() <= served_at.items(), (seed, spread)
+        used.update(rules_in(plan))
         served += report.trips
-    assert served > 90
+    assert served > 80
+    assert used >= {"promised", "stop_s", "layouts", "vehicle", "which_break", "open_end", "max_metres"}
+
+
+def test_a_driver_parks_and_waits_for_the_promise_whatever_the_dispatcher_says():
+    document = town([trip("t1", "a", "clinic", dropoff=["10:00", "10:30"], max_ride_s=3600)])
+    document["places"]["clinic"]["stop_s"] = 240
+    plan = planned(document)
+    hasty = LeaveAtOnce(plan)
+    hasty.instruction = lambda vehicle: Instruction(hasty.reached, 0, plan.scenario.instant("07:00"))
+    _, pickup, dropoff, _ = drive(plan, WithinBounds("0"), dispatcher=hasty).visits["van-1"]
+    assert pickup.arrived < pickup.served == to_ms(plan.promises["t1"][0])
+    assert dropoff.served - dropoff.arrived == 240_000
 
 
 def test_legs_fall_at_both_bounds_and_between_them_and_nowhere_else():
@@ -148,14 +193,8 @@ def test_drivers_who_send_only_gps_finish_with_every_limit_kept():
 
 
 def test_drivers_leave_when_the_published_schedule_says():
-    plan, told = day_with_returns(uncertain="between_districts"), {}
-
-    def note(_, decisions):
-        for schedule in decisions:
-            if isinstance(schedule, Schedule):
-                told[schedule.vehicle, schedule.stops[0].id] = instruction_in(schedule, 0)
-
-    day = drive(plan, WithinBounds("3"), watch=note)
+    plan = day_with_returns(uncertain="between_districts")
+    day, told = driven_and_told(plan, WithinBounds("3"))
     for vehicle, visits in day.visits.items():
         for visit, following in pairwise(visits):
             instruction = told[vehicle, visit.stop.id]

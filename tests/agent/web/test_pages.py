@@ -8,7 +8,7 @@ from datetime import datetime
 from agent.web.tokens import Grant
 from messages.times import MINUTE, to_ms
 from messages.topics import Topics
-from tests.agent.web.stage import ADA, BRUNO, DATE, at, morning, ride, two_rides
+from tests.agent.web.stage import ADA, BRUNO, CARLA, DATE, at, morning, ride, two_rides
 from tests.agent.web.visits import button, expect, row, times_of
 from tests.scenarios import planned, saved, town, van
 
@@ -26,6 +26,7 @@ def test_a_driver_presses_arrived_and_the_board_changes(stage, visit, open_board
     expect(phone.get_by_label("Time now")).to_have_text(re.compile("07:5"))
     expect(phone.get_by_role("timer")).to_have_text(re.compile(r"^\d:\d\d min$"))
     expect(phone.get_by_text("Latest 08:06:00")).to_be_visible()
+    expect(phone.get_by_text("Promised 08:00\N{EN DASH}08:10")).to_be_visible()
     assert "45,11.025" in phone.get_by_role("link", name="Navigate").get_attribute("href")
     button(phone, "Departed").dblclick()
     expect(here).to_contain_text("left 07:5")
@@ -139,9 +140,14 @@ def test_trouble_comes_first_with_its_cure_and_one_click_acts_on_it(running, ope
 
 
 def test_an_unserved_trip_is_booked_with_its_cure_in_one_click(running, open_board):
-    stage = running.begin(morning(ride("t1", "a", ADA, ["09:00", "09:10"], max_ride_s=600)))
+    plan = morning(ride("t1", "a", ADA, ["09:00", "09:10"], max_ride_s=600))
+    left_out = plan.unserved[0].model_copy(update={"detail": "The <i>road</i> is long."})
+    stage = running.begin(plan.model_copy(update={"unserved": (left_out,)}))
     card = open_board().locator("#attention .card.unserved")
     expect(card).to_contain_text(ADA)
+    expect(card.get_by_text(left_out.detail)).to_be_hidden()
+    card.get_by_text("Details").click()
+    expect(card.get_by_text(left_out.detail)).to_be_visible()
     expect(card.page.locator(".calm")).to_have_count(0)
     button(card, "Book that way").click()
     expect(card).to_have_count(0)
@@ -264,6 +270,88 @@ def test_a_night_booking_is_dated_past_midnight_and_a_number_is_not_taken_for_a_
     expect(board.locator("#receipts")).to_contain_text(BRUNO)
     booked = stage.fleet.plan.scenario.trips[-1]
     assert datetime.fromisoformat(booked.appointment) == datetime.fromisoformat(at("01:30", "2041-03-05"))
+
+
+def shown(window):
+    return "\N{EN DASH}".join(time[11:16] for time in window)
+
+
+def test_the_patient_sees_the_promise_and_the_expected_time_inside_it_or_honestly_outside(running, visit):
+    stage = running.begin(
+        morning(ride("t1", "c", ADA, ["08:00", "09:30"]), vans=["van-1"]), "07:30", stepped=True
+    )
+    told = stage.trip("t1")
+    assert told["promised"][0] <= told["pickup"][0] <= told["pickup"][1] <= told["promised"][1] < at("09:30")
+    patient = visit(stage.link(trip="t1")["url"])
+    expect(patient.locator(".times")).to_have_text(shown(told["promised"]))
+    expect(patient.locator(".expected")).to_have_text(re.compile(f"^Expected {told['pickup'][0][11:16]}"))
+
+    stage.step_to("08:50")
+    stage.report("van-1", "departed", "start", "08:50")
+    patient.reload()
+    expect(patient.locator(".times")).to_have_text(shown(told["promised"]))
+    expect(patient.locator(".expected")).to_have_text(
+        f"Now expected {shown([at('08:56'), at('09:02')])}That is later than we promised."
+    )
+    expect(patient.locator(".badge")).to_contain_text("Sorry, we are running late")
+
+
+def test_the_board_knows_a_fleets_rules_and_leaves_its_defaults_to_apply(running, open_board):
+    breaks = [{"window": [f"{hour}:00", f"{hour}:30"], "duration_s": 900} for hour in ("09", "10")]
+    rules = {"layouts": [{"seat": 4}, {"seat": 2, "wheelchair": 1}], "breaks": breaks, "open_end": True}
+    trips = [
+        ride("t1", "a", ADA, ["08:00", "08:10"], vehicle="van-1"),
+        ride("t2", "a", BRUNO, ["11:00", "11:10"]),
+    ]
+    defaults = {"boarding_s": 240, "max_wait_s": 600}
+    document = town(trips, vehicles=[van(max_metres=90_000, **rules)], date=DATE, defaults=defaults)
+    stage = running.begin(planned(document))
+    board = open_board()
+    expect(board.locator("#timeline .rest")).to_have_count(2)
+    row(board, "van-1").click()
+    for words in (
+        "4 \N{MULTIPLICATION SIGN} seat; or 2 \N{MULTIPLICATION SIGN} seat, wheelchair",
+        "ends at its last stop",
+        "15 min, begun 10:00",
+        "90 km, of which the route takes 26 km",
+    ):
+        expect(board.locator("#details")).to_contain_text(words)
+    button(board.locator("#details"), f"Pick up {ADA}").click()
+    expect(board.locator("#details")).to_contain_text(
+        f"Only invan-1Promised{shown(stage.trip('t1')['promised'])}"
+    )
+
+    button(board, "Book a trip").click()
+    expect(board.locator("#dialog")).to_contain_text("Defaults: boarding 4 min · longest wait 10 min")
+    form = {"Patient": CARLA, "From": "b", "To": "clinic", "Appointment at": "13:00", "wheelchair": "1"}
+    for label, text in form.items():
+        board.get_by_label(label, exact=True).fill(text)
+    with board.expect_request("**/commands") as sent:
+        board.keyboard.press("Enter")
+    asked = sent.value.post_data_json["trip"]
+    assert (asked["needs"], asked["alighting_s"]) == ({"seat": 1, "wheelchair": 1}, 60)
+    assert not asked.keys() & defaults.keys()
+    expect(board.locator("#receipts")).to_contain_text(f"{CARLA}: van-1, pick-up")
+
+
+def test_a_receipt_says_whom_to_call_and_stays(stage, open_board):
+    board, window = open_board(), [at("08:30"), at("09:00")]
+    move = {"trip": "t1", "state": "waiting", "vehicle": "van-2", "pickup": window, "promised": window}
+    replies = [{"moves": [move], "to_call": ["t1"]}, *[{"reason": "t2 is ready"}] * 4]
+    board.route(
+        "**/commands",
+        lambda route: route.fulfill(json={"id": "1", "accepted": True, "reason": "Moved"} | replies.pop(0)),
+    )
+    board.get_by_role("searchbox").fill("bruno")
+    board.keyboard.press("Enter")
+    while replies:
+        button(board, "Cancel trip").click()
+        button(board, "Cancel the trip").click()
+        expect(board.locator("#dialog")).to_be_hidden()
+    expect(board.locator("#receipts .card")).to_have_count(4)
+    expect(board.locator("#receipts .calls li")).to_contain_text(
+        f"{ADA}: van-2, pick-up promised {shown(window)}"
+    )
 
 
 def test_the_api_is_described_on_a_page_of_its_own(running, visit):

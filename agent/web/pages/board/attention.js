@@ -6,7 +6,7 @@ import { badge, listed } from "../shared/words.js";
 import { askBooking, bookAgain } from "./booking.js";
 import { sortedBy } from "./day.js";
 import { askCallOff, askLink } from "./forms.js";
-import { aboutRide, tripButton, vehicleButton } from "./references.js";
+import { aboutRide, folded, tripButton, vehicleButton } from "./references.js";
 import { OpenAlerts } from "./settling.js";
 
 const STILL_AFTER_POINTING_MS = 2_000;
@@ -178,7 +178,7 @@ function otherPatient(board, id) {
 
 function unservedCard(board, id) {
   const { day, desk } = board;
-  const { reason } = day.trips.get(id).unserved;
+  const { reason, detail } = day.trips.get(id).unserved;
   const { command, cured } = bookAgain(day, id);
   const others = day.party(id).length - 1;
   return h(
@@ -187,6 +187,7 @@ function unservedCard(board, id) {
     h("h3", badge("unserved"), tripButton(board, id), others > 0 && h("span.faint", `and ${others} linked`)),
     aboutRide(day, id),
     h("p", day.named(reason, id)),
+    folded(detail && day.named(detail, id)),
     h(
       "div.actions",
       desk.button(cured ? "button.primary" : "button", cured ? "Book that way" : "Try again", command),

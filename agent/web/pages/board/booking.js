@@ -3,6 +3,7 @@
 import { newId } from "../shared/api.js";
 import { h } from "../shared/dom.js";
 import { HOUR, dayName, ms } from "../shared/times.js";
+import { layoutsOf, listed } from "../shared/words.js";
 import { askCommand, choice, coordinates, field } from "./dialog.js";
 
 const MINUTE_FIELDS = {
@@ -11,7 +12,8 @@ const MINUTE_FIELDS = {
   max_ride_s: "Longest ride",
   max_wait_s: "Longest wait",
 };
-const NEW_TRIP = { boarding_s: 120, alighting_s: 60 };
+/** The form suggests these where the scenario has no default. */
+const SUGGESTED = { boarding_s: 120, alighting_s: 60, pickup_within_s: 1800 };
 const LONG_GONE = 3 * HOUR;
 
 /** The command that books a trip and its party again, with the planner's cure if that changes only them. */
@@ -31,11 +33,12 @@ export function bookAgain(day, id) {
 export function askBooking(board, again = null) {
   const { day } = board;
   const old = day.trips.get(again);
-  const trip = old?.trip ?? { ...NEW_TRIP, id: `b-${newId().slice(0, 4)}` };
+  const suggested = Object.entries(SUGGESTED).filter(([name]) => !(name in day.defaults));
+  const trip = old?.trip ?? { ...Object.fromEntries(suggested), id: `b-${newId().slice(0, 4)}` };
   const kinds = [
     ...new Set([
       "seat",
-      ...[...day.vehicles.values()].flatMap(({ vehicle }) => Object.keys(vehicle.capacity ?? {})),
+      ...[...day.vehicles.values()].flatMap(({ vehicle }) => layoutsOf(vehicle).flatMap(Object.keys)),
       ...Object.keys(trip.needs ?? {}),
     ]),
   ];
@@ -45,7 +48,7 @@ export function askBooking(board, again = null) {
       who(day, trip, again),
       when(day, old),
       needs(trip, kinds),
-      !again && returning(),
+      !again && returning(day, trip),
       more(day, trip, again),
     ],
     verb: "Book",
@@ -57,13 +60,21 @@ export function askBooking(board, again = null) {
 const row = (...fields) => h("div.row", fields);
 const time = (label, name, props) => field(label, name, { type: "time", ...props });
 const number = (label, name, value, props) => field(label, name, { type: "number", min: 0, value, ...props });
-/** Fields that count only while the radio button `name` has this value. */
+const inMinutes = (seconds) => Math.round(seconds / 0.6) / 100;
+/** Left empty, it is not sent, so the scenario's default applies. */
+const minutes = (label, name, seconds, usual, props) =>
+  number(label, name, seconds && seconds / 60, {
+    step: "any",
+    placeholder: usual === undefined ? "none" : `${inMinutes(usual)} (default)`,
+    ...props,
+  });
+/** Fields that count only while the radio button `name` has one of these values. */
 const only = (name, value, ...fields) =>
   h("fieldset.row", { "data-name": name, "data-value": value }, fields);
 
 function showChosenTimes(form) {
   for (const part of form.querySelectorAll("[data-name]")) {
-    part.hidden = part.disabled = form.elements[part.dataset.name].value !== part.dataset.value;
+    part.hidden = part.disabled = !part.dataset.value.split(" ").includes(form.elements[part.dataset.name].value);
   }
 }
 
@@ -115,7 +126,7 @@ function when(day, old) {
       time("Drop off from", "dropoff0", { value: clock(old?.dropoff[0]) }),
       time("Drop off by", "dropoff1", { value: clock(old?.dropoff[1]) }),
     ),
-    only("when", "ready", readiness("ready", old?.ready.map(clock), old?.trip.pickup_within_s)),
+    only("when", "ready", readiness(day, "ready", old?.trip.pickup_within_s, old?.ready.map(clock))),
     only(
       "when",
       "emergency",
@@ -124,11 +135,12 @@ function when(day, old) {
   );
 }
 
-function readiness(name, window = [], within = 1800) {
+function readiness(day, name, within, window = []) {
+  const required = !("pickup_within_s" in day.defaults);
   return [
     time("Ready at the earliest", `${name}0`, { required: true, value: window[0] }),
     time("Ready at the latest", `${name}1`, { required: true, value: window[1] }),
-    number("Collect within (min)", `${name}_within`, within / 60, { required: true, step: "any" }),
+    minutes("Collect within (min)", `${name}_within`, within, day.defaults.pickup_within_s, { required }),
   ];
 }
 
@@ -141,7 +153,7 @@ function needs(trip, kinds) {
   );
 }
 
-function returning() {
+function returning(day, trip) {
   const option = (label, value) => choice("radio", label, "back", { value, checked: value === "none" });
   return h(
     "fieldset",
@@ -158,24 +170,33 @@ function returning() {
       time("Collect from", "back0", { required: true }),
       time("Collect by", "back1", { required: true }),
     ),
-    only("back", "ready", readiness("back")),
+    only("back", "ready", readiness(day, "back", trip.pickup_within_s)),
+    only("back", "window ready", choice("checkbox", "The same vehicle both ways", "same_vehicle")),
   );
 }
 
 function more(day, trip, again) {
   const tags = new Set([...day.trips.values()].flatMap((entry) => entry.trip.tags ?? []));
+  const { defaults } = day;
+  const usual = listed(
+    Object.entries(MINUTE_FIELDS).map(
+      ([name, label]) => name in defaults && `${label.toLowerCase()} ${inMinutes(defaults[name])} min`,
+    ),
+    defaults.max_ride_factor && `ride at most ${defaults.max_ride_factor} × the direct drive`,
+  );
   return [
     field("Notes for the driver", "notes", { value: trip.notes, maxlength: 1000 }),
+    usual && h("p.faint", `Defaults: ${usual}`),
     h(
       "details",
       { open: Boolean(again) },
-      h("summary", "Limits, priority and tags"),
+      h("summary", "Limits, priority, tags and vehicle"),
       h(
         "fieldset",
         h("legend", "Minutes"),
         row(
           Object.entries(MINUTE_FIELDS).map(([name, label]) =>
-            number(label, name, trip[name] && trip[name] / 60, { step: "any", placeholder: "none" }),
+            minutes(label, name, trip[name], defaults[name]),
           ),
         ),
       ),
@@ -192,6 +213,16 @@ function more(day, trip, again) {
         "datalist",
         { id: "tags" },
         [...tags].map((tag) => h("option", { value: tag })),
+      ),
+      h(
+        "label",
+        h("span", "Vehicle"),
+        h(
+          "select",
+          { name: "vehicle" },
+          h("option", { value: "" }, "Any"),
+          [...day.vehicles.keys()].map((id) => h("option", { value: id, selected: id === trip.vehicle }, id)),
+        ),
       ),
       choice("checkbox", "Rides with no other patient", "private", { checked: trip.private }),
     ),
@@ -217,6 +248,7 @@ function compose(day, data, base, kinds, again) {
       .filter(Boolean),
     priority: Number(text("priority")),
     private: data.has("private"),
+    vehicle: data.get("vehicle") || null,
     ...Object.fromEntries(Object.keys(MINUTE_FIELDS).map((name) => [name, seconds(name)])),
   };
   const [from, to] = ["from", "to"].map((end) => placeId(day, text(end) ?? "", places));
@@ -243,7 +275,8 @@ function compose(day, data, base, kinds, again) {
       text("back") === "ready"
         ? { ready: window("back"), pickup_within_s: seconds("back_within") }
         : { pickup: window("back") };
-    linked.push({ ...patient, ...times, id: `${trip.id}-back`, from: to, to: from, return_of: trip.id });
+    const tie = { return_of: trip.id, same_vehicle: data.has("same_vehicle") || undefined };
+    linked.push({ ...patient, ...times, ...tie, id: `${trip.id}-back`, from: to, to: from });
   }
   return { type: "book", trip, linked, places, emergency };
 }

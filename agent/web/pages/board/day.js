@@ -165,13 +165,14 @@ export class Day {
     return ["guaranteed", "done"].includes(status) && this.isInDoubt(trip) ? "unconfirmed" : status;
   }
 
-  /** The least time between a stop's latest expected start and the close of its window. Null with no window. */
+  /** The least time between a stop's latest expected start and the close of its promise or window, if any. */
   tripSlack(trip) {
     const [booked, update] = [this.trips.get(trip), this.updates.get(trip)];
     const stops = { waiting: ["pickup", "dropoff"], aboard: ["dropoff"] }[update?.state] ?? [];
+    const closes = (kind) => ((kind === "pickup" && update.promised) || booked?.[kind])?.[1];
     const slacks = stops
-      .filter((kind) => booked?.[kind][1] && update[kind])
-      .map((kind) => ms(booked[kind][1]) - ms(update[kind][1]));
+      .filter((kind) => closes(kind) && update[kind])
+      .map((kind) => ms(closes(kind)) - ms(update[kind][1]));
     if (!slacks.length) return null;
     const slack = Math.min(...slacks);
     // Expected times may lag behind the status. And a trip that breaks another limit has nothing to spare.

@@ -4,6 +4,7 @@ import { newId } from "../shared/api.js";
 import { byId, h, render } from "../shared/dom.js";
 import { badge, listed } from "../shared/words.js";
 import { Outbox } from "./outbox.js";
+import { folded } from "./references.js";
 
 const RECEIPT_MS = 10_000;
 const RECEIPTS_SHOWN = 3;
@@ -45,8 +46,12 @@ export class Desk {
   tell(reply, command = {}, word = null) {
     if (!reply) return;
     const receipt = { key: newId(), reply, command, word };
-    this.receipts = [...this.receipts, receipt].slice(-RECEIPTS_SHOWN);
-    const settled = reply.accepted && !reply.deferred && !reply.displaced?.length && !reply.at_risk?.length;
+    // Nothing else says whom to call, so newer receipts do not push that one out.
+    this.receipts = [...this.receipts, receipt].filter(
+      (it, index, all) => index >= all.length - RECEIPTS_SHOWN || it.reply.to_call?.length,
+    );
+    const settled =
+      reply.accepted && !reply.deferred && ![reply.displaced, reply.at_risk, reply.to_call].some((it) => it?.length);
     if (settled && !reply.moves?.some((move) => move.state === "unserved"))
       setTimeout(() => this.dismiss(receipt), RECEIPT_MS);
     this.board.draw();
@@ -97,7 +102,7 @@ export class Desk {
   receiptCard(receipt) {
     const { day } = this.board;
     const { reply, command } = receipt;
-    const { accepted, deferred, rehearsal, reason, moves = [] } = reply;
+    const { accepted, deferred, rehearsal, reason, detail, moves = [], to_call = [] } = reply;
     const [status, word] = deferred
       ? ["at_risk", "Waiting for the vehicle"]
       : accepted
@@ -106,7 +111,15 @@ export class Desk {
     // Another day's ids are not today's patients.
     const isOfAnotherDay =
       (command.type === "load" && accepted) || command.earlier || (command.date ?? day.date) !== day.date;
-    const timed = moves.filter((move) => move.pickup).slice(0, 4);
+    const timed = moves.filter((move) => move.pickup && !to_call.includes(move.trip)).slice(0, 4);
+    const times = ({ vehicle, pickup, promised }) =>
+      promised
+        ? [`${vehicle}, pick-up promised `, h("strong", day.zone.window(promised)), `, expected ${day.zone.range(pickup)}`]
+        : `${vehicle}, pick-up ${day.zone.range(pickup)}`;
+    const call = (trip) => {
+      const move = moves.find((it) => it.trip === trip);
+      return h("li", h("strong", day.ride(trip)), move && [": ", move.pickup ? times(move) : "no vehicle"]);
+    };
     return h(
       "div.card",
       { key: receipt.key, class: status },
@@ -116,9 +129,14 @@ export class Desk {
         dismissButton(() => this.dismiss(receipt)),
       ),
       h("p", isOfAnotherDay ? reason : day.named(reason, command.type === "confirm" && command.trip)),
-      timed.map((move) =>
-        h("p", h("strong", day.ride(move.trip)), `: ${move.vehicle}, pick-up ${day.zone.range(move.pickup)}`),
-      ),
+      folded(detail && (isOfAnotherDay ? detail : day.named(detail))),
+      timed.map((move) => h("p", h("strong", day.ride(move.trip)), ": ", times(move))),
+      to_call.length > 0 &&
+        h(
+          "div.banner.at_risk.calls",
+          h("p", `Call ${to_call.length > 1 ? "these patients" : "this patient"}: the promised time has changed.`),
+          h("ul", to_call.map(call)),
+        ),
     );
   }
 }

@@ -2,11 +2,11 @@
 
 import { h } from "../shared/dom.js";
 import { duration, ms } from "../shared/times.js";
-import { approximate, badge, listed, room } from "../shared/words.js";
+import { approximate, badge, layoutsOf, listed, room } from "../shared/words.js";
 import { askBooking } from "./booking.js";
 import { askWhereabouts, reportedStops } from "./corrections.js";
 import { askBreakdown, askCallOff, askLink } from "./forms.js";
-import { tripButton, vehicleButton } from "./references.js";
+import { folded, tripButton, vehicleButton } from "./references.js";
 import { answers } from "./settling.js";
 
 const MOST_FOUND = 40;
@@ -33,11 +33,13 @@ export function details(board) {
 
 const action = (label, onclick) => h("button", { key: label, onclick }, label);
 const fact = (name, value) => value && h("div", { key: name }, h("dt.faint", name), h("dd", value));
+const minutes = (seconds) => seconds && duration(seconds * 1000);
+const km = (metres) => `${Math.round(metres / 100) / 10} km`;
 
 function aboutVehicle(board, id) {
   const { day } = board;
   if (!day.vehicles.has(id)) return null;
-  const { vehicle, shift, broken_down } = day.vehicles.get(id);
+  const { vehicle, shift, breaks, broken_down } = day.vehicles.get(id);
   const { stops = [], reason } = day.schedules.get(id) ?? {};
   const fix = day.positions.get(id);
   const aboard = day.tripsOf(id).filter((trip) => day.updates.get(trip).state === "aboard");
@@ -61,8 +63,18 @@ function aboutVehicle(board, id) {
         inDoubt.length > 0 &&
           inDoubt.map((trip) => h("p", { key: trip }, tripButton(board, trip))),
       ),
-      fact("Room", vehicle.capacity && room(vehicle.capacity)),
-      fact("Shift", day.zone.window(shift)),
+      fact("Room", layoutsOf(vehicle).map(room).filter(Boolean).join("; or ")),
+      fact("Shift", listed(day.zone.window(shift), vehicle.open_end && "ends at its last stop")),
+      fact(
+        breaks.length > 1 ? "Breaks" : "Break",
+        breaks.length > 0 &&
+          breaks.map((it) => h("p", `${minutes(it.duration_s) || "0 min"}, begun ${day.zone.window(it.window)}`)),
+      ),
+      fact(
+        "Range",
+        Number.isFinite(vehicle.max_metres) &&
+          `${km(vehicle.max_metres)}, of which the route takes ${km(day.routes.get(id)?.metres ?? 0)}`,
+      ),
       fact(
         "GPS",
         fix
@@ -82,6 +94,7 @@ function stopLine(board, stop, index) {
   const { day } = board;
   const { zone } = day;
   const window = stop.trip && day.trips.has(stop.trip) && zone.window(day.trips.get(stop.trip)[stop.kind]);
+  const times = stop.promised ? `promised ${zone.window(stop.promised)}` : window && `booked ${window}`;
   const expected = day.updates.get(stop.trip)?.[stop.kind] ?? stop.eta;
   const status = stop.trip && day.tripStatus(stop.trip);
   const leaving = stop.departed_at
@@ -98,7 +111,7 @@ function stopLine(board, stop, index) {
       stop.trip ? tripButton(board, stop.trip, day.task(stop)) : h("strong", day.task(stop)),
       " ",
       ["late", "at_risk", "unconfirmed"].includes(status) && badge(status),
-      h("p.faint", listed(day.placeName(stop.place), window && `booked ${window}`)),
+      h("p.faint", listed(day.placeName(stop.place), times)),
       !stop.eta &&
         h(
           "p",
@@ -116,7 +129,7 @@ function aboutTrip(board, id) {
   const { day, desk } = board;
   if (!day.trips.has(id)) return null;
   const { trip, unserved, ...windows } = day.trips.get(id);
-  const { state, vehicle, ...expected } = day.updates.get(id) ?? {};
+  const { state, vehicle, promised, ...expected } = day.updates.get(id) ?? {};
   const status = day.tripStatus(id);
   const slack = day.tripSlack(id);
   const alert = day.openAlert(id);
@@ -139,7 +152,6 @@ function aboutTrip(board, id) {
       ),
     ),
   ];
-  const minutes = (seconds) => seconds && duration(seconds * 1000);
   const related = [...day.trips.values()]
     .map((entry) => entry.trip)
     .filter(
@@ -159,6 +171,7 @@ function aboutTrip(board, id) {
         answers(board, alert),
       ),
     reason && h("p.banner", { class: status }, day.named(reason, id)),
+    folded(unserved?.detail && day.named(unserved.detail, id)),
     h(
       "div.actions",
       state === "waiting" &&
@@ -178,6 +191,13 @@ function aboutTrip(board, id) {
         listed(id, expected.confirmed === false ? `only assumed to be ${stateInWords}` : stateInWords),
       ),
       fact("Vehicle", vehicle && vehicleButton(board, vehicle)),
+      fact(
+        "Only in",
+        trip.vehicle
+          ? vehicleButton(board, trip.vehicle)
+          : trip.same_vehicle && "The vehicle of the ride out",
+      ),
+      fact("Promised", promised && h("strong", day.zone.window(promised))),
       fact("Pick-up", stop("pickup", trip.from)),
       fact("Drop-off", stop("dropoff", trip.to)),
       fact(

@@ -1,6 +1,7 @@
 // A form in a dialog. It is drawn once, so the day's changes never touch what is being typed.
 
 import { byId, h, render } from "../shared/dom.js";
+import { folded } from "./references.js";
 
 /** What is wrong with a form, found before it is sent. */
 export class Mistake extends Error {}
@@ -50,7 +51,7 @@ export function askCommand(board, { title, fields, verb, grave = false, compose,
     const inView = form.isConnected && byId("dialog").open;
     if (inView && !reply.accepted) {
       onrefusal?.(reply);
-      return render(refusal, h("p.banner.late", h("strong", "Not done. "), reply.reason));
+      return render(refusal, h("p.banner.late", h("strong", "Not done. "), reply.reason), folded(reply.detail));
     }
     if (inView) byId("dialog").close();
     board.desk.tell(reply, command);

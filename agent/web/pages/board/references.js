@@ -11,6 +11,11 @@ export function vehicleButton(board, id) {
   return h("button.reference.vehicle", { key: "vehicle", onclick: () => board.choose("vehicle", id) }, id);
 }
 
+/** What lies behind a reason, folded away. */
+export function folded(detail) {
+  return detail && h("details.why", { key: "why" }, h("summary", "Details"), h("p", detail));
+}
+
 export function aboutRide(day, id) {
   const { trip, pickup, dropoff, ready } = day.trips.get(id);
   const times = (name, window) => day.zone.window(window) && `${name} ${day.zone.window(window)}`;
@@ -20,6 +25,7 @@ export function aboutRide(day, id) {
     listed(
       trip.tags ?? [],
       specialNeeds(trip.needs),
+      trip.vehicle && `only ${trip.vehicle}`,
       trip.priority > 0 && `priority ${trip.priority}`,
       due || times("pick-up", pickup) || times("ready", ready),
       `to ${trip.to}`,

@@ -1,4 +1,4 @@
-// A row for each vehicle, with its rides against their booked windows. Vehicles in trouble come first.
+// A row for each vehicle, with its rides against their windows. Vehicles in trouble come first.
 
 import { byId, h, render } from "../shared/dom.js";
 import { HOUR, MINUTE, duration, ms } from "../shared/times.js";
@@ -201,7 +201,7 @@ export class Timeline {
           ),
           full && h("span.faint", doing),
         ),
-        h("div.track", { "aria-hidden": true }, this.offDuty(id), this.rest(id), rides),
+        h("div.track", { "aria-hidden": true }, this.offDuty(id), this.breaks(id), rides),
       );
     });
   }
@@ -214,13 +214,13 @@ export class Timeline {
   ride(id, lanes, full) {
     const { board } = this;
     const { day } = board;
-    const [booked, { pickup, dropoff }] = [day.trips.get(id), day.updates.get(id)];
+    const [booked, { pickup, dropoff, promised }] = [day.trips.get(id), day.updates.get(id)];
     const [status, slack] = [day.tripStatus(id), day.tripSlack(id)];
     const windows =
       day.updates.get(id).state === "done"
         ? []
         : [
-            ["pickup", booked.ready[0] ? booked.ready : booked.pickup],
+            ["pickup", promised ?? (booked.ready[0] ? booked.ready : booked.pickup)],
             ["dropoff", booked.dropoff],
           ]
             .filter(([, window]) => window[0] || window[1])
@@ -244,6 +244,7 @@ export class Timeline {
       day.ride(id),
       STATUSES[status].word,
       inDoubt && status !== "unconfirmed" && STATUSES.unconfirmed.word,
+      promised && `promised ${day.zone.window(promised)}`,
       `pick-up ${day.zone.range(pickup)}`,
       `drop-off ${day.zone.range(dropoff)}`,
       minutes && `${duration(slack)} ${slack < 0 ? "over" : "to spare"}`,
@@ -278,15 +279,17 @@ export class Timeline {
     );
   }
 
-  rest(id) {
+  breaks(id) {
     const { day } = this.board;
-    const stop = day.schedules.get(id)?.stops.find((stop) => stop.kind === "break");
-    const rest = day.vehicles.get(id).vehicle.break;
-    if (!stop || !rest) return null;
-    // The schedule has the arrival, and the break waits for its window.
-    const [opens] = day.vehicles.get(id).break_window;
-    const begins = ms(stop.serve_at) ?? Math.max(ms(stop.eta?.[0] ?? stop.arrived_at), ms(opens));
-    return h("div.rest", { key: "rest", style: this.span(begins, begins + rest.duration_s * 1000) }, "Break");
+    const breaks = day.routes.get(id)?.breaks ?? {};
+    const stops = day.schedules.get(id)?.stops.filter((stop) => stop.kind === "break" && breaks[stop.id]);
+    return stops?.map((stop) => {
+      // The schedule has the arrival, and the break waits for its window.
+      const { window, duration_s } = breaks[stop.id];
+      const begins = ms(stop.serve_at) ?? Math.max(ms(stop.eta?.[0] ?? stop.arrived_at), ms(window[0]));
+      const style = this.span(begins, begins + duration_s * 1000);
+      return h("div.rest", { key: `break ${stop.id}`, style }, "Break");
+    });
   }
 
   offDuty(id) {

@@ -1,6 +1,7 @@
 // What the page asks before a press that could lose a patient, and the choices for any stop but the next.
 
 import { byId, h, render } from "../shared/dom.js";
+import { windowAt } from "../shared/schedules.js";
 import { MINUTE, ms } from "../shared/times.js";
 import { approximate } from "../shared/words.js";
 import { navigateButton } from "./navigation.js";
@@ -59,10 +60,11 @@ export function depart(cab, where) {
   const { here, ahead, instruction } = where;
   const leaves = ahead[0].place !== here.place;
   const absent = pickupsHere(where).filter((stop) => (leaves || stop === here) && cab.news.absenceAt(stop));
-  const { pickup, held } = cab.view.trips[here.trip] ?? {};
-  const begins = here.kind === "pickup" && Math.min(ms(here.serve_at) ?? Infinity, ms(pickup?.[0]));
+  const passenger = cab.view.trips[here.trip];
+  const [opens] = windowAt(here, passenger);
+  const begins = here.kind === "pickup" && Math.min(ms(here.serve_at) ?? Infinity, ms(opens));
   const isEarly = begins && cab.clock.now < begins - MINUTE;
-  const isAwaited = here.kind === "pickup" && (held || instruction?.waiting_for === here.trip);
+  const isAwaited = here.kind === "pickup" && (passenger?.held || instruction?.waiting_for === here.trip);
   const press = () => {
     for (const stop of absent) cab.news.patientHasCome(stop);
     cab.press("departed", here);
@@ -101,7 +103,7 @@ export function askAboutLater(cab, where, stop) {
  * be later than the vehicle's last arrival, which would say that the order was another.
  */
 function earlierDeparture({ view }, stop) {
-  const left = Math.max(ms(stop.depart_at), ms(view.trips[stop.trip]?.pickup[0]));
+  const left = Math.max(ms(stop.depart_at), ms(windowAt(stop, view.trips[stop.trip])[0]));
   return left > 0 && left <= ms(view.schedule.stops[0].arrived_at) && new Date(left).toISOString();
 }
 

@@ -1,6 +1,7 @@
 // What the driver sees: one instruction at the top, and its button under the thumb.
 
 import { h } from "../shared/dom.js";
+import { windowAt } from "../shared/schedules.js";
 import { HOUR, countdown, dayName, duration, ms } from "../shared/times.js";
 import { approximate, badge, counted, listed, specialNeeds } from "../shared/words.js";
 import { navigateButton } from "./navigation.js";
@@ -131,7 +132,7 @@ function laterStops(cab, where) {
   const stops = legs(where).later;
   // A vehicle that comes early waits for the window, so the arrival alone would mislead.
   const begins = (stop) =>
-    Math.max(ms(stop.eta?.[0]), ms(cab.view.trips[stop.trip]?.[stop.kind][0]), cab.clock.now);
+    Math.max(ms(stop.eta?.[0]), ms(windowAt(stop, cab.view.trips[stop.trip])[0]), cab.clock.now);
   const line = (stop) =>
     h(
       "button.line",
@@ -189,7 +190,7 @@ function order(cab, where) {
     return {
       lead: "No new times yet",
       large: "Carry on",
-      note: "Keep to the booked times below.",
+      note: "Keep to the times below.",
       small: true,
     };
   const { depart_at, depart_by, waiting_for } = instruction;
@@ -271,7 +272,9 @@ function particulars({ view, zone, clock }, stop) {
   const booked = passenger && zone.window(passenger[stop.kind]);
   const early = stop.trip && ms(stop.serve_at) > clock.now;
   return [
-    booked && h("p.faint", `Booked ${booked}`),
+    stop.promised
+      ? h("p", "Promised ", h("strong", zone.window(stop.promised)))
+      : booked && h("p.faint", `Booked ${booked}`),
     early && h("p", h("strong", `Not before ${zone.exact(stop.serve_at)}`)),
     passenger && h("p.needs", listed(specialNeeds(passenger.needs), passenger.notes)),
   ];

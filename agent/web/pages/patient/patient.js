@@ -17,6 +17,7 @@ const ENDINGS = {
     "The transport desk knows. This page will show your time once you have a vehicle.",
   ],
 };
+const DELAYS = { late: "Sorry, we are running late", at_risk: "There may be a delay" };
 
 const claims = claimsOf(linkToken());
 const clock = new Clock();
@@ -85,22 +86,45 @@ function answer(zone) {
     ];
   if (ENDINGS[ride.state]) return [h("h2", ENDINGS[ride.state][0]), h("p", ENDINGS[ride.state][1])];
   const waiting = ride.state === "waiting";
+  if (waiting && ride.promised) return promise(zone);
   const times = waiting ? ride.pickup : ride.dropoff;
-  const delay = { late: "Sorry, we are running late", at_risk: "There may be a delay" }[ride.status];
   return [
     h("h2", waiting ? "We will pick you up" : "You are on your way, arriving"),
     h("p.times", zone.range(times, clock.now)),
     waiting && h("p", advice(zone)),
-    h("p", badge(ride.status, delay)),
+    h("p", badge(ride.status, DELAYS[ride.status])),
+  ];
+}
+
+/** The window that the patient was told stays in place, and the expected time moves beneath it. */
+function promise(zone) {
+  const [opens, closes] = ride.promised.map(ms);
+  // Expected times may lag behind the status, which is the proof.
+  const by = ride.status === "guaranteed" ? closes : Infinity;
+  const [earliest, latest] = ride.pickup.map((time) => Math.max(Math.min(ms(time), by), opens, clock.now));
+  const missed = earliest > closes ? "late" : latest > closes ? "at_risk" : null;
+  const status = ride.status === "late" ? "late" : (missed ?? ride.status);
+  const beyond = { late: "That is later than we promised.", at_risk: "That may be later than we promised." };
+  return [
+    h("h2", missed ? "We promised to pick you up" : "We will pick you up"),
+    h("p.times", { class: missed === "late" && "faint" }, zone.window(ride.promised)),
+    h(
+      "p.expected",
+      { class: missed && `banner ${missed}` },
+      missed ? "Now expected " : "Expected ",
+      h("strong", zone.range([earliest, latest])),
+      missed && h("span", beyond[missed]),
+    ),
+    h("p", advice(zone)),
+    h("p", badge(status, DELAYS[status])),
   ];
 }
 
 function advice(zone) {
   if (ride.when_ready)
     return "The time depends on when you are ready. Ask the clinic to tell the transport desk.";
-  return ms(ride.pickup[0]) > clock.now
-    ? `Please be ready by ${zone.time(ride.pickup[0])}.`
-    : "Please be ready now.";
+  const [opens] = ride.promised ?? ride.pickup;
+  return ms(opens) > clock.now ? `Please be ready by ${zone.time(opens)}.` : "Please be ready now.";
 }
 
 const fact = (name, value) => h("div", { key: name }, h("dt.faint", name), h("dd", value));

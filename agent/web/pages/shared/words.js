@@ -56,6 +56,9 @@ export function room(amounts) {
   return kinds.map(([kind, count]) => (count > 1 ? `${count} × ${kind}` : kind)).join(", ");
 }
 
+/** A vehicle's capacities, of which any one may hold at a time. None if it has no limit. */
+export const layoutsOf = (vehicle) => vehicle.layouts ?? (vehicle.capacity ? [vehicle.capacity] : []);
+
 /** As `room`, but empty for the one seat that goes without saying. */
 export function specialNeeds(needs = {}) {
   return room(needs) === "seat" ? "" : room(needs);
