@@ -5,7 +5,8 @@ import pytest
 
 from messages.plan import read_plan
 from ridebound.demo import example_path
-from tests.scenarios import EXAMPLES, saved, shared_ride, town, trip, van
+from ridebound.printing.plans import plan_lines
+from tests.scenarios import EXAMPLES, planned, saved, shared_ride, town, trip, van
 
 
 @pytest.fixture
@@ -46,6 +47,34 @@ def test_the_helsinki_example_shares_a_ride_and_exports_it(ridebound, output, tm
     )
     assert len(list((tmp_path / "sheets").glob("van-*.csv"))) == 2
     assert json.loads((tmp_path / "routes.geojson").read_text())["features"]
+
+
+def test_the_timetable_shows_promises_and_warns_of_long_rides_and_wide_promises(ridebound, output, tmp_path):
+    trips = [
+        trip("t1", "a", "b", name="Ada Madeup", pickup=["08:00", "08:01"], dropoff=["09:00", "09:05"]),
+        trip("t2", "b", "clinic", ready=["10:00", "11:00"], pickup_within_s=60, max_wait_s=60),
+        trip("t3", "c", "clinic", pickup=["10:00", "12:00"], **{"with": "t2"}),
+    ]
+    ran = ridebound("plan", saved(town(trips, promise_window_s=600), tmp_path / "day.json"), "-o", output)
+    opens, closes = read_plan(output).promises["t3"]
+    told = f"{opens:%H:%M}-{closes:%H:%M}"
+    (row,) = [line.split() for line in ran.out.splitlines() if "pick up t3" in line]
+    assert (ran.code, row[5:7]) == (0, [told, "10:00-12:00"])
+    assert ran.out.partition("Warnings\n")[2].partition("\n\n")[0].splitlines() == [
+        "  t1 (Ada Madeup) may ride for up to 59 min, where the direct drive takes at most 4 min. "
+        "The trip would otherwise be unserved.",
+        f"  t3 is promised {told}, which is wider than 10 min. "
+        "The route could not be proved with a narrower window.",
+    ]
+
+
+def test_an_easy_day_has_no_warning_and_a_reasons_detail_stands_beneath_it():
+    plan = planned(town([trip("t1", "a", "b"), trip("t2", "a", "b", max_ride_s=1)], promise_window_s=90))
+    left_out = plan.unserved[0].model_copy(update={"detail": "The road is long."})
+    plan = plan.model_copy(update={"unserved": (left_out,)})
+    printed = "\n".join(plan_lines(plan, {"van-1": [None] * 4}))
+    assert "Warnings" not in printed
+    assert f"Unserved\n  t2: {left_out.reason}\n    The road is long.\n" in printed
 
 
 def test_a_manifest_adds_trips_and_the_search_shows_progress(ridebound, output, tmp_path):

@@ -4,7 +4,7 @@ from messages.plan import Plan, Stop
 from messages.scenario import Scenario
 from planner.rides.network import make_route
 from planner.roads.travel import Travel
-from tests.scenarios import town, trip, van
+from tests.scenarios import planned, town, trip, van
 
 
 def in_order(document, *orders):
@@ -39,6 +39,26 @@ def reactive_ride():
     first = trip("t1", "a", "clinic", max_wait_s=60, max_ride_s=1200, boarding_s=60, dropoff=[None, "08:50"])
     second = trip("t2", "c", "clinic", pickup=["08:30", "08:40"], boarding_s=30)
     return in_order(town([first, second]), "t1.pickup t2.pickup t1.dropoff t2.dropoff")
+
+
+def day_with_fleet_rules():
+    """Planned, so it has promises: one van with layouts, two breaks and an open end, and parking."""
+    timing = {"boarding_s": 120, "alighting_s": 60, "max_wait_s": 300}
+    home = {"pickup": ["11:00", "12:30"], "return_of": "t1", "same_vehicle": True}
+    trips = [
+        trip("t1", "a", "clinic", appointment="09:00", needs={"wheelchair": 1}),
+        trip("t2", "b", "clinic", appointment="09:00", vehicle="van-1"),
+        trip("r1", "clinic", "a", **home),
+    ]
+    rules = {
+        "layouts": [{"seat": 3}, {"seat": 1, "wheelchair": 1}],
+        "breaks": [{"window": [f"{hour}:10", f"{hour}:30"], "duration_s": 600} for hour in ("09", "10")],
+        "open_end": True,
+        "max_metres": 30_000,
+    }
+    document = town(trips, vehicles=[van(**rules)], defaults=timing)
+    document["places"]["clinic"]["stop_s"] = 180
+    return planned(document)
 
 
 def day_with_returns(*, slack_s=0, **fields):

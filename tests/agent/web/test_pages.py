@@ -312,7 +312,7 @@ def test_the_board_knows_a_fleets_rules_and_leaves_its_defaults_to_apply(running
     for words in (
         "4 \N{MULTIPLICATION SIGN} seat; or 2 \N{MULTIPLICATION SIGN} seat, wheelchair",
         "ends at its last stop",
-        "15 min, begun 10:00",
+        "15 min, to begin 10:00",
         "90 km, of which the route takes 26 km",
     ):
         expect(board.locator("#details")).to_contain_text(words)
@@ -332,6 +332,9 @@ def test_the_board_knows_a_fleets_rules_and_leaves_its_defaults_to_apply(running
     assert (asked["needs"], asked["alighting_s"]) == ({"seat": 1, "wheelchair": 1}, 60)
     assert not asked.keys() & defaults.keys()
     expect(board.locator("#receipts")).to_contain_text(f"{CARLA}: van-1, pick-up")
+    promised = shown(stage.trip(asked["id"])["promised"])
+    expect(board.locator("#receipts")).to_contain_text(f"promised {promised}, expected")
+    assert stage.fleet.plan.scenario.trip_by_id[asked["id"]].boarding_s == 240
 
 
 def test_a_receipt_says_whom_to_call_and_stays(stage, open_board):

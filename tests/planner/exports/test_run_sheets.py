@@ -31,6 +31,24 @@ def test_a_sheet_tells_the_driver_who_where_and_when(tmp_path):
     assert "pregnant" not in path.read_text("utf-8")
 
 
+def test_a_sheet_has_the_promises_every_break_and_time_to_park(tmp_path):
+    breaks = [{"window": [f"{hour}:00", f"{hour}:30"], "duration_s": 900} for hour in (10, 12)]
+    trips = [trip(f"t{hour}", "a", "b", pickup=[f"{hour}:00", f"{hour}:20"]) for hour in ("09", "14")]
+    document = town(trips, vehicles=[van(breaks=breaks)])
+    document["places"]["b"]["stop_s"] = 300
+    [path] = write_run_sheets(planned(document), tmp_path, {})
+    rows = {row["Stop"]: row for row in rows_of(path)}
+    promised = {stop: row["Promised"] for stop, row in rows.items() if row["Promised"]}
+    assert promised == {"t09.pickup": "09:00 to 09:20", "t14.pickup": "14:00 to 14:20"}
+    assert [(row["Earliest"], row["Notes"]) for row in rows.values() if row["Action"] == "Break"] == [
+        ("10:00", "15 min, to begin between 10:00 and 10:30"),
+        ("12:00", "15 min, to begin between 12:00 and 12:30"),
+    ]
+    # The drive takes two minutes at the least, and parking five.
+    dropoff = rows["t09.dropoff"]
+    assert (dropoff["Earliest"], dropoff["Notes"]) == ("09:07", "Arrive 5 min sooner, to park")
+
+
 def idle_fleet(*vehicles):
     scenario = Scenario.model_validate(town([], vehicles=[van(name) for name in vehicles]))
     return Plan(scenario=scenario, metres=0, routes=())

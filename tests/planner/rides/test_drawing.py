@@ -20,6 +20,7 @@ def drawn():
     day["trips"].append(trip(ODD_ID, "clinic", "c", ready=["09:10", "09:30"], pickup_within_s=900))
     for name, place in day["places"].items():
         place["district"] = "west" if name in ("depot", "a") else name
+    day["places"]["c"]["stop_s"] = 120
     (route,) = planned(day).routes
 
     def with_ride_limit(seconds):
@@ -47,13 +48,19 @@ def test_each_kind_of_edge_has_a_line_of_its_own_even_in_grey(drawn):
         group.get("class"): tuple(map(group.find("{*}path").get, ("stroke-width", "stroke-dasharray")))
         for group in arrows(drawn(1500))
     }
-    assert set(lines) == {"contingent", "travel", "stop", "window", "ride", "limit"}
+    assert set(lines) == {"contingent", "travel", "stop", "window", "ride", "soft", "limit"}
     assert len(set(lines.values())) == len(lines)
 
 
 def test_windows_are_times_of_day_and_legs_are_durations(drawn):
     expected = {"dropoff 08:30 to 09:00", "ready 09:10 to 09:30", "travel 6 min to 12 min"}
     assert expected <= set(labels(arrows(drawn(1500))))
+
+
+def test_promises_parking_and_soft_limits_are_named(drawn):
+    drawn_labels = labels(arrows(drawn(1500)))
+    assert {"parking ≥ 2 min", f"{ODD_ID} boarding + ride, soft ≤ 40 min"} <= set(drawn_labels)
+    assert sum(label.startswith("promise 0") for label in drawn_labels) == 2
 
 
 def test_the_failing_loop_is_marked_and_nothing_else(drawn):

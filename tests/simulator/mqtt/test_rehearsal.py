@@ -3,6 +3,7 @@
 import asyncio
 import json
 from contextlib import asynccontextmanager
+from datetime import timedelta
 from unittest.mock import patch
 
 import pytest
@@ -28,7 +29,7 @@ from simulator.verdict import Referee
 from simulator.virtual import drive
 from tests.agent.replan.plans import BACK, T1, T2, routed
 from tests.scenarios import trip
-from tests.simulator.plans import day_with_returns, reactive_ride
+from tests.simulator.plans import day_with_fleet_rules, day_with_returns, reactive_ride
 
 # One real millisecond is over a minute here, and the plans have less than that to spare.
 FLAT_OUT = 100_000
@@ -57,6 +58,18 @@ async def test_days_over_mqtt_equal_those_in_virtual_time_to_the_millisecond(bro
             assert day == drive(plan, WithinBounds(seed))
             assert len(Referee(plan.scenario).judge(day).completed) == 5
     assert {message.kind for message in heard if isinstance(message, Alert)} == {"rehearsal"}
+
+
+@pytest.mark.parametrize("revisions", [False, True])
+async def test_promises_parking_breaks_and_an_open_end_are_kept_over_mqtt(mosquitto, revisions):
+    plan = day_with_fleet_rules()
+    async with agent_for(plan, mosquitto):
+        options = DriverOptions(revisions=revisions)
+        day = await rehearse(plan, WithinBounds("1"), mosquitto.url, speed=FLAT_OUT, driver_options=options)
+    assert as_driven(plan, day) is plan
+    report = report_on(plan, [day], Conditions())
+    assert (report.broken, report.completed) == ([], 3)
+    assert {it.trip: it.pickup.promised for it in report.patients} == plan.promises
 
 
 @pytest.mark.parametrize("reports", ["stops", "both"])
@@ -111,6 +124,11 @@ async def test_drivers_follow_the_desks_changes_and_the_plans_own_rides_are_judg
     assert any(
         visit.stop.place == "new" and visit.departed for visits in day.visits.values() for visit in visits
     )
+    # The booking's promise is known from its reply alone.
+    assert day.promises["t9"] == replies[1].moves[0].promised is not None
+    day.promises["t9"] = tuple(time + timedelta(hours=1) for time in day.promises["t9"])
+    (early,) = report_on(as_driven(plan, day), [day], Conditions()).broken
+    assert (early.limit, early.trip, early.early) == ("promise", "t9", True)
 
 
 async def test_a_broker_that_dies_and_forgets_takes_no_time_out_of_the_day(mosquitto):

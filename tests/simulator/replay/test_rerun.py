@@ -15,9 +15,10 @@ from messages.commands import Cancel, Load
 from messages.times import HOUR, to_instant
 from simulator.replay import recording as recordings
 from simulator.replay.playback import shifted
+from simulator.traffic import WithinBounds
 from simulator.verdict import Referee
 from tests.scenarios import saved
-from tests.simulator.plans import day_with_returns, reactive_ride
+from tests.simulator.plans import day_with_fleet_rules, day_with_returns, reactive_ride
 from tests.simulator.replay.journals import journal_in, lines_of, write_lines
 
 
@@ -106,6 +107,24 @@ def test_a_core_that_decides_otherwise_fails_the_recording(ridebound, driven, mo
     code, outcome = replayed(ridebound, driven.plan_file, driven.state)
     assert code == 1
     assert any("depart_at" in each["field"] for each in outcome["comparison"]["first_differences"])
+
+
+def test_a_recorded_day_is_judged_by_its_promises_and_its_fleets_rules(ridebound, tmp_path):
+    plan = day_with_fleet_rules()
+    path, broken = saved(plan, tmp_path / "plan.json"), {}
+
+    class SlowStart(WithinBounds):
+        def leg_ms(self, vehicle, stop, departed):
+            return HOUR if stop.id == "t1.pickup" else super().leg_ms(vehicle, stop, departed)
+
+    for name, traffic in (("kept", None), ("late", SlowStart("1"))):
+        with journal_in(tmp_path / name) as scribe:
+            scribe.real_day(plan, traffic)
+        _, outcome = replayed(ridebound, path, tmp_path / name)
+        broken[name] = {(each["limit"], each["trip"]) for each in outcome["broken"]}
+        assert outcome["completed"] == 3
+    assert not broken["kept"]
+    assert {("promise", "t1"), ("breaks", None)} <= broken["late"]
 
 
 def test_a_late_day_passes_by_its_decisions_and_shows_the_limits_that_broke(ridebound, driven, tmp_path):

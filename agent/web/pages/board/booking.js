@@ -74,7 +74,8 @@ const only = (name, value, ...fields) =>
 
 function showChosenTimes(form) {
   for (const part of form.querySelectorAll("[data-name]")) {
-    part.hidden = part.disabled = !part.dataset.value.split(" ").includes(form.elements[part.dataset.name].value);
+    const { name, value } = part.dataset;
+    part.hidden = part.disabled = !value.split(" ").includes(form.elements[name].value);
   }
 }
 

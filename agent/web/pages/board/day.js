@@ -101,6 +101,15 @@ export class Day {
     return stops.slice(1, index + 1).some((stop) => stop.place !== stops[0].place);
   }
 
+  /** When a stop's break is expected to begin, and its length. The schedule has only the arrival. */
+  breakAt(vehicle, stop) {
+    const taken = stop.kind === "break" && this.routes.get(vehicle)?.breaks[stop.id];
+    if (!taken) return null;
+    const reached = stop.eta ?? [stop.arrived_at, stop.arrived_at];
+    const begins = reached.map((time) => ms(stop.serve_at) ?? Math.max(ms(time), ms(taken.window[0])));
+    return { begins, length: taken.duration_s * 1000 };
+  }
+
   placeName(id) {
     return placeName(id, this.places.get(id));
   }
@@ -123,7 +132,10 @@ export class Day {
     const subject = trip && sentence.startsWith(`${trip} `) ? trip : "";
     const rest = sentence
       .slice(subject.length)
-      .replace(/[^\s,;]*[^\s,;.:]/g, (word) => (distinct(word) ? this.ride(word) : word));
+      .replace(/[^\s,;]*[^\s,;.:]/g, (word) => {
+        const id = word.replace(/'s$/, "");
+        return distinct(id) ? this.ride(id) + word.slice(id.length) : word;
+      });
     const text = subject
       ? this.ride(subject) + rest
       : rest.replace(/^\p{Ll}+ /u, (word) => word[0].toUpperCase() + word.slice(1));

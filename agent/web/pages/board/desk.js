@@ -50,8 +50,8 @@ export class Desk {
     this.receipts = [...this.receipts, receipt].filter(
       (it, index, all) => index >= all.length - RECEIPTS_SHOWN || it.reply.to_call?.length,
     );
-    const settled =
-      reply.accepted && !reply.deferred && ![reply.displaced, reply.at_risk, reply.to_call].some((it) => it?.length);
+    const affected = [reply.displaced, reply.at_risk, reply.to_call].some((trips) => trips?.length);
+    const settled = reply.accepted && !reply.deferred && !affected;
     if (settled && !reply.moves?.some((move) => move.state === "unserved"))
       setTimeout(() => this.dismiss(receipt), RECEIPT_MS);
     this.board.draw();
@@ -112,10 +112,11 @@ export class Desk {
     const isOfAnotherDay =
       (command.type === "load" && accepted) || command.earlier || (command.date ?? day.date) !== day.date;
     const timed = moves.filter((move) => move.pickup && !to_call.includes(move.trip)).slice(0, 4);
-    const times = ({ vehicle, pickup, promised }) =>
-      promised
-        ? [`${vehicle}, pick-up promised `, h("strong", day.zone.window(promised)), `, expected ${day.zone.range(pickup)}`]
-        : `${vehicle}, pick-up ${day.zone.range(pickup)}`;
+    const times = ({ vehicle, pickup, promised }) => [
+      `${vehicle}, pick-up `,
+      promised && ["promised ", h("strong", day.zone.window(promised)), ", expected "],
+      day.zone.range(pickup),
+    ];
     const call = (trip) => {
       const move = moves.find((it) => it.trip === trip);
       return h("li", h("strong", day.ride(trip)), move && [": ", move.pickup ? times(move) : "no vehicle"]);
@@ -134,7 +135,7 @@ export class Desk {
       to_call.length > 0 &&
         h(
           "div.banner.at_risk.calls",
-          h("p", `Call ${to_call.length > 1 ? "these patients" : "this patient"}: the promised time has changed.`),
+          h("p", `A promise has changed. Call ${to_call.length > 1 ? "these patients" : "the patient"}:`),
           h("ul", to_call.map(call)),
         ),
     );

@@ -68,7 +68,9 @@ function aboutVehicle(board, id) {
       fact(
         breaks.length > 1 ? "Breaks" : "Break",
         breaks.length > 0 &&
-          breaks.map((it) => h("p", `${minutes(it.duration_s) || "0 min"}, begun ${day.zone.window(it.window)}`)),
+          breaks.map(({ duration_s, window }) =>
+            h("p", `${duration(duration_s * 1000)}, to begin ${day.zone.window(window)}`),
+          ),
       ),
       fact(
         "Range",
@@ -85,17 +87,17 @@ function aboutVehicle(board, id) {
     reportedStops(board, id),
     h(
       "ol.stops",
-      stops.map((stop, index) => stopLine(board, stop, index)),
+      stops.map((stop, index) => stopLine(board, id, stop, index)),
     ),
   ];
 }
 
-function stopLine(board, stop, index) {
+function stopLine(board, vehicle, stop, index) {
   const { day } = board;
   const { zone } = day;
   const window = stop.trip && day.trips.has(stop.trip) && zone.window(day.trips.get(stop.trip)[stop.kind]);
   const times = stop.promised ? `promised ${zone.window(stop.promised)}` : window && `booked ${window}`;
-  const expected = day.updates.get(stop.trip)?.[stop.kind] ?? stop.eta;
+  const expected = day.updates.get(stop.trip)?.[stop.kind] ?? day.breakAt(vehicle, stop)?.begins ?? stop.eta;
   const status = stop.trip && day.tripStatus(stop.trip);
   const leaving = stop.departed_at
     ? `left ${zone.time(stop.departed_at)}`

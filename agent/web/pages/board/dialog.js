@@ -51,7 +51,8 @@ export function askCommand(board, { title, fields, verb, grave = false, compose,
     const inView = form.isConnected && byId("dialog").open;
     if (inView && !reply.accepted) {
       onrefusal?.(reply);
-      return render(refusal, h("p.banner.late", h("strong", "Not done. "), reply.reason), folded(reply.detail));
+      const banner = h("p.banner.late", h("strong", "Not done. "), reply.reason);
+      return render(refusal, banner, folded(reply.detail));
     }
     if (inView) byId("dialog").close();
     board.desk.tell(reply, command);

@@ -281,14 +281,10 @@ export class Timeline {
 
   breaks(id) {
     const { day } = this.board;
-    const breaks = day.routes.get(id)?.breaks ?? {};
-    const stops = day.schedules.get(id)?.stops.filter((stop) => stop.kind === "break" && breaks[stop.id]);
-    return stops?.map((stop) => {
-      // The schedule has the arrival, and the break waits for its window.
-      const { window, duration_s } = breaks[stop.id];
-      const begins = ms(stop.serve_at) ?? Math.max(ms(stop.eta?.[0] ?? stop.arrived_at), ms(window[0]));
-      const style = this.span(begins, begins + duration_s * 1000);
-      return h("div.rest", { key: `break ${stop.id}`, style }, "Break");
+    return day.schedules.get(id)?.stops.map((stop) => {
+      const taken = day.breakAt(id, stop);
+      const style = taken && this.span(taken.begins[0], taken.begins[0] + taken.length);
+      return taken && h("div.rest", { key: `break ${stop.id}`, style }, "Break");
     });
   }
 

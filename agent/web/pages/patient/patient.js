@@ -106,7 +106,7 @@ function promise(zone) {
   const status = ride.status === "late" ? "late" : (missed ?? ride.status);
   const beyond = { late: "That is later than we promised.", at_risk: "That may be later than we promised." };
   return [
-    h("h2", missed ? "We promised to pick you up" : "We will pick you up"),
+    h("h2", missed ? "Your promised pick-up" : "We will pick you up"),
     h("p.times", { class: missed === "late" && "faint" }, zone.window(ride.promised)),
     h(
       "p.expected",
