@@ -69,6 +69,10 @@ def driven_and_told(plan, traffic):
     def note(_, decisions):
         for schedule in decisions:
             if isinstance(schedule, Schedule) and schedule.stops:
+                for stop in schedule.also_here:
+                    told[schedule.vehicle, stop.id] = instruction_in(
+                        schedule.model_copy(update={"stops": [stop]}), 0
+                    )
                 told[schedule.vehicle, schedule.stops[0].id] = instruction_in(schedule, 0)
 
     return drive(plan, traffic, watch=note), told
