@@ -166,7 +166,8 @@ class _Diagram:
             span = " to ".join(dict.fromkeys((show(bound.low), show(bound.high))))
         else:
             span = f"≥ {show(bound.low or 0)}" if bound.high is None else f"≤ {show(bound.high)}"
-        is_plain = bound[1].startswith(f"{bound.owner}.") and _style_of(bound) not in ("ride", "soft")
+        is_own = all(point == Z or point.startswith(f"{bound.owner}.") for point in bound[:2])
+        is_plain = is_own and _style_of(bound) not in ("ride", "soft")
         words = "parking" if bound.kind == "order" and bound.low else _WORDS.get(bound.kind, bound.kind)
         return " ".join(filter(None, ["" if is_plain else bound.owner, words, span]))
 

@@ -11,7 +11,7 @@ from messages.scenario import Scenario, Vehicle
 from messages.times import clock_time, duration, ms_down
 from planner.rides.cures import difference, find_remedy, is_limit
 from planner.rides.network import points_of
-from planner.rides.rules import LIMITS, is_limit_kind
+from planner.rides.rules import LIMITS, SOFT_RIDE, is_limit_kind
 from planner.temporal import Conflict, Link, Term
 
 _MOST_NAMED = 3
@@ -41,8 +41,8 @@ def explain(
 
 def cause_of(scenario: Scenario, vehicle: Vehicle, stops: Sequence[Stop], conflict: Conflict) -> str:
     wording = _ConflictWording(scenario, vehicle, stops, conflict)
-    limits = [term for term in conflict.terms if is_limit(term)]
-    if len(limits) == 1 and limits[0].bound.kind in ("max_ride_s", "max_duration_s"):
+    limits = [term for term in conflict.terms if is_limit(term) or term.bound.kind == SOFT_RIDE]
+    if len(limits) == 1 and limits[0].bound.kind in ("max_ride_s", SOFT_RIDE, "max_duration_s"):
         needed = duration(wording.allowed(limits[0]) + conflict.shortfall)
         return f"{wording.limit(limits[0])}, but {wording.way(limits[0])} can take {needed}"
     ready = [term for term in conflict.terms if term.bound.kind == "ready"]
@@ -110,10 +110,13 @@ class _ConflictWording:
         trip = self.scenario.trip_by_id.get(term.bound.owner)
         if trip and term.bound.kind == "max_wait_s":
             return ms_down(trip.max_wait_s or 0)
-        return term.value - (ms_down(trip.boarding_s) if trip and term.bound.kind == "max_ride_s" else 0)
+        is_ride = term.bound.kind in ("max_ride_s", SOFT_RIDE)
+        return term.value - (ms_down(trip.boarding_s) if trip and is_ride else 0)
 
     def limit(self, term: Term) -> str:
         kind, who = term.bound.kind, term.bound.owner or self.vehicle.id
+        if kind == SOFT_RIDE:
+            return f"{who} has a soft ride limit of {duration(self.allowed(term))}"
         if is_limit_kind(kind) and (statement := LIMITS[kind].statement):
             return statement.format(who=who, length=duration(self.allowed(term)))
         time = clock_time(self.scenario.origin(self.vehicle) + term.value, self.scenario.zone)

@@ -194,3 +194,11 @@ def test_only_plans_are_drawn(ridebound):
 def test_the_invalid_public_files_exit_2(ridebound, public_data):
     code, out, err = ridebound("check", *(path for path, _ in public_files(public_data, "invalid")))
     assert (code, out, err.count("negative lower bound")) == (2, "", 2)
+
+
+def test_a_route_that_fails_by_a_soft_ride_limit_alone_says_so(ridebound, tmp_path):
+    document = json.loads(saved(planned(town([trip("t1", "a", "b")])), tmp_path / "plan.json").read_text())
+    document["routes"][0]["stops"][1]["soft_ride_s"] = 60
+    ran = ridebound("check", saved(document, tmp_path / "edited.json"))
+    assert ran.code == 1
+    assert "t1 has a soft ride limit of 1 min, but the direct drive can take 4 min" in ran.out
