@@ -14,7 +14,7 @@ from simulator.mistakes import MISTAKES
 from simulator.traffic import WithinBounds
 from simulator.virtual import VirtualDay
 from tests.agent.replan.desk import journalled, restarted
-from tests.agent.replan.random_day import _visit, random_town
+from tests.agent.replan.random_day import random_town, visit_trips
 from tests.scenarios import planned
 from tests.simulator.board import Board
 from tests.simulator.undetectable import why_undetectable
@@ -157,7 +157,9 @@ class CarelessDay(VirtualDay):
 
     def _book(self):
         name, minute = f"b{self.tally['sent']}", (self.now - self.plan.scenario.midnight) // MINUTE
-        first, *linked = quick_ones(self.dice, _visit(self.dice, name, minute + self.dice.randint(25, 70)))
+        first, *linked = quick_ones(
+            self.dice, visit_trips(self.dice, name, minute + self.dice.randint(25, 70))
+        )
         self._send("book", trip=first, linked=linked, emergency=self.dice.random() < 0.2)
 
     def _waiting_parties(self):
