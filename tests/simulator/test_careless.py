@@ -33,7 +33,10 @@ def driven(seed, *, careless):
 
 def test_every_patient_is_where_the_agent_says_or_has_an_open_alert():
     tally = Counter()
-    for seed in range(SEEDS):
+    for seed in range(3 * SEEDS):
+        # Few days have a move that relieves a route and keeps the promises, so go on until one has.
+        if seed >= SEEDS and tally["accept"] + tally["relief applied"]:
+            break
         day = driven(seed, careless=True)
         assert day.lost() == {}, seed
         assert day.unsettled() == set(), seed
