@@ -51,11 +51,13 @@ async def rehearse(
     client = _Rehearsal(plan, crew, changes, broker, speed, patience_s, watch or (lambda now, heard: None))
     await client.carry_out()
     day = crew.day()
+    day.promises = client.promises
     if crew.patients and driver_options and driver_options.careless:
         day.astray = crew.patients.astray(client.trip_updates.values())
     if crew.patients and not client.withdrawn and not changes.has_moved_a_trip(day):
         return day.as_planned(plan)
     keep_whole_rides(day, client.withdrawn)
+    changes.name_pickups(day)
     return day
 
 
@@ -122,7 +124,8 @@ class _Rehearsal(AgentClient):
         patients.absent |= {
             trip for trip in self.withdrawn if trip in patients.trips and patients.is_waiting(trip)
         }
-        route, end = self.changes.stops_in(schedule), self.scenario.vehicle_by_id[schedule.vehicle].end_place
+        route, vehicle = self.changes.stops_in(schedule), self.scenario.vehicle_by_id[schedule.vehicle]
+        end = self.crew.call_in(vehicle.id).visits[-1].stop.place if vehicle.open_end else vehicle.end_place
         if schedule.status == "done" and route and route[-1].place != end:
             self.crew.stand_down(schedule.vehicle, self.now)  # it has broken down
         else:

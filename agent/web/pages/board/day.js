@@ -101,6 +101,15 @@ export class Day {
     return stops.slice(1, index + 1).some((stop) => stop.place !== stops[0].place);
   }
 
+  /** When a stop's break is expected to begin, and its length. The schedule has only the arrival. */
+  breakAt(vehicle, stop) {
+    const taken = stop.kind === "break" && this.routes.get(vehicle)?.breaks[stop.id];
+    if (!taken) return null;
+    const reached = stop.eta ?? [stop.arrived_at, stop.arrived_at];
+    const begins = reached.map((time) => ms(stop.serve_at) ?? Math.max(ms(time), ms(taken.window[0])));
+    return { begins, length: taken.duration_s * 1000 };
+  }
+
   placeName(id) {
     return placeName(id, this.places.get(id));
   }
@@ -123,7 +132,10 @@ export class Day {
     const subject = trip && sentence.startsWith(`${trip} `) ? trip : "";
     const rest = sentence
       .slice(subject.length)
-      .replace(/[^\s,;]*[^\s,;.:]/g, (word) => (distinct(word) ? this.ride(word) : word));
+      .replace(/[^\s,;]*[^\s,;.:]/g, (word) => {
+        const id = word.replace(/'s$/, "");
+        return distinct(id) ? this.ride(id) + word.slice(id.length) : word;
+      });
     const text = subject
       ? this.ride(subject) + rest
       : rest.replace(/^\p{Ll}+ /u, (word) => word[0].toUpperCase() + word.slice(1));
@@ -165,13 +177,14 @@ export class Day {
     return ["guaranteed", "done"].includes(status) && this.isInDoubt(trip) ? "unconfirmed" : status;
   }
 
-  /** The least time between a stop's latest expected start and the close of its window. Null with no window. */
+  /** The least time between a stop's latest expected start and the close of its promise or window, if any. */
   tripSlack(trip) {
     const [booked, update] = [this.trips.get(trip), this.updates.get(trip)];
     const stops = { waiting: ["pickup", "dropoff"], aboard: ["dropoff"] }[update?.state] ?? [];
+    const closes = (kind) => ((kind === "pickup" && update.promised) || booked?.[kind])?.[1];
     const slacks = stops
-      .filter((kind) => booked?.[kind][1] && update[kind])
-      .map((kind) => ms(booked[kind][1]) - ms(update[kind][1]));
+      .filter((kind) => closes(kind) && update[kind])
+      .map((kind) => ms(closes(kind)) - ms(update[kind][1]));
     if (!slacks.length) return null;
     const slack = Math.min(...slacks);
     // Expected times may lag behind the status. And a trip that breaks another limit has nothing to spare.
