@@ -76,7 +76,14 @@ def make_plan(
             deadline, trips = began + time_limit, len(scenario.trips)
             cures_s = min(_MOST_FOR_CURES * time_limit, _LEAST_FOR_CURES_S + _CURES_S_PER_TRIP * trips)
             search_s = max(0, deadline - time.monotonic() - cures_s - _JUDGING_S_PER_TRIP * trips)
-        found = search(problem, time_limit=search_s, iterations=iterations, seed=seed, progress=progress)
+        found = search(
+            problem,
+            time_limit=search_s,
+            iterations=iterations,
+            seed=seed,
+            spare_time=cures_s or 0,
+            progress=progress,
+        )
         found.orders = [_outward_first(problem, order) for order in found.orders]
         if found.interrupted:
             deadline, cures_s = began, 0

@@ -59,7 +59,7 @@ def iterate(model: Model, state: State, memory: Memory, batch: IterationBatch) -
         if not forced:
             ruin(model, state, memory.neighbours[_centre(state, batch.squeezing)])
         repair(model, state, _HALF_PAIRS)
-        if not forced and uniform(state.rng) < tally.k4:
+        if not forced and uniform(state.rng) < _TWO_OPT_STAR_CHANCE:
             ruined = kept[2 * state.waiting[tally.waiting - 1].trip].vehicle
             if ruined != NOBODY:
                 two_opt_star(model, state, ruined, 2 * batch.leg_cost * uniform(state.rng))

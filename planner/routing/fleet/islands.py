@@ -11,15 +11,16 @@ from contextlib import suppress
 
 from planner.cores import cores
 from planner.routing.fleet.jit import announcing_compile
-from planner.routing.fleet.model import Model, neighbours_of
+from planner.routing.fleet.model import Model, Records, neighbours_of
 from planner.routing.fleet.run import REPORT_EVERY_S, Budget, SearchProgress, SearchRun, Stopped
+from planner.routing.fleet.transcription import Tour, Transcriber, tour_of
 from planner.routing.solution import Solution
 
 MAX_ISLANDS = 16
 # Iterations for each pair of trips, in a search that is given no count.
 _ENOUGH = 400
 # A count of iterations is shared among as many islands as get this many each, and not by the machine's cores.
-_LEAST_ITERATIONS, _ITERATIONS_PER_PAIR = 1_000, 40
+_LEAST_ITERATIONS, _ITERATIONS_PER_PAIR = 1_000, 10
 
 
 class Islands:
@@ -44,8 +45,8 @@ class Islands:
 
         with announcing_compile(announce):
             self.runs = [SearchRun(model, neighbours, budget, (seed, n)) for n, budget in enumerate(budgets)]
-        for budget in budgets if compiled else ():
-            budget.postpone(time.monotonic() - began)
+        self.postpone(time.monotonic() - began if compiled else 0)
+        self._aside: tuple[Records, Tour] | None = None
 
     @property
     def best(self) -> SearchRun:
@@ -54,6 +55,43 @@ class Islands:
     @property
     def spent(self) -> float:
         return min(run.budget.spent for run in self.runs)
+
+    def postpone(self, seconds: float) -> None:
+        for run in self.runs:
+            run.budget.postpone(seconds)
+
+    def unite(self) -> None:
+        """All go on from the best solution, once it has taken what is better in the others."""
+        best = self.best
+        transcriber = Transcriber(best)
+        for run in self.runs:
+            if run is not best:
+                run.resume_from(run.memory.best)
+                transcriber.take_from(tour_of(run))
+        for run in self.runs:
+            run.adopt(best.memory.best.copy())
+
+    def set_best_aside(self) -> None:
+        """So that the runs may forget it."""
+        self.take_best_back()
+        best = self.best
+        self._aside = best.memory.best.copy(), tour_of(best)
+
+    def take_best_back(self) -> None:
+        """All go on from their best or the one set aside, with the better parts of the other."""
+        best = self.best
+        if self._aside is not None:
+            (snapshot, tour), own, score = self._aside, best.memory.best.copy(), best.score
+            best.resume_from(own)
+            own_tour = tour_of(best)
+            best.adopt(snapshot)
+            if score < best.score:
+                best.adopt(own)
+            else:
+                tour = own_tour
+            Transcriber(best).take_from(tour)
+        for run in self.runs:
+            run.adopt(best.memory.best.copy())
 
     def each(self, stage: Callable[[SearchRun], None]) -> None:
         """Have every run do this. Raises KeyboardInterrupt only once they have all stopped."""
@@ -73,6 +111,8 @@ class Islands:
             task.result()
 
     def solution(self, *, interrupted: bool) -> Solution:
+        if interrupted:
+            self.take_best_back()
         best = self.best
         best.measure_progress()
         with suppress(KeyboardInterrupt):  # the result must not be lost
@@ -86,8 +126,8 @@ def _count_for(iterations: int, trips: int) -> int:
     """A power of two, so that the usual numbers of cores are all kept busy."""
     if iterations < 2 * _LEAST_ITERATIONS:
         return 1
-    whole_coolings = iterations // (_LEAST_ITERATIONS + _ITERATIONS_PER_PAIR * trips**2)
-    return min(MAX_ISLANDS, max(2, 1 << whole_coolings.bit_length() >> 1))
+    shares = iterations // (_LEAST_ITERATIONS + _ITERATIONS_PER_PAIR * trips**2)
+    return min(MAX_ISLANDS, max(2, 1 << shares.bit_length() >> 1))
 
 
 def _until_stopped(stage: Callable[[SearchRun], None], run: SearchRun) -> None:

@@ -59,7 +59,7 @@ def _place(model: Model, state: State, trip: int, shortlisted: int, diversify: b
     if leads:
         move_return_time(model, state, trip, uniform(state.rng) if diversify else 1.0, _ANY_REACH)
 
-    blink = _DIVERSE_BLINK_CHANCE if diversify else state.tally[0].k3
+    blink = _DIVERSE_BLINK_CHANCE if diversify else _BLINK_CHANCE
     vehicle_blink = _VEHICLE_BLINK_CHANCE if diversify and model.trips[trip].host == NOBODY else 0.0
     vehicle, boards_after, alights_after = _cheapest(model, state, trip, shortlisted, blink, vehicle_blink)
     tried, most = model.stops[2 * trip].concession, most_conceded(model, trip)
@@ -111,15 +111,15 @@ def _concede(model: Model, trip: int, concession: int) -> None:
 @kernel
 def _sort_waiting(model: Model, state: State, kept: Records) -> None:
     """Sort the waiting trips: at random, by time or by length, and often with the neediest in front."""
-    manner = 0.0 if uniform(state.rng) < state.tally[0].k5 else 0.5 + 0.5 * uniform(state.rng)
+    manner = uniform(state.rng)
     by_priority, unserved_first = uniform(state.rng) < 0.7, uniform(state.rng) < 0.5
     for index in range(state.tally[0].waiting):
         trip = state.waiting[index].trip
-        if manner < 0.5:
+        if manner < 0.8:
             turn = uniform(state.rng)
-        elif manner < 0.65:
+        elif manner < 0.86:
             turn = model.stops[2 * trip].opens / DAY
-        elif manner < 0.8:
+        elif manner < 0.92:
             turn = -model.stops[2 * trip].opens / DAY
         else:
             turn = -min(model.legs[2 * trip, 2 * trip + 1].typical / DAY, 1.0)

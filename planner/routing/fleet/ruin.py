@@ -14,9 +14,10 @@ from planner.routing.fleet.routes import revise
 from planner.routing.fleet.state import State
 from planner.routing.problem import NOBODY
 
-_MOST_STRINGS = 4
-_LONGEST_STRING = 6
-_SPLIT_CHANCE = 0.5
+_MOST_STRINGS = 6
+_LONGEST_STRING = 3
+_MOST_SPARED = 6
+_SPLIT_CHANCE = 0.2
 _MOST_RETRIED = 6
 
 
@@ -29,16 +30,16 @@ def ruin(model: Model, state: State, neighbours: NDArray[np.int32]) -> None:
             withdraw(model, state, stop >> 1)
             retried += 1
 
-    strings = 1 + int(uniform(state.rng) * state.tally[0].k0)
+    strings = 1 + int(uniform(state.rng) * _MOST_STRINGS)
     for stop in neighbours:
         vehicle = state.vehicle_of[stop >> 1]
         if vehicle == NOBODY or state.routes[vehicle].needs_repair:
             continue
         stops = state.routes[vehicle].size - 2
-        length = 1 + below(state.rng, min(stops, int(state.tally[0].k1)))
+        length = 1 + below(state.rng, min(stops, _LONGEST_STRING))
         spared = 0
-        if 1 < length < stops and uniform(state.rng) < state.tally[0].k2:
-            spared = 1 + below(state.rng, min(stops - length, _LONGEST_STRING))
+        if 1 < length < stops and uniform(state.rng) < _SPLIT_CHANCE:
+            spared = 1 + below(state.rng, min(stops - length, _MOST_SPARED))
         span = length + spared
         first = min(max(state.position_of[stop] - below(state.rng, span), 1), stops - span + 1)
         spared_from = first + 1 + below(state.rng, length - 1)

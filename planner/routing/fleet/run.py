@@ -175,9 +175,7 @@ class SearchRun:
         """Short enough for the clock and Ctrl-C to be heeded. It must not depend on the clock itself."""
         longest = int(self.state.routes["size"].max())
         brief = min(20_000 // len(self.model.trips), 500_000 // longest**2)
-        return max(
-            1, min(int(__import__("os").environ.get("BATCH", 200)), brief, self.budget.iterations // 100)
-        )
+        return max(1, min(200, brief, self.budget.iterations // 100))
 
     def measure_progress(self) -> None:
         best = self.memory.best

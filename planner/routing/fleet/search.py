@@ -1,6 +1,5 @@
 """The search from end to end: build routes, fit in what is left, spare vehicles, and then cut the cost."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 
@@ -10,16 +9,20 @@ from planner.routing.fleet.earlier_routes import resume_earlier_routes
 from planner.routing.fleet.islands import Islands
 from planner.routing.fleet.missing_legs import has_missing_legs, stranded_trips, with_missing_legs_bridged
 from planner.routing.fleet.model import make_model
-from planner.routing.fleet.recombination import RoutePool, recombined
 from planner.routing.fleet.run import SearchProgress, SearchRun, order_of
 from planner.routing.fleet.transcription import Transcriber, tour_of
 from planner.routing.problem import NOBODY, Problem
 from planner.routing.solution import Solution
 
-E = lambda k, d: float(os.environ.get(k, d))
-_HOT, _COLD = E("HOT", 2.0), E("COLD", 0.05)
-# Iterations for each pair of trips in one cooling.
-_COOLING = E("COOLING", 40)
+# Temperatures, in costs of a usual leg.
+_HOT, _COLD, _SQUEEZING, _MELTED = 0.6, 0.08, 2.0, 3.0
+# Iterations for each pair of trips: in one cooling, and in melting.
+_COOLING, _MELTING = 1.0, 0.2
+_SHORTEST_COOLING = 1_000
+_FRUITLESS_COOLINGS = 3
+_LONGEST_COOLING_SHARE = 1.0
+_QUENCH_SHARE = 0.02
+_BETWEEN_LOOKS = 200
 # The most of the budget that each stage takes. What it does not need goes to annealing.
 _MISSING_LEGS_SHARE, _SQUEEZE_SHARE, _SPARE_SHARE = 0.2, 0.15, 0.35
 
@@ -30,12 +33,14 @@ def search(
     time_limit: float | None = None,
     iterations: int | None = None,
     seed: int = 0,
+    spare_time: float = 0,
     progress: Callable[[SearchProgress], None] | None = None,
 ) -> Solution:
     """The best routes found within the limits, or before a KeyboardInterrupt. All are controllable.
 
     With `iterations`, the result depends only on the problem and the seed, unless the time limit cuts it
-    short. Compiling, on the first run, is reported and does not count against the time limit.
+    short. Compiling, on the first run, is reported and does not count against the time limit. It takes the
+    `spare_time` too once every trip is served.
     """
     trips = len(problem.trips.worth)
     if trips == 0:
@@ -43,6 +48,8 @@ def search(
     islands = Islands(make_model(problem), time_limit, iterations, seed, progress or (lambda _: None))
     try:
         islands.each(partial(_serve, problem))
+        if not islands.best.score[0]:
+            islands.postpone(spare_time)
         _improve(islands)
     except KeyboardInterrupt:
         return islands.solution(interrupted=True)
@@ -60,29 +67,35 @@ def _serve(problem: Problem, run: SearchRun) -> None:
 
 
 def _improve(islands: Islands) -> None:
-    """Cool again and again. After each cooling, the islands go on from the best that their routes make."""
-    pools = {run: RoutePool() for run in islands.runs}
-    for run in pools:
-        pools[run].tr = Transcriber(run)
-    while islands.spent < 1:
-        islands.each(lambda run: _cool(run, 1.0, pools[run]))
-        best = islands.best
-        for run in islands.runs:
-            if run is not best and E("IPT", 1):
-                run.resume_from(run.memory.best)
-                pools[best].tr.take_from(tour_of(run))
-        import time
-
-        t = time.thread_time()
-        if E("SP", 1) and (better := recombined(best, pools.values(), best.budget.seconds_left)) is not None:
-            best.adopt(better)
-        SPT[0] += time.thread_time() - t
-        for run in islands.runs:
-            if run is not best and (E("SHARE", 1) or run.score[0] > best.score[0]):
-                run.adopt(best.memory.best)
+    """Cool until that stops helping. Then melt the solution and begin again, keeping the best of each."""
+    ends, fruitless = 1 - _QUENCH_SHARE, 0
+    islands.unite()
+    while islands.spent < ends:
+        before = islands.best.score
+        islands.each(lambda run: _cool(run, min(ends, run.budget.after(_LONGEST_COOLING_SHARE))))
+        islands.unite()
+        fruitless = 0 if islands.best.score < before else fruitless + 1
+        if fruitless == _FRUITLESS_COOLINGS:
+            islands.set_best_aside()
+            islands.each(partial(_melt, until=ends))
+            fruitless = 0
+    islands.take_best_back()
+    # Only now do differences as small as a tie-break count.
+    islands.each(_quench)
+    islands.unite()
 
 
-SPT = [0.0]
+def _melt(run: SearchRun, until: float) -> None:
+    """Forget the best solution for one that is far from it."""
+    last = run.budget.done + _MELTING * len(run.model.trips) ** 2
+    while run.budget.done < last and run.budget.spent < until:
+        run.step(_MELTED)
+    run.adopt(run.memory.kept.copy())
+
+
+def _quench(run: SearchRun) -> None:
+    while run.budget.spent < 1:
+        run.step(0.0)
 
 
 def _build(run: SearchRun) -> None:
@@ -136,7 +149,7 @@ def _squeeze(run: SearchRun, until: float, tolerated: int) -> bool:
     while run.left_out(run.memory.kept).sum() > tolerated:
         if run.budget.spent >= until:
             return False
-        run.step(_HOT, squeezing=True)
+        run.step(_SQUEEZING, squeezing=True)
     return True
 
 
@@ -160,16 +173,15 @@ def _anneal(run: SearchRun, until: float) -> None:
         _cool(run, until)
 
 
-def _cool(run: SearchRun, until: float, pool: RoutePool | None = None) -> None:
-    """From the best solution."""
-    budget, cooling = run.budget, _COOLING * len(run.model.trips) ** 2
+def _cool(run: SearchRun, until: float) -> None:
+    """From the best solution, which takes whatever is better in those that the run passes through."""
+    budget, cooling = run.budget, max(_SHORTEST_COOLING, _COOLING * len(run.model.trips) ** 2)
     began, first, cooled = budget.spent, budget.done, 0.0
     run.resume_from(run.memory.best)
+    transcriber, looked_at = Transcriber(run), first
     while cooled < 1 and began < until:
         run.step(_HOT * (_COLD / _HOT) ** cooled)
-        if pool is not None and cooled > E("FROM", 0.2):
-            if E("SP", 1):
-                pool.collect(run)
-            if E("IPT", 1):
-                pool.tr.take_from(tour_of(run))
+        if budget.done >= looked_at + _BETWEEN_LOOKS:
+            transcriber.take_from(tour_of(run))
+            looked_at = budget.done
         cooled = max((budget.done - first) / cooling, (budget.spent - began) / (until - began))

@@ -40,12 +40,6 @@ TALLY = record(
     kept_cost=np.float64,
     best_cost=np.float64,
     allowance=np.float64,  # what the waiting trips may still add, for the result to be kept
-    k0=np.float64,
-    k1=np.float64,
-    k2=np.float64,
-    k3=np.float64,
-    k4=np.float64,
-    k5=np.float64,
 )
 
 
@@ -87,10 +81,6 @@ def make_state(model: Model, seed: Sequence[int] = (0,)) -> State:
     routes["touched"], routes["slot"] = True, np.arange(vehicles)
     tally = np.zeros(1, TALLY)
     tally["allowance"] = np.inf
-    import os
-
-    for k, (n, d) in enumerate(dict(STR=4, LEN=6, SPLIT=0.5, BLINK=0.03, OPT=0.4, RND=0.5).items()):
-        tally[f"k{k}"] = float(os.environ.get(n, d))
     return State(
         orders=np.zeros((vehicles + 1, width), np.int64),
         routes=routes,

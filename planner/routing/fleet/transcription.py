@@ -30,7 +30,7 @@ class Tour(NamedTuple):
     """_END before any vehicle's end, and NOBODY for a stop that is in no route."""
     cost: NDArray[np.float64]
     ride: Ints
-    """Where a patient is aboard: the pick-up since which the vehicle has not been empty. Else the stop itself."""
+    """Where a patient is aboard: the pick-up since which the vehicle has not been empty. Else itself."""
     concession: Ints
 
 
@@ -108,7 +108,7 @@ def _aligned(model: Model, best: Tour, other: Tour) -> Tour:
 
 
 def _better_parts(best: Tour, other: Tour) -> list[Ints]:
-    """Sets of stops that can leave by the other solution's legs with no change elsewhere. The best first."""
+    """Sets of stops that can leave by the other's legs with no change elsewhere. All together come first."""
     count = len(best.ride)
     if ((best.following == NOBODY) != (other.following == NOBODY)).any():
         return []
@@ -129,7 +129,10 @@ def _better_parts(best: Tour, other: Tour) -> list[Ints]:
     parts = connected_components(graph, directed=False)[1][differ]
     changes = np.bincount(parts, other.cost[differ] - best.cost[differ])
     better = np.flatnonzero(changes < 0)
-    return [differ[parts == part] for part in better[np.argsort(changes[better], kind="stable")]]
+    each = [
+        differ[parts == part] for part in better[np.argsort(changes[better], kind="stable")][:_MOST_TRIED]
+    ]
+    return [differ[np.isin(parts, better)], *each] if len(better) > 1 else each
 
 
 def _mixed(model: Model, snapshot: Records, best: Tour, other: Tour, part: Ints) -> Records | None:
