@@ -1,7 +1,7 @@
 """Cordeau's dial-a-ride instances, against the best known costs and against OR-Tools.
 
-The two solvers run side by side, each in a process of its own with one thread. Ridebound's time covers all
-of `make_plan`, with the general check of each route. `benchmarks.cordeau` checks and costs both results.
+Ridebound has every core, and OR-Tools, which searches with one thread, runs afterwards. Ridebound's time covers
+all of `make_plan`, with the general check of each route. `benchmarks.cordeau` checks and costs both results.
 """
 
 import argparse
@@ -10,12 +10,14 @@ import math
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from fnmatch import fnmatchcase
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
 from benchmarks import darp_ortools
 from benchmarks.cordeau import Instance, checked_cost, read_instance, routes_of, scenario_of
+from planner.cores import cores
 from planner.planning import make_plan
 from planner.roads.travel import Travel
 
@@ -23,10 +25,11 @@ from planner.roads.travel import Travel
 class Target(NamedTuple):
     seconds: float
     mean_gap: float
+    worst_gap: float
 
 
 # By the first letter of an instance's name. Instances of any other family are treated as `a`.
-TARGETS = {"a": Target(10, 0.003), "R": Target(60, 0.02)}
+TARGETS = {"a": Target(10, 0.0003, 0.003), "R": Target(60, 0.001, math.inf)}
 # Best known costs are published to two decimal places.
 ROUNDING = 0.005
 
@@ -76,30 +79,33 @@ def main() -> int:
     print("| --- | --- | --- | --- | --- | --- | --- |")
     gaps: dict[str, list[tuple[float, float]]] = {}
     missed = []
-    with ProcessPoolExecutor(1) as ours, ProcessPoolExecutor(1) as theirs:
-        # So that no timed run is beside a compile.
-        ours.submit(plan_routes, instances[0], 0, 0).result()
-        for instance in instances:
-            family = instance.name[0] if instance.name[0] in TARGETS else "a"
-            seconds, best = options.seconds or TARGETS[family].seconds, best_known.get(instance.name)
-            planned = ours.submit(plan_routes, instance, seconds, options.seed)
-            solved = theirs.submit(darp_ortools.solve, instance, seconds)
-            cost = cost_of(instance, planned.result(), "Ridebound")
-            peer = cost_of(instance, solved.result(), "OR-Tools")
-            row = instance.name, f"{seconds:g}", str(best or ""), cells(cost, best), cells(peer, best)
-            print(f"| {' | '.join(row)} |", flush=True)
-            if math.isinf(cost) or cost > peer + ROUNDING:
-                missed.append(f"{instance.name} is not fully served, or is worse than OR-Tools")
-            if best is not None:
-                gaps.setdefault(family, []).append((gap(cost, best), gap(peer, best)))
+    families = [instance.name[0] if instance.name[0] in TARGETS else "a" for instance in instances]
+    limits = [options.seconds or TARGETS[family].seconds for family in families]
+    plan_routes(instances[0], 0, 0)  # so that no timed run compiles
+    planned = [plan_routes(*each, options.seed) for each in zip(instances, limits, strict=True)]
+    with ProcessPoolExecutor(cores(), get_context("spawn")) as peers:
+        solved = list(peers.map(darp_ortools.solve, instances, limits))
+    for instance, family, seconds, ours, theirs in zip(
+        instances, families, limits, planned, solved, strict=True
+    ):
+        best = best_known.get(instance.name)
+        cost, peer = cost_of(instance, ours, "Ridebound"), cost_of(instance, theirs, "OR-Tools")
+        row = instance.name, f"{seconds:g}", str(best or ""), cells(cost, best), cells(peer, best)
+        print(f"| {' | '.join(row)} |")
+        if math.isinf(cost) or cost > peer + ROUNDING:
+            missed.append(f"{instance.name} is not fully served, or is worse than OR-Tools")
+        if best is not None:
+            gaps.setdefault(family, []).append((gap(cost, best), gap(peer, best)))
 
     for family, pairs in gaps.items():
         mean, target = fmean(own for own, _ in pairs), TARGETS[family].mean_gap
         solved_gaps = [peer for _, peer in pairs if math.isfinite(peer)]
         peer_mean = f"{fmean(solved_gaps):.2%} on {len(solved_gaps)}" if solved_gaps else ""
-        print(f"| Mean of {len(pairs)} `{family}` (target {target:.1%}) | | | | {mean:.2%} | | {peer_mean} |")
+        print(f"| Mean of {len(pairs)} `{family}` (target {target:.2%}) | | | | {mean:.3%} | | {peer_mean} |")
         if mean > target:
-            missed.append(f"the mean gap of the `{family}` instances is above {target:.1%}")
+            missed.append(f"the mean gap of the `{family}` instances is above {target:.2%}")
+        if max(own for own, _ in pairs) > TARGETS[family].worst_gap:
+            missed.append(f"an `{family}` instance's gap is above {TARGETS[family].worst_gap:.1%}")
     for line in missed:
         print(f"Missed: {line}", file=sys.stderr)
     return 1 if missed else 0

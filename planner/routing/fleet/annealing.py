@@ -33,6 +33,8 @@ class Memory(NamedTuple):
     absences: Ints
     neighbours: NDArray[np.int32]
     by_worth: Ints
+    centres: Ints
+    """The stops to ruin around."""
 
 
 class IterationBatch(NamedTuple):
@@ -57,7 +59,7 @@ def iterate(model: Model, state: State, memory: Memory, batch: IterationBatch) -
             if trip != NOBODY:
                 withdraw(model, state, trip)
         if not forced:
-            ruin(model, state, memory.neighbours[_centre(state, batch.squeezing)])
+            ruin(model, state, memory.neighbours[_centre(state, memory.centres, batch.squeezing)])
         repair(model, state, _HALF_PAIRS)
         if not forced and uniform(state.rng) < _TWO_OPT_STAR_CHANCE:
             ruined = kept[2 * state.waiting[tally.waiting - 1].trip].vehicle
@@ -115,16 +117,15 @@ def _may_gain(state: State, kept: Records) -> bool:
 
 
 @kernel
-def _centre(state: State, squeezing: bool) -> int:
+def _centre(state: State, centres: Ints, squeezing: bool) -> int:
     """The stop to ruin around. While squeezing, it is often one of an unserved trip."""
-    stops = 2 * len(state.vehicle_of)
-    stop = below(state.rng, stops)
+    stop = centres[below(state.rng, len(centres))]
     if squeezing and uniform(state.rng) < 0.5:
-        for _ in range(stops):
+        for _ in range(len(centres)):
             if state.vehicle_of[stop >> 1] == NOBODY:
                 break
-            stop = below(state.rng, stops)
-    return stop
+            stop = centres[below(state.rng, len(centres))]
+    return int(stop)
 
 
 @kernel

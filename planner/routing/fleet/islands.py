@@ -9,6 +9,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 
+import numpy as np
+
+from messages.times import HOUR
 from planner.cores import cores
 from planner.routing.fleet.jit import announcing_compile
 from planner.routing.fleet.model import Model, Records, neighbours_of
@@ -17,6 +20,7 @@ from planner.routing.fleet.transcription import Tour, Transcriber, tour_of
 from planner.routing.solution import Solution
 
 MAX_ISLANDS = 16
+_GOLDEN_RATIO = 0.618
 # Iterations for each pair of trips, in a search that is given no count.
 _ENOUGH = 400
 # A count of iterations is shared among as many islands as get this many each, and not by the machine's cores.
@@ -70,6 +74,16 @@ class Islands:
                 transcriber.take_from(tour_of(run))
         for run in self.runs:
             run.adopt(best.memory.best.copy())
+
+    def share_out_the_day(self, turn: int) -> None:
+        """Give each run its own hours to work on, so that their gains add up. The hours shift with `turn`."""
+        best = self.best
+        times = np.minimum(best.model.stops["closes"], best.model.stops["opens"] + HOUR)[
+            : 2 * len(best.model.trips)
+        ]
+        in_time = np.roll(np.argsort(times, kind="stable"), int(turn * _GOLDEN_RATIO * len(times)))
+        for run, centres in zip(self.runs, np.array_split(in_time, len(self.runs)), strict=True):
+            run.memory = run.memory._replace(centres=centres)
 
     def set_best_aside(self) -> None:
         """So that the runs may forget it."""

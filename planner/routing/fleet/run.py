@@ -86,6 +86,7 @@ class SearchRun:
             absences=np.zeros(len(model.trips), np.int64),
             neighbours=neighbours,
             by_worth=np.argsort(-model.trips["worth"], kind="stable"),
+            centres=np.arange(2 * len(model.trips)),
         )
         self.is_stopped = False
         self.progress = SearchProgress("searching", 0.0, 0, 0, 0.0)

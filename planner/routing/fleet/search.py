@@ -20,7 +20,8 @@ _HOT, _COLD, _SQUEEZING, _MELTED = 0.6, 0.08, 2.0, 3.0
 _COOLING, _MELTING = 1.0, 0.2
 _SHORTEST_COOLING = 1_000
 _FRUITLESS_COOLINGS = 3
-_LONGEST_COOLING_SHARE = 1.0
+# From this many trips the runs share one cooling.
+_LARGE_DAY, _MEETINGS, _LARGE_HOT, _LARGE_COLD = 400, 60, 3.0, 0.1
 _QUENCH_SHARE = 0.02
 _BETWEEN_LOOKS = 200
 # The most of the budget that each stage takes. What it does not need goes to annealing.
@@ -70,9 +71,11 @@ def _improve(islands: Islands) -> None:
     """Cool until that stops helping. Then melt the solution and begin again, keeping the best of each."""
     ends, fruitless = 1 - _QUENCH_SHARE, 0
     islands.unite()
+    if len(islands.best.model.trips) >= _LARGE_DAY:
+        _cool_together(islands, ends)
     while islands.spent < ends:
         before = islands.best.score
-        islands.each(lambda run: _cool(run, min(ends, run.budget.after(_LONGEST_COOLING_SHARE))))
+        islands.each(lambda run: _cool(run, ends))
         islands.unite()
         fruitless = 0 if islands.best.score < before else fruitless + 1
         if fruitless == _FRUITLESS_COOLINGS:
@@ -83,6 +86,23 @@ def _improve(islands: Islands) -> None:
     # Only now do differences as small as a tie-break count.
     islands.each(_quench)
     islands.unite()
+
+
+def _cool_together(islands: Islands, until: float) -> None:
+    """A large day has time for one cooling at most, so the runs share it and meet often."""
+    began = islands.spent
+    islands.set_best_aside()
+    for turn in range(_MEETINGS):
+        heat = _LARGE_HOT * (_LARGE_COLD / _LARGE_HOT) ** (turn / (_MEETINGS - 1))
+        islands.share_out_the_day(turn)
+        islands.each(partial(_wander, heat=heat, until=began + (until - began) * (turn + 1) / _MEETINGS))
+        islands.unite()
+
+
+def _wander(run: SearchRun, heat: float, until: float) -> None:
+    while run.budget.spent < until:
+        run.step(heat)
+    run.adopt(run.memory.kept.copy())
 
 
 def _melt(run: SearchRun, until: float) -> None:
