@@ -1,7 +1,8 @@
 """Cordeau's dial-a-ride instances, against the best known costs and against OR-Tools.
 
-Ridebound has every core, and OR-Tools, which searches with one thread, runs afterwards. Ridebound's time covers
-all of `make_plan`, with the general check of each route. `benchmarks.cordeau` checks and costs both results.
+Ridebound has every core, and OR-Tools, which searches with one thread, runs afterwards. Ridebound's time
+covers all of `make_plan`, with the general check of each route. `benchmarks.cordeau` checks and costs both
+results.
 """
 
 import argparse

@@ -15,7 +15,8 @@ from planner.routing.fleet.state import State
 from planner.routing.problem import NOBODY
 
 _MOST_STRINGS = 6
-_LONGEST_STRING = 3
+# Many short strings do best as a rule, but some gains need a whole ride to be taken apart.
+_LONGEST_STRING, _LONGEST_RARE_STRING, _RARE_CHANCE = 3, 8, 0.15
 _MOST_SPARED = 6
 _SPLIT_CHANCE = 0.2
 _MOST_RETRIED = 6
@@ -31,12 +32,13 @@ def ruin(model: Model, state: State, neighbours: NDArray[np.int32]) -> None:
             retried += 1
 
     strings = 1 + int(uniform(state.rng) * _MOST_STRINGS)
+    longest = _LONGEST_RARE_STRING if uniform(state.rng) < _RARE_CHANCE else _LONGEST_STRING
     for stop in neighbours:
         vehicle = state.vehicle_of[stop >> 1]
         if vehicle == NOBODY or state.routes[vehicle].needs_repair:
             continue
         stops = state.routes[vehicle].size - 2
-        length = 1 + below(state.rng, min(stops, _LONGEST_STRING))
+        length = 1 + below(state.rng, min(stops, longest))
         spared = 0
         if 1 < length < stops and uniform(state.rng) < _SPLIT_CHANCE:
             spared = 1 + below(state.rng, min(stops - length, _MOST_SPARED))

@@ -18,7 +18,7 @@ from planner.routing.solution import Solution
 _HOT, _COLD, _SQUEEZING, _MELTED = 0.6, 0.08, 2.0, 3.0
 # Iterations for each pair of trips: in one cooling, and in melting.
 _COOLING, _MELTING = 1.0, 0.2
-_SHORTEST_COOLING = 1_000
+_SHORTEST_COOLING = 500
 _FRUITLESS_COOLINGS = 3
 # From this many trips the runs share one cooling.
 _LARGE_DAY, _MEETINGS, _LARGE_HOT, _LARGE_COLD = 400, 60, 3.0, 0.1

@@ -141,7 +141,8 @@ def _mixed(model: Model, snapshot: Records, best: Tour, other: Tour, part: Ints)
     mixed[part] = other.following[part]
     following, orders = mixed.tolist(), []
     for stop in model.vehicles["start"].tolist():
-        order, aboard = [], set()
+        order: list[int] = []
+        aboard: set[int] = set()
         while (stop := following[stop]) != _END:
             if stop % 2 and stop - 1 not in aboard:
                 return None
