@@ -215,7 +215,9 @@ class Referee:
         """Parking, and how long each rider sits in the standing vehicle."""
         limits: dict[str, float] = {}
         for stand in _stands(calls):
-            parking = (self.scenario.places[stand[0].stop.place].stop_s or 0) * 1000
+            # A live change may add a place, such as the roadside where a vehicle broke down.
+            place = self.scenario.places.get(stand[0].stop.place)
+            parking = ((place and place.stop_s) or 0) * 1000
             first = next((it for it in stand if it.stop.trip or it.stop.service_s is not None), None)
             if first is not None and first.stop.trip is not None and parking:
                 here = (vehicle, first.position, first.stop.trip)

@@ -86,7 +86,7 @@ def _restated(loop: Conflict, stated: Network) -> Conflict:
     limits = {bound._replace(low=None, high=None): bound for bound in stated.constraints}
     terms = tuple(
         term._replace(bound=limits.get(Constraint(*term.bound[:2], None, None, *term.bound[4:]), term.bound))
-        if is_limit(term)
+        if is_limit(term) and term.bound.kind != "promise"
         else term
         for term in loop.terms
     )

@@ -27,6 +27,8 @@ class Pickup(NamedTuple):
     """When it would be served with no promise, if traffic is light."""
     latest: int = NEVER
     """It cannot safely be served after this."""
+    earliest: int = 0
+    """Its vehicle is not on duty before this."""
 
 
 def choose_promises(scenario: Scenario, pickups: Sequence[Pickup], holds: Holds) -> dict[str, Interval]:
@@ -60,7 +62,7 @@ class _Wish:
         self.last = _down(closes) if closes else _up(pickup.expected + 3 * DAY)
         # It opens just before the vehicle is expected, but sooner if its end could not be used.
         unusable = max(0, pickup.expected + width - pickup.latest)
-        best = _down(pickup.expected - min(unusable, width) // 2, ROUND)
+        best = _down(max(pickup.expected - min(unusable, width) // 2, pickup.earliest), ROUND)
         self.opens = max(self.first, min(best, self.last - width))
 
     def window(self, opens: int, width: int | None = None) -> Interval:
@@ -79,7 +81,8 @@ class _Wish:
             closes = _first(self.first, self.last, lambda time: keeps((self.own[0], time)))
             closes = self.own[1] if not keeps((self.own[0], closes)) else closes
             opens = _first(self.first, self.last + MINUTE, lambda time: not keeps((time, closes))) - MINUTE
-            return max(self.own[0], min(opens, _down(closes - self.width))), closes
+            opens = max(self.own[0], min(opens, _down(closes - self.width)))
+            return opens, max(closes, min(_up(opens + self.width), self.own[1]))
         opens_by = _first(self.first, self.last + MINUTE, lambda time: not keeps((time, self.last))) - MINUTE
         closes_from = _first(opens_by, self.last, lambda time: keeps((opens_by, time)))
         width = max(self.width, closes_from - opens_by)

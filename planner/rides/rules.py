@@ -162,9 +162,9 @@ def without_ties(trip: Trip, ties: Iterable[str]) -> Trip:
     return trip.model_copy(update=cleared)
 
 
-def first_outward(scenario: Scenario, trip: Trip) -> str:
+def first_outward(scenario: Scenario, trip: Trip, under_way: Container[str] = ()) -> str:
     """The trip that this one returns from, through any chain. Those that share it are all served, or none."""
-    while trip.return_of is not None:
+    while trip.return_of is not None and trip.return_of not in under_way:
         trip = scenario.trip_by_id[trip.return_of]
     return trip.id
 

@@ -110,11 +110,11 @@ def _going_on(scenario: Scenario, vehicle: Vehicle, settled: Commitments) -> Veh
 def _riding(scenario: Scenario, trip: Trip, settled: Commitments, vehicle: str, rider: Aboard) -> Trip:
     past, (opens, closes) = settled.pasts[vehicle], scenario.dropoff_span(trip)
     due = min(closes or NEVER, rider.boarded + boarding_and_ride_ms(trip, rider.pickup.direct_s))
-    over = ("appointment", "max_ride_s", "max_ride_factor", "ready", "pickup_within_s", "with_", "return_of")
+    over = ("appointment", "max_ride_s", "max_ride_factor", "ready", "pickup_within_s", "return_of")
     return trip.model_copy(
         update=dict.fromkeys((*over, "same_vehicle"))
         | {"origin": past.place, "pickup": _window(*past.free), "dropoff": _window(opens, due)}
-        | {"boarding_s": 0, "vehicle": vehicle}
+        | {"boarding_s": 0, "vehicle": vehicle, "with_": trip.with_ if trip.with_ in settled.aboard else None}
     )
 
 

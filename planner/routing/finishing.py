@@ -102,7 +102,7 @@ class _Route:
         numbers = {
             trips[stop // 2].id: stop for stop in self.order if stop >= 0 and self._needs_promise(stop)
         }
-        expected = self._expected(serving)
+        expected, on_duty = self._expected(serving), origin + visits[self.check.start].earliest
 
         def holds(promises: Promises) -> bool:
             for trip, stop in numbers.items():
@@ -114,7 +114,7 @@ class _Route:
             return self.check.controllable(self.order)
 
         pickups = [
-            Pickup(trips[stop // 2], origin + expected[stop], origin + serving[stop][1])
+            Pickup(trips[stop // 2], origin + expected[stop], origin + serving[stop][1], on_duty)
             for stop in numbers.values()
         ]
         chosen = choose_promises(problem.scenario, pickups, holds)

@@ -28,6 +28,7 @@ from planner.rides.rules import (
 from planner.roads.travel import Travel
 from planner.routing.commitments import NOTHING_SETTLED, Aboard, Commitments, rest_of_day
 from planner.routing.objective import Weights, trip_worth, weights_of
+from planner.routing.ways import least_through_others
 
 NO_LIMIT = 1 << 40
 UNREACHABLE = 1 << 30
@@ -150,6 +151,7 @@ def make_problem(scenario: Scenario, travel: Travel, settled: Commitments = NOTH
     problem = Problem(scenario, travel, origin, stops, trips, vehicles, legs, weights_of(scenario), settled)
     for vehicle in range(len(scenario.vehicles)):
         _join_depots(problem, vehicle)
+    _limit_indirect_rides(problem)
     return problem
 
 
@@ -212,6 +214,22 @@ def _join_depots(problem: Problem, number: int) -> None:
             table[np.ix_(riders, riders)] = 0
             table[start, riders] = value
         legs.contingent[start, riders] = True
+
+
+def _limit_indirect_rides(problem: Problem) -> None:
+    """Where no leg joins a trip's ends, the quickest way through other stops stands for its direct drive."""
+    scenario, trips, high = problem.scenario, problem.trips, problem.legs.high
+    lacking = np.flatnonzero((trips.direct >= UNREACHABLE) & ~trips.aboard).tolist()
+    lacking = [trip for trip in lacking if usual_soft_ride_s(scenario, scenario.trips[trip], 0) is not None]
+    if not lacking:
+        return
+    ways = least_through_others(high, high < UNREACHABLE, len(scenario.trips), [2 * trip for trip in lacking])
+    for trip, way in zip(lacking, ways, strict=True):
+        if way[2 * trip + 1] <= MAX_SECONDS * SECOND:
+            trips.direct[trip] = way[2 * trip + 1]
+            trips.soft_ride[trip] = _soft_ride(
+                scenario, scenario.trips[trip], trips.direct.item(trip), problem.settled, None
+            )
 
 
 def leaving_range(stops: Stops, source: Ints, target: Ints) -> tuple[Ints, Ints]:
@@ -285,6 +303,7 @@ def _trips(scenario: Scenario, origin: int, kinds: list[str], direct: Ints, sett
     former = {stop.trip: vehicle for vehicle, stops in settled.routes.items() for stop in stops}
     told = (settled.promises.get(trip.id) if trip.id not in aboard else None for trip in trips)
     promised_from, promised_until = _spans((promise or (None, None) for promise in told), origin)
+    is_aboard = np.array([trip.id in aboard for trip in trips], np.bool_)
     max_wait = _ints(_limit(trip.max_wait_s) for trip in trips)
     waited = _ints(aboard[trip.id][1].waited if trip.id in aboard else 0 for trip in trips)
     number: dict[str | None, int] = {trip.id: index for index, trip in enumerate(trips)}
@@ -304,15 +323,16 @@ def _trips(scenario: Scenario, origin: int, kinds: list[str], direct: Ints, sett
         within=_ints(_limit(trip.pickup_within_s) for trip in trips),
         direct=direct,
         needs=needs.reshape(len(trips), len(kinds)),
-        clash=_clashes(scenario, _ints(number[party_of(scenario, trip)] for trip in trips)),
+        clash=_clashes(scenario, _ints(number[party_of(scenario, trip)] for trip in trips))
+        & ~(is_aboard[:, None] & is_aboard),
         host=_ints(number.get(trip.with_, NOBODY) for trip in trips),
         outward=_ints(number.get(trip.return_of, NOBODY) for trip in trips),
-        group=_ints(number[first_outward(scenario, trip)] for trip in trips),
+        group=_ints(number[first_outward(scenario, trip, aboard)] for trip in trips),
         worth=trip_worth(scenario, aboard, former.keys() | settled.promises.keys()),
         pin=_ints(vehicles.get(pin, NOBODY) for pin in _pins(scenario)),
         same_vehicle=np.array([bool(trip.same_vehicle) for trip in trips], np.bool_),
         former=_ints(vehicles.get(former.get(trip.id), NOBODY) for trip in trips),
-        aboard=np.array([trip.id in aboard for trip in trips], np.bool_),
+        aboard=is_aboard,
         promised_from=promised_from,
         promised_until=promised_until,
     )

@@ -23,6 +23,9 @@ def keeping_lines(earlier: Plan, plan: Plan) -> Iterator[str]:
         name = plan.scenario.trip_by_id[trip].name
         lines += [f"  {trip}{f' ({name})' if name else ''} {', and '.join(news)}"] if news else []
         kept += not news
+    if not kept and not lines:
+        yield "Warning: the plan to keep serves none of these trips. Is it the right file?"
+        return
     trips = counted(kept + len(lines), "trip")
     yield f"Of the earlier plan's {trips}, {kept:,} kept their vehicle and promise."
     yield from lines

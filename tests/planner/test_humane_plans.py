@@ -233,3 +233,19 @@ def test_a_plan_of_format_1_keeps_the_rule_by_which_it_was_proved():
     require_sound(Plan.model_validate(written), "plan")
     with pytest.raises(UnsoundPlan, match="max_wait_s"):
         require_sound(Plan.model_validate(written | {"format": 2}), "plan")
+
+
+def test_a_trip_with_no_direct_leg_has_a_soft_limit_too(planned):
+    trips = [
+        trip("t1", "a", "clinic", pickup=["08:00", "08:15"]),
+        trip("noon", "b", "clinic", pickup=["12:00", "12:15"]),
+        trip("t2", "b", "clinic", pickup=["08:00", "08:30"], max_ride_s=1_800),
+    ]
+    scenario = town(trips)
+    scenario["legs"] = [leg for leg in scenario["legs"] if (leg["from"], leg["to"]) != ("a", "clinic")]
+    assert soft_minutes(planned(scenario))["t1"] == 46
+
+
+def test_a_promise_that_must_open_on_an_odd_second_is_still_whole():
+    ride = trip("t1", "a", "clinic", pickup=["08:00:50", "09:00"], dropoff=[None, "08:16:55"])
+    assert told(planned_exactly(town([ride])), "t1") == "08:00-08:31"

@@ -77,3 +77,27 @@ def test_the_command_says_whom_to_call(ridebound, tmp_path):
     finished = ridebound("plan", scenario, "--keep", path, "-o", path, "--iterations", 500)
     assert "old (Ida Invented) was told 08:00-08:30 and now has 08:" in finished.out
     assert read_plan(path).served == {"old", "new"}
+
+
+def test_a_return_that_must_now_share_its_vehicle_is_moved():
+    trips = [
+        trip("out", "depot", "a", appointment="09:00"),
+        trip("back", "c", "clinic", pickup=["11:00", "11:30"], return_of="out"),
+    ]
+    fleet = [van("near"), van("far", start="clinic")]
+    earlier = planned(town(trips, vehicles=fleet))
+    plan = planned(
+        town([trips[0], trips[1] | {"same_vehicle": True}], vehicles=fleet), iterations=500, keep=earlier
+    )
+    assert (len(earlier.routes), len(plan.routes), len(changed(earlier, plan))) == (2, 1, 1)
+
+
+def test_busy_days_with_every_rule_are_explained_whether_planned_afresh_or_again():
+    dice, unserved = random.Random(7), 0
+    for seed in range(seeds(12)):
+        scenario = random_town(dice, 12, 2, minutes=90)
+        earlier = planned(scenario.replace(trips=scenario.trips[:8]), iterations=100, seed=seed)
+        plan = planned(scenario, iterations=100, seed=seed, keep=earlier)
+        assert all(";" in entry.reason and len(entry.reason) <= 160 for entry in plan.unserved), seed
+        unserved += len(plan.unserved)
+    assert unserved > 20

@@ -93,7 +93,7 @@ class _SetCosts:
         self.costs = {
             served: min(end.cost for end in ends)
             for served, ends in self._ends.items()
-            if all((back in served) == (outward in served) for back, outward in pairs)
+            if all(back not in served or outward in served for back, outward in pairs)
         }
         self.orders: dict[TripSet, tuple[int, ...]] = {frozenset(): ()}
 

@@ -28,7 +28,9 @@ def with_missing_legs_bridged(problem: Problem, model: Model) -> Model:
     if np.count_nonzero(~missing) > _MOST_LEGS:
         legs[missing] = 0, 0, 0, 100 * longest
         return model._replace(legs=legs)
-    slow, metres = (least_through_others(problem, legs[field]) for field in ("slow", "metres"))
+    slow, metres = (
+        least_through_others(legs[field], ~missing, len(model.trips)) for field in ("slow", "metres")
+    )
     bridged = missing & (slow < UNREACHABLE)
     for field in ("slow", "fast", "typical"):
         legs[field][bridged] = slow[bridged]

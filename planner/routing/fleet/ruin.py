@@ -90,7 +90,8 @@ def repair(model: Model, state: State, whole_pairs: np.bool_) -> None:
                 if placed and (strayed or (host != NOBODY and state.vehicle_of[host] == NOBODY)):
                     stranded = trip
                 elif whole_pairs and outward != NOBODY and placed != (state.vehicle_of[outward] != NOBODY):
-                    stranded = trip if placed else outward
+                    # A patient aboard is delivered even if nobody can bring them back.
+                    stranded = trip if placed else NOBODY if model.stops[2 * outward].is_aboard else outward
                 if stranded != NOBODY:
                     withdraw(model, state, stranded)
                     unsettled = True

@@ -131,7 +131,9 @@ class SearchRun:
         self.state.routes["needs_repair"] = True
         tied = np.flatnonzero(self.model.trips["bundle_end"] - self.model.trips["bundle"] > 1)
         unplaced = np.flatnonzero(self.state.vehicle_of == NOBODY)
-        self._iterate(1, moved=[*trips, *np.intersect1d(tied, unplaced).tolist(), NOBODY])
+        rules, vehicles = self.model.trips, self.state.vehicle_of
+        apart = np.flatnonzero(rules["same_vehicle"] & (vehicles != vehicles[rules["outward"]]))
+        self._iterate(1, moved=[*trips, *apart.tolist(), *np.intersect1d(tied, unplaced).tolist(), NOBODY])
 
     def resume_from(self, snapshot: Records) -> None:
         """Go on from this solution."""

@@ -84,7 +84,7 @@ class Transcriber:
             self._tried.add(key)
             if (mixed := _mixed(run.model, run.memory.best, best, aligned, part)) is not None:
                 run.resume_from(mixed)
-                run.mend(_apart(run))
+                run.mend([])
                 has_moved = True
         if has_moved:
             run.resume_from(standing)
@@ -160,12 +160,3 @@ def _mixed(model: Model, snapshot: Records, best: Tour, other: Tour, part: Ints)
     changed = part[part < 2 * len(model.trips)] // 2 * 2
     links["concession"][changed] = other.concession[changed]
     return links
-
-
-def _apart(run: SearchRun) -> list[int]:
-    """The returns that are no longer in the vehicle which they must share."""
-    trips, vehicles = run.model.trips, run.state.vehicle_of
-    apart: list[int] = np.flatnonzero(
-        trips["same_vehicle"] & (vehicles != vehicles[trips["outward"]])
-    ).tolist()
-    return apart

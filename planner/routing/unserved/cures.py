@@ -38,8 +38,12 @@ def inserted(order: Sequence[int], trip: int, point: InsertionPoint) -> list[int
     """`order` is the point's own, perhaps with other trips already put in."""
     result = list(order)
     for stop, position in ((2 * trip, point.first), (2 * trip + 1, point.last)):
-        following = point.order[position : position + 1]
-        index = result.index(following[0]) if following and following[0] in result else len(result)
+        index = len(result)
+        if position < len(point.order):
+            # Breaks all look alike, so they go by their count.
+            following = point.order[position]
+            alike = [at for at, each in enumerate(result) if each == following]
+            index = next(iter(alike[point.order[:position].count(following) :]), index)
         result.insert(index, stop)
     for _ in range(sum(stop < 0 for stop in point.order) - sum(stop < 0 for stop in result)):
         result.insert(len(result) - 2 * (point.first == len(point.order)), point.order[-1])
@@ -81,7 +85,11 @@ def try_trip(
     driver, metres = scenario.vehicles[0], sum(stop.leg.metres for stop in stops if stop.leg)
     if not is_in_range(driver, metres):
         allowed, needed = (original.vehicles[0].max_metres or 0) / 1_000, math.ceil(metres / 1_000)
-        causes[trip] = f"{driver.id} may drive {allowed:g} km, but its route would be {metres / 1_000:.1f} km"
+        # The route has grown since an earlier trip of the group said this.
+        said = next(
+            (each for each, cause in causes.items() if cause.startswith(f"{driver.id} may drive")), trip
+        )
+        causes[said] = f"{driver.id} may drive {allowed:g} km, but its route would be {metres / 1_000:.1f} km"
         scenario = apply_cure(
             scenario, Cure(vehicles={driver.id: {"max_metres": min(1_000 * needed, MAX_METRES)}})
         )

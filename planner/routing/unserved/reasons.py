@@ -14,7 +14,7 @@ from messages.plan import Cure, Unserved
 from messages.scenario import Span
 from planner.rides.reasons import advice, listed
 from planner.rides.rules import has_room, objection
-from planner.routing.problem import NOBODY, Problem, trips_in
+from planner.routing.problem import NOBODY, UNREACHABLE, Problem, trips_in
 from planner.routing.route_check import RouteCheck
 from planner.routing.unserved.cures import CureAttempt, disturbs_nobody, inserted, try_trip
 from planner.routing.unserved.positions import InsertionFinder, InsertionPoint
@@ -109,11 +109,15 @@ class _Diagnosis:
         trip, cause = next(iter(attempt.causes.items()))
         scenario = self.problem.scenario
         vehicle = scenario.vehicles[attempt.placed[trip].point.vehicle]
-        where = f"in {vehicle.id}, " if len(self.orders) > 1 else ""
+        where = (
+            f"in {vehicle.id}, " if len(self.orders) > 1 and not cause.startswith(f"{vehicle.id} ") else ""
+        )
         reason = f"{where}{cause}; {advice(scenario, attempt.cure)}"
         if shut_out := self._shut_out(trip):
             reason = f"{shut_out}; otherwise, {reason}"
         cause = shut_out or f"no vehicle was found with time for {self.names[trip]}"
+        if self.problem.stops.earliest[2 * trip] > self.problem.stops.latest[2 * trip + 1]:
+            cause = f"{self.names[trip]} is due before it can be picked up"
         if len(in_short := f"{cause}; {advice(scenario, attempt.cure)}") > LONGEST_REASON:
             in_short = f"{cause}; add a vehicle, or loosen the limits that the detail names"
         return _Finding(reason, trip, attempt.cure, frozenset(attempt.orders), in_short)
@@ -171,7 +175,8 @@ class _Diagnosis:
                 and all(has_room(vehicle, each) for each in [*hosts, partner] if each)
                 for vehicle in ([pin] if pin else scenario.vehicles)
             )
-            if not fits and any(trip.needs.values()):
+            is_hosts_fault = any(not any(has_room(van, each) for van in scenario.vehicles) for each in hosts)
+            if not fits and any(trip.needs.values()) and not is_hosts_fault:
                 asked = listed([f"{count} {kind}" for kind, count in trip.needs.items() if count])
                 beside = f" beside {trip.with_}" if trip.with_ else ""
                 lack = "no vehicle has that capacity; add one that has"
@@ -210,8 +215,11 @@ class _Diagnosis:
     def _no_position(self, trip: int) -> str:
         name = self.names[trip]
         if next(self.finder.points(trip), None) is not None:
+            if (self.problem.legs.high[2 * trip : 2 * trip + 2] >= UNREACHABLE).any():
+                return f"no route was found for {name}, whose stops lack some legs; add those, or a map"
             return f"no vehicle was found with time for {name}, nor any change that helps; add a vehicle"
-        return self._shut_out(trip, any_time=True) or self._no_way(trip)
+        shut_out = self._shut_out(trip, any_time=True)
+        return f"{shut_out}; add a vehicle, or more legs" if shut_out else self._no_way(trip)
 
     def _no_way(self, trip: int) -> str:
         """Legs are missing. It says that there is no route only where the legs prove that."""
@@ -220,8 +228,10 @@ class _Diagnosis:
         suitable = [
             number for number, each in enumerate(scenario.vehicles) if has_room(each, scenario.trips[trip])
         ]
-        starts, ends = starts[suitable], ends[suitable]
-        reached = np.isfinite(least_through_others(problem, problem.legs.high, [pickup, dropoff, *starts]))
+        starts, ends, high = starts[suitable], ends[suitable], problem.legs.high
+        reached = np.isfinite(
+            least_through_others(high, high < UNREACHABLE, len(self.names), [pickup, dropoff, *starts])
+        )
         gap = None
         if not reached[0, dropoff]:
             gap = "no leg joins them"

@@ -3,10 +3,13 @@
 import random
 from collections import Counter
 
+import pytest
+
 from agent.route.execution import Progress, RouteExecution
 from agent.route.points import RoutePoints, departure, serving
 from agent.route.proof import KnownPast, remainder
 from agent.route.timeline import Source
+from messages.plan import Stop
 from messages.times import DAY
 from planner.rides.network import make_route
 from planner.rides.rules import promised_span
@@ -122,3 +125,21 @@ def test_a_pin_a_call_and_a_finished_outward_trip_bind_the_search():
         ["09:00", "10:00"]
     )
     assert best_solution(problem).orders == search(problem, iterations=200).orders == [[2, 3], [0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "aboard"),
+    [({"private": True}, {"with": "t1"}, 2), ({}, {"return_of": "t1", "pickup": ["19:00", "19:30"]}, 1)],
+    ids=["a private ride with its companion", "a return that nobody can drive"],
+)
+def test_everyone_aboard_is_delivered(first, second, aboard):
+    trips = [trip("t1", "a", "clinic", **first), trip("t2", "a", "clinic", **second)]
+    pickups = [
+        Stop(id=f"{each['id']}.pickup", kind="pickup", trip=each["id"], place="a") for each in trips[:aboard]
+    ]
+    problem = problem_at_nine(
+        trips,
+        pasts=lambda nine: {"van-1": Past("a", (nine, nine), nine, [Aboard(stop, nine) for stop in pickups])},
+    )
+    for found in (best_solution(problem), search(problem, iterations=200)):
+        assert trips_in(found.orders[0]) == set(range(aboard))

@@ -6,6 +6,8 @@ from messages.scenario import Scenario
 from planner.rides.cures import apply_cure
 from planner.roads.travel import Travel
 from planner.routing.problem import make_problem
+from planner.routing.unserved.cures import inserted
+from planner.routing.unserved.positions import InsertionPoint
 from planner.routing.unserved.reasons import account_for
 from tests.scenarios import planned, random_ride, town, trip, van
 
@@ -183,3 +185,8 @@ def test_no_route_is_denied_that_the_legs_have():
     ring = {("depot", "a"), ("a", "b"), ("b", "clinic"), ("clinic", "depot")}
     scenario["legs"] = [leg for leg in scenario["legs"] if (leg["from"], leg["to"]) in ring]
     assert reasons(scenario)["t1"].startswith("no route along the listed legs was found")
+
+
+def test_a_trip_is_tried_between_two_breaks():
+    point = InsertionPoint(0, (-1, 2, 3, -1), 1, 3, 0)
+    assert inserted(point.order, 0, point) == [-1, 0, 2, 3, 1, -1]
