@@ -19,7 +19,7 @@ from planner.roads.travel import Travel
 from planner.routing.commitments import NOTHING_SETTLED
 from planner.routing.exact.assignment import best_solution, suits_exact
 from planner.routing.finishing import finished_stops
-from planner.routing.problem import NOBODY, UNREACHABLE, Problem, make_problem, trips_in, without_promises
+from planner.routing.problem import UNREACHABLE, Problem, make_problem, trips_in, without_promises
 from planner.routing.solution import Solution
 from planner.routing.unserved.reasons import account_for
 from planner.temporal import check
@@ -84,7 +84,6 @@ def make_plan(
             spare_time=cures_s or 0,
             progress=progress,
         )
-        found.orders = [_outward_first(problem, order) for order in found.orders]
         if found.interrupted:
             deadline, cures_s = began, 0
 
@@ -131,19 +130,6 @@ def _assembled(validator: _RouteValidator, deadline: float | None, cures_s: floa
     if problems := plan_problems(plan):
         raise UnsoundPlan(f"{travel.source}: the planner's own result", problems)
     return plan
-
-
-def _outward_first(problem: Problem, found: list[int]) -> list[int]:
-    """The search parts a return from its outward trip by time, so at one instant either may come first."""
-    order = list(found)
-    for stop in found:
-        outward = NOBODY if stop < 0 or stop % 2 else problem.trips.outward.item(stop // 2)
-        if outward == NOBODY:
-            continue
-        for late in [each for each in order[order.index(stop) :] if each // 2 == outward]:
-            order.remove(late)
-            order.insert(order.index(stop), late)
-    return order
 
 
 def _default_time_limit(scenario: Scenario) -> float:

@@ -53,8 +53,11 @@ def search(
             islands.postpone(spare_time)
         _improve(islands)
     except KeyboardInterrupt:
-        return islands.solution(interrupted=True)
-    return islands.solution(interrupted=False)
+        found = islands.solution(interrupted=True)
+    else:
+        found = islands.solution(interrupted=False)
+    found.orders = [_outward_first(problem, order) for order in found.orders]
+    return found
 
 
 def _serve(problem: Problem, run: SearchRun) -> None:
@@ -205,3 +208,16 @@ def _cool(run: SearchRun, until: float) -> None:
             transcriber.take_from(tour_of(run))
             looked_at = budget.done
         cooled = max((budget.done - first) / cooling, (budget.spent - began) / (until - began))
+
+
+def _outward_first(problem: Problem, found: list[int]) -> list[int]:
+    """The search parts a return from its outward trip by time, so at one instant either may come first."""
+    order = list(found)
+    for stop in found:
+        outward = NOBODY if stop < 0 or stop % 2 else problem.trips.outward.item(stop // 2)
+        if outward == NOBODY:
+            continue
+        for late in [each for each in order[order.index(stop) :] if each // 2 == outward]:
+            order.remove(late)
+            order.insert(order.index(stop), late)
+    return order

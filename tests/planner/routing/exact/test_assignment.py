@@ -80,20 +80,15 @@ def assert_equals_brute_force(scenario):
     served = [stop.trip for route in plan.routes for stop in route.stops if stop.kind == "pickup"]
     cost = sum(cost_of(scenario, scenario.vehicle_by_id[route.vehicle], route.stops) for route in plan.routes)
     stops = [stop for route in plan.routes for stop in route.stops if stop.soft_ride_s is not None]
-    soft = {stop.trip: stop.soft_ride_s for stop in stops}
+    usual = {each.id: usual_soft_ride_s(scenario, each, direct_s(scenario, each)) for each in scenario.trips}
+    soft = usual | {stop.trip: stop.soft_ride_s for stop in stops}
     service, least = by_brute_force(scenario, soft)
     # Riding time settles ties, and a minute of it weighs as much as a centimetre.
     assert (service_of(scenario, served), cost) == (service, pytest.approx(least, rel=1e-4))
-    if len(served) < len(scenario.trips) and soft:
+    if len(served) < len(scenario.trips) and any(usual.values()):
         assert service == by_brute_force(scenario, {})[0]
-    for stop in stops:
-        usual = usual_soft_ride_s(scenario, scenario.trip_by_id[stop.trip], stop.direct_s)
-        if stop.soft_ride_s > usual + 0.001:
-            unserved = {
-                each.id: usual_soft_ride_s(scenario, each, direct_s(scenario, each))
-                for each in scenario.trips
-            }
-            assert by_brute_force(scenario, unserved | soft | {stop.trip: usual})[0] < service
+    for passed in (stop.trip for stop in stops if stop.soft_ride_s > usual[stop.trip] + 0.001):
+        assert by_brute_force(scenario, soft | {passed: usual[passed]})[0] < service
 
 
 @pytest.mark.parametrize("seed", range(seeds(24)))
