@@ -355,7 +355,7 @@ def _soft_ride(
 
 
 def _pins(scenario: Scenario) -> list[str | None]:
-    """A trip's pin holds for those that must share its vehicle, unless they name another."""
+    """A trip's pin holds for the legs that must share its vehicle, unless they name another."""
 
     leaders = [_leader(scenario, trip) for trip in scenario.trips]
     shared = {name: trip.vehicle for trip, name in zip(scenario.trips, leaders, strict=True) if trip.vehicle}
@@ -363,10 +363,8 @@ def _pins(scenario: Scenario) -> list[str | None]:
 
 
 def _leader(scenario: Scenario, trip: Trip) -> str:
-    seen = set()
-    while trip.id not in seen and (name := trip.with_ or (trip.same_vehicle and trip.return_of)):
-        seen.add(trip.id)
-        trip = scenario.trip_by_id[name]
+    while trip.same_vehicle and trip.return_of:
+        trip = scenario.trip_by_id[trip.return_of]
     return trip.id
 
 

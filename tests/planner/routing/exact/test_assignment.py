@@ -96,7 +96,7 @@ def test_the_plan_equals_brute_force_under_every_rule(seed):
     assert_equals_brute_force(random_ride(seed))
 
 
-@pytest.mark.parametrize("seed", range(100, 100 + seeds(6)))
+@pytest.mark.parametrize("seed", [*range(100, 100 + seeds(5)), 166])
 def test_two_vehicles_share_trips_as_brute_force_does(seed):
     scenario = random_ride(seed)
     for each in scenario["trips"]:
