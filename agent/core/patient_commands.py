@@ -171,6 +171,8 @@ def check_no_show(fleet: FleetDispatch, command: NoShow, now: int) -> None:
     came = next(iter(evidence.times_here(pickup)), None)
     there = came + points.parking(pickup) if came else unaided_times(execution, slowest=False)[pickup]
     due = evidence.boards_from(trip) if evidence.is_ready(trip) else points.ready[trip][1]
+    if points.scenario.format > 1:  # the journals of format 1 must replay as they were answered
+        due = max(due, _serving_due(fleet, vehicle, trip, now))
     wait = NO_SHOW_WAIT if points.scenario.no_show_wait_s is None else ms_up(points.scenario.no_show_wait_s)
     if min(to_ms(command.at), now) < (allowed := max(due, there) + wait):
         until = clock_time(-(-allowed // MINUTE) * MINUTE, points.scenario.zone)
@@ -179,6 +181,19 @@ def check_no_show(fleet: FleetDispatch, command: NoShow, now: int) -> None:
             cause="too_soon",
             wait_until=to_instant(allowed, points.scenario.zone),
         )
+
+
+def _serving_due(fleet: FleetDispatch, vehicle: str, trip: str, now: int) -> int:
+    """The patient was shown this time, which may be well after their promise opens. 0 if there is none."""
+    execution = fleet.vehicles[vehicle].execution
+    pickup, timeline = execution.points.pickups[trip], execution.timeline
+    if (served := timeline.time(serving(pickup))) is not None:
+        return served
+    if timeline.stop == pickup:
+        return execution.instruction.serve_at or 0
+    # The estimate for an overdue vehicle moves with the clock, and would put the no-show off for ever.
+    told = fleet.state.vehicles[vehicle].published.trips.get(trip)
+    return told.pickup[0] if told and told.pickup[0] > now + MINUTE else 0
 
 
 def note_nobody_yet(fleet: FleetDispatch, command: NoShow, now: int, backlog: bool) -> list[Decision]:

@@ -33,7 +33,7 @@ def apply(
     }
     for vehicle, execution in executions.items():
         if execution is not None:
-            known = before[vehicle].points.index if vehicle in before else {}
+            known = _known_stops(before[vehicle], execution, change) if vehicle in before else set()
             new = (stop.id for stop in execution.points.stops if stop.id not in known)
             execution.progress.unseen |= dict.fromkeys(
                 new, fleet.state.vehicles[vehicle].published.revision + 1
@@ -58,6 +58,17 @@ def apply(
     decisions += fleet.about_the_unserved(filter(None, change.moved.values()), now)
     previous = {trip: vehicle for vehicle, execution in before.items() for trip in execution.points.pickups}
     return decisions, tuple(_move(fleet, change, trip, previous.get(trip)) for trip in change.moved)
+
+
+def _known_stops(before: RouteExecution, after: RouteExecution, change: Change) -> set[str]:
+    """A pick-up that was only put off has a new id, but is no news to a driver who knew of it."""
+    old, new = before.points, after.points
+    return set(old.index) | {
+        new.stops[new.pickups[trip]].id
+        for trip, index in old.pickups.items()
+        if trip in new.pickups and trip not in change.moved
+        if old.stops[index].id not in before.progress.unseen
+    }
 
 
 def _execution_of(

@@ -11,6 +11,7 @@ from agent.core.dispatch import FleetDispatch
 from agent.core.inputs import Arrival, Departure
 from agent.core.open_alerts import open_alert, settle
 from agent.core.state import FormerRoute
+from agent.route.evidence import EARLY_BOARDING
 from agent.route.execution import RouteExecution
 from agent.route.points import RoutePoints, arrival
 from agent.route.reorder import relinked, reordered, stops_made
@@ -26,6 +27,8 @@ def take_stale_report(fleet: FleetDispatch, report: Arrival | Departure, now: in
         return None
     former, stop = found
     trip = stop.trip or ""
+    if _was_only_standing(fleet, report, stop):
+        return None
     absence = fleet.absence(trip)
     if absence is not None and absence.delivered:
         return []
@@ -41,6 +44,18 @@ def take_stale_report(fleet: FleetDispatch, report: Arrival | Departure, now: in
     since = f"is now with {other}" if other else "is no longer on its route"
     message = f"{trip} {since}, but {vehicle} reports the {task}; ask who has the patient, and confirm it"
     return open_alert(fleet, trip, vehicle, ("stale_report", message), now)
+
+
+def _was_only_standing(fleet: FleetDispatch, report: Arrival | Departure, stop: Stop) -> bool:
+    """The pick-up was put off, and the report is from before anyone could board, so it is of the via."""
+    trip, vehicle = stop.trip or "", report.vehicle
+    if stop.kind != "pickup" or fleet.carrier(trip) != vehicle:
+        return False
+    evidence, points = fleet.evidence(vehicle), fleet.vehicles[vehicle].execution.points
+    is_early = report.at < evidence.boards_from(trip) - EARLY_BOARDING
+    return stop.id in points.index and (
+        is_early or (isinstance(report, Arrival) and not evidence.is_ready(trip))
+    )
 
 
 def give_back_by_desk(fleet: FleetDispatch, vehicle: str, trip: str, now: int) -> list[Decision] | None:

@@ -10,7 +10,7 @@ from uuid import uuid4
 from agent.core import Change, Rerouting, SearchJob, amended
 from agent.replan.travel import LiveTravel
 from agent.route.estimates import TripEstimate
-from agent.route.evidence import Evidence
+from agent.route.evidence import EARLY_BOARDING, Evidence
 from agent.route.execution import Progress, RouteExecution
 from agent.route.points import RoutePoints, arrival, serving
 from agent.route.splice import as_via, settled_stops
@@ -19,7 +19,8 @@ from messages.plan import Leg, Plan, Stop, StopKind, Unserved, is_stop_named, pr
 from messages.scenario import Scenario, Trip, Vehicle
 from messages.schedules import Move, Range
 from messages.times import ms_up
-from planner.rides.rules import RouteLimits, breaks_left
+from planner.rides.network import leg_bounds
+from planner.rides.rules import RouteLimits, breaks_left, promised_span
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class CandidateRoute:
     kept: int | None = None
     """As `Rerouting.kept`."""
     proved: bool = True
+    idle_at: str | None = None
+    """The last settled stop, if the vehicle would only stand there for now."""
 
     @classmethod
     def of(cls, scenario: Scenario, vehicle: Vehicle, stops: tuple[Stop, ...], job: SearchJob) -> Self:
@@ -50,7 +53,23 @@ class CandidateRoute:
         if isinstance(command, Breakdown) or (isinstance(command, Book) and command.emergency):
             # Nobody urgent waits while a vehicle is held back for a time that was only expected.
             stops = tuple(stop.model_copy(update={"told": None}) if stop.told else stop for stop in stops)
-        return cls(_rested(scenario, vehicle, stops, progress, now), stops, progress, settled, at)
+        is_idle = settled < len(stops) and _only_stands(scenario, stops, settled - 1, progress, now + lead)
+        vehicle = _rested(scenario, vehicle, stops, progress, now)
+        return cls(vehicle, stops, progress, settled, at, idle_at=stops[settled - 1].id if is_idle else None)
+
+    @cached_property
+    def put_off(self) -> Stop | None:
+        """The pick-up or break at which it would only stand, made anew so that it can go and come back."""
+        stop = self.stops[self.settled - 1] if self.settled < len(self.stops) else None
+        if stop is None or stop.id != self.idle_at or stop.kind == "via":
+            return None
+        return stop.model_copy(update={"id": self.new_stop(stop.kind, stop.place, stop.trip).id, "leg": None})
+
+    def joined(self, rest: Sequence[Stop]) -> tuple[Stop, ...]:
+        """The head, and then these. A stop that still comes first is not put off after all."""
+        if self.put_off and (rest[0].id, rest[0].leg) == (self.put_off.id, None):
+            return (*self.stops[: self.settled], *rest[1:])
+        return (*self.head, *rest)
 
     @cached_property
     def head(self) -> tuple[Stop, ...]:
@@ -58,12 +77,13 @@ class CandidateRoute:
         if not self.stops:
             return (Stop(id="start", kind="start", place=self.vehicle.start),)
         *before, last = self.stops[: self.settled]
-        return (*before, as_via(last) if last.kind == "end" else last)
+        return (*before, as_via(last) if last.kind == "end" or self.put_off else last)
 
     @cached_property
     def tail(self) -> tuple[Stop, ...]:
         """The pick-ups and drop-offs after the head, and the end. The breaks are put in again later."""
-        rest = tuple(stop for stop in self.stops[self.settled :] if stop.kind not in ("break", "via"))
+        ahead = (self.put_off, *self.stops[self.settled :])
+        rest = tuple(stop for stop in ahead if stop and stop.kind not in ("break", "via"))
         return rest or (self.new_stop("end", self.vehicle.end_place),)
 
     @cached_property
@@ -82,6 +102,8 @@ class CandidateRoute:
             leg = legs[self.stops[index - 1].id, stop.id] = stop.leg
             while (before := self.stops[index := index - 1]).kind == "break" and not (before.leg and leg):
                 leg = legs[self.stops[index - 1].id, stop.id] = before.leg or leg
+        if self.put_off:
+            legs |= {(self.put_off.id, to): leg for (at, to), leg in legs.items() if at == self.idle_at}
         return legs
 
     @cached_property
@@ -119,6 +141,24 @@ class CandidateRoute:
 
 def metres_of(stops: Iterable[Stop]) -> float:
     return sum(stop.leg.metres for stop in stops if stop.leg)
+
+
+def _only_stands(scenario: Scenario, stops: Sequence[Stop], index: int, progress: Progress, by: int) -> bool:
+    """Whether this is a break or a pick-up that cannot have begun by then."""
+    stop, timeline, instruction = stops[index], progress.timeline, progress.instruction
+    came = timeline.time(arrival(index))
+    if stop.kind not in ("pickup", "break") or timeline.time(serving(index)) is not None:
+        return False
+    if stop.kind == "break":
+        return came is None or (instruction is not None and (instruction.serve_at or 0) > by)
+    trip = scenario.trip_by_id[stop.trip or ""]
+    if trip.ready and trip.id not in timeline.ready:
+        return True
+    opens = max(
+        scenario.span(trip.pickup)[0] or 0, promised_span(stop)[0] or 0, timeline.ready.get(trip.id, 0)
+    )
+    # An arrival shortly before the time counts as evidence, since the patient may be getting in.
+    return by < opens and (came or by + leg_bounds(stop.leg)[1]) < opens - EARLY_BOARDING
 
 
 def _rested(

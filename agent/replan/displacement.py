@@ -10,6 +10,7 @@ from agent.replan.insertion import OpenRoute, insertions
 from agent.replan.moving import move
 from agent.replan.placement import PlacementOptions, place
 from agent.replan.removal import drop, remove_trips
+from agent.route.splice import voided
 from messages.scenario import Trip
 
 VEHICLES_TRIED = 6
@@ -48,7 +49,9 @@ def _ways_to_make_room(
     for route in candidate.in_service:
         if parties := _yielding(candidate, route, may_yield):
             gone = {trip for party in parties for trip in party}
-            cleared = route.with_stops(stop for stop in route.stops if stop.trip not in gone)
+            head = voided(candidate.scenario, route.stops[: route.settled], gone)
+            rest = (stop for stop in route.stops[route.settled :] if stop.trip not in gone)
+            cleared = route.with_stops([*head, *rest])
             times = [
                 (each.boards, each.alights) for each in insertions(OpenRoute(candidate, cleared), urgent)
             ]
@@ -91,7 +94,8 @@ def _yielding(
     return [
         candidate.party(trip, route.pickups)
         for trip, stop in route.pickups.items()
-        if stop >= route.settled and trips[trip].with_ is None and trip not in candidate.moved
+        if stop >= route.settled - bool(route.put_off)
+        if trips[trip].with_ is None and trip not in candidate.moved
         if all(may_yield(trips[each]) for each in candidate.followers(trip))
     ]
 

@@ -111,7 +111,7 @@ def describe_lateness(candidate: CandidatePlan) -> str:
     """A sentence for each limit that gives way, of the trips that were placed or of their vehicles."""
     routes = {route.vehicle.id: route for route in map(candidate.carriers.get, candidate.moved) if route}
     return "".join(
-        f" With {name}, {sentence(violation, name)}."
+        (f" With {name}," if violation.trip else "") + f" {sentence(violation, name)}."
         for name, route in routes.items()
         if not route.proved
         for violation in evaluate(candidate, route).violations

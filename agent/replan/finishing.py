@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from agent.replan.candidate import CandidatePlan, CandidateRoute
 from agent.replan.evaluation import evaluate, execution_of, longer_rides
-from agent.replan.placement import no_worse
-from agent.route.estimates import soonest_at, to_range
+from agent.replan.placement import new_violations, no_worse
+from agent.route.estimates import USEFUL_CHANGE, soonest_at, to_range
 from agent.route.points import serving
 from messages.base import MAX_SECONDS
 from messages.commands import Book
@@ -22,6 +22,8 @@ class Finished(NamedTuple):
     notes: str = ""
     """Sentences for the reply, each after a space."""
     to_call: tuple[str, ...] = ()
+    calls: str = ""
+    """Whom the desk must call, and why."""
 
 
 def finish(candidate: CandidatePlan) -> Finished:
@@ -34,12 +36,47 @@ def finish(candidate: CandidatePlan) -> Finished:
         route, warnings = _with_long_rides(candidate, _alighting_first(candidate, candidate.routes[name]))
         candidate = candidate.with_route(_with_promises(candidate, _with_told_times(candidate, route)))
         notes += warnings
-    changed = _changed_promises(candidate)
-    for trip, window in changed.items():
+    calls = _calls(candidate)
+    return Finished(candidate, notes, tuple(calls), " ".join(f"Call {it}: {calls[it]}." for it in calls))
+
+
+def is_as_told(candidate: CandidatePlan, trip: str) -> bool:
+    """In a finished candidate, it has the vehicle, the times and the promise that it had."""
+    route = candidate.carriers.get(trip)
+    if route is None or trip in _changed_promises(candidate):
+        return False
+    if (told := candidate.job.told.get(route.vehicle.id, {}).get(trip)) is None:
+        return False
+    new = evaluate(candidate, route).estimates[trip]
+    pairs = zip((*told.pickup, *told.dropoff), (*new.pickup, *new.dropoff), strict=True)
+    return all(abs(one - other) < USEFUL_CHANGE for one, other in pairs)
+
+
+def _calls(candidate: CandidatePlan) -> dict[str, str]:
+    """What to tell each patient, the worst news first."""
+    calls = {
+        trip: "no vehicle was found for the trip"
+        for trip, absence in candidate.moved.items()
+        if absence and not absence.is_called_off
+    }
+    for name in candidate.rerouted:
+        route = candidate.routes[name]
+        if not route.proved and route.stops and name != candidate.broken_down:
+            as_found = candidate.with_route(candidate.as_found(name))
+            for it in new_violations(as_found, evaluate(candidate, route)):
+                if it.trip and it.limit in ("promise", "pickup") and not candidate.has_boarded(it.trip):
+                    if route.stops[route.pickups[it.trip]].promised is None:
+                        continue
+                    calls[it.trip] = f"the promised pick-up {'will' if it.certain else 'may'} be missed"
+    for trip, window in _changed_promises(candidate).items():
         if window is not None:
             opens, closes = (clock_time(to_ms(time), candidate.scenario.zone) for time in window)
-            notes += f" Call {trip}: the promised pick-up is now {opens} to {closes}."
-    return Finished(candidate, notes, tuple(changed))
+            calls[trip] = f"the promised pick-up is now {opens} to {closes}" + ", and may be missed" * (
+                trip in calls
+            )
+        else:
+            calls.setdefault(trip, "the promised pick-up no longer holds")
+    return calls
 
 
 def _alighting_first(candidate: CandidatePlan, route: CandidateRoute) -> CandidateRoute:

@@ -6,7 +6,7 @@ Latest arrivals are passed backwards as in Savelsbergh's forward slack, so a rou
 from bisect import bisect_left, bisect_right
 from collections.abc import Container, Iterator, Sequence
 from functools import cached_property
-from itertools import count, pairwise
+from itertools import chain, count, pairwise
 from typing import NamedTuple
 
 from agent.replan.candidate import CandidatePlan, CandidateRoute, metres_of
@@ -165,8 +165,10 @@ class OpenRoute:
     def _breaks(self) -> list[StopWindow]:
         """Those that are still to be taken, in order. Their places are not yet chosen."""
         vehicle, head = self.route.vehicle, self.route.head
-        taken = {stop.id for stop in head}
-        names = (name for n in count(1) if (name := f"break-{n}" if n > 1 else "break") not in taken)
+        put_off = [stop.id for stop in [self.route.put_off] if stop and stop.kind == "break"]
+        taken = {*put_off, *(stop.id for stop in head)}
+        free = (name for n in count(1) if (name := f"break-{n}" if n > 1 else "break") not in taken)
+        names = chain(put_off, free)
         return [
             self.window(break_stop(vehicle, each, next(names), head[-1].place))
             for each in breaks_left(self.candidate.scenario, vehicle, head)
@@ -215,6 +217,7 @@ class OpenRoute:
             began[stop.trip] = unbroken
             lateness, delay = lateness + max(0, late), delay + self.delay(stop, served)
             time, unbroken = served + window.service, unbroken + window.service
+        stops = self.route.joined([window.stop for window in windows])
         breaks, usual = _breaks_in(stops), _breaks_in(self.route.stops)
         return Variant(lateness, delay, breaks != usual[: len(breaks) or None], stops)
 

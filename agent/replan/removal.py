@@ -79,7 +79,7 @@ def rewind(candidate: CandidatePlan, route: CandidateRoute, kept: int) -> Candid
     timeline = route.progress.timeline
     while (progress := rewound(route.progress, min(kept, len(timeline.times)))) is None:
         kept += 1
-    past = progress.timeline
+    past, route = progress.timeline, replace(route, idle_at=None)
     return candidate.with_route(
         replace(
             route, progress=progress, settled=settled_stops(past), at=candidate.job.now, kept=len(past.times)

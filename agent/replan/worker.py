@@ -32,6 +32,9 @@ from planner.rides.verify import route_problems
 from planner.roads.loading import load_map
 from planner.roads.road_map import RoadMap
 
+LONG_REPLY = 240
+"""In characters. A longer reply's reason has only the calls."""
+
 
 class UnsoundChange(Exception):
     """The search made a route that breaks a rule. It is a fault of the search, and is never applied."""
@@ -56,16 +59,23 @@ class Search:
     def answer(self, job: SearchJob) -> SearchResult:
         plan, travel = current = self._editions[job.edition]
         self._editions = {job.edition: current}
-        request, accepted, detail, to_call = job.request, True, None, tuple[str, ...]()
+        request, accepted, detail, to_call = job.request, True, "", tuple[str, ...]()
         try:
             answer = _answer(CandidatePlan.of(job, plan, travel))
             if answer.candidate is not None:
                 _spare_the_mirrored(answer.candidate)
-                candidate, notes, to_call = finish(answer.candidate)
-                answer = answer._replace(candidate=candidate, reason=answer.reason + notes)
+                candidate, notes, to_call, calls = finish(answer.candidate)
+                reason = answer.reason + notes
+                if calls and request.command is None:
+                    reason = f"{reason} {calls}"  # an alert begins with what has happened
+                elif calls and len(calls + reason) > LONG_REPLY:
+                    reason, detail = calls, reason
+                elif calls:
+                    reason = f"{calls} {reason}"
+                answer = answer._replace(candidate=candidate, reason=reason)
         except Refused as refusal:
             answer, accepted = Answer(None, str(refusal)), False
-            detail = refusal.details.get("detail")
+            detail = str(refusal.details.get("detail") or "")
         return SearchResult(
             edition=job.edition,
             command=request.command.id if request.command else None,
@@ -76,7 +86,7 @@ class Search:
             change=self._propose(answer.candidate) if answer.candidate else None,
             displaced=answer.displaced,
             to_call=to_call,
-            detail=str(detail) if detail else None,
+            detail=detail or None,
             offered=answer.offered,
         )
 

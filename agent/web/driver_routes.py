@@ -15,7 +15,8 @@ from messages.commands import Undo
 from messages.events import Position, StopReport
 from messages.plan import Stop
 from messages.scenario import Trip
-from messages.times import to_ms
+from messages.times import to_instant, to_ms
+from planner.rides.rules import break_at
 
 router = APIRouter(prefix="/api/fleets/{fleet}/vehicles/{vehicle}", tags=["Driver"])
 
@@ -36,6 +37,11 @@ async def read_vehicle(allowed: AsDriver) -> VehicleView:
         places={stop.place: scenario.places[stop.place] for stop in stops if stop.place in scenario.places},
         on_route=tuple(dict.fromkeys(it.trip for it in _stops(allowed.day, allowed.subject) if it.trip)),
         roadsides=tuple(sorted(allowed.day.breakdowns.roadsides & {stop.place for stop in stops})),
+        breaks_from={
+            stop.id: to_instant(scenario.instant(taken.window[0]), scenario.zone)
+            for stop in _stops(allowed.day, allowed.subject)
+            if (taken := break_at(scenario.vehicle_by_id[allowed.subject], stop))
+        },
     )
 
 

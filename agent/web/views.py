@@ -70,6 +70,8 @@ class VehicleView(Message):
     """Every trip that the route has, finished or not."""
     roadsides: tuple[str, ...] = ()
     """The places where a vehicle broke down. Their addresses say all that their names do."""
+    breaks_from: dict[str, dt.datetime] = Field(default_factory=dict)
+    """When each break may begin, by the id of its stop."""
 
 
 class TripView(Message):

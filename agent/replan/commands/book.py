@@ -9,6 +9,8 @@ from agent.core import amended
 from agent.replan.candidate import Answer, CandidatePlan, describe_moves
 from agent.replan.commands.refusal import why_not
 from agent.replan.displacement import displace
+from agent.replan.evaluation import evaluate
+from agent.replan.finishing import finish, is_as_told
 from agent.replan.placement import PlacementOptions, place, placements
 from agent.replan.removal import retie_returns
 from agent.replan.travel import SOURCE, Way
@@ -16,11 +18,12 @@ from messages.commands import EMERGENCY_PRIORITY, Book, Refused
 from messages.errors import InputError, problems_of
 from messages.plan import Unserved
 from messages.scenario import GivenLeg, Place, Scenario, Trip
-from messages.times import DAY, MINUTE
+from messages.times import DAY, MINUTE, clock_time
 from planner.rides.rules import NEVER
 
 WORTH_DISPLACING = 10 * MINUTE
 """An emergency that states no deadline displaces a trip only to be collected this much sooner."""
+WORTH_SAYING_WHEN = 60 * MINUTE
 MAX_PROBLEMS = 3
 
 
@@ -38,6 +41,8 @@ def book(candidate: CandidatePlan, command: Book) -> Answer:
         trips = [trip.model_copy(update={"priority": trip.priority or EMERGENCY_PRIORITY}) for trip in trips]
     earlier = {trip.id: _called_off_before(candidate, trip) for trip in trips}
     candidate = _extended(candidate, command, trips)
+    for trip in (command.trip, *command.linked):
+        _require_return_time(candidate, trip, emergency=command.emergency)
     for name, absence in earlier.items():
         candidate = retie_returns(candidate, absence, name) if absence else candidate
     order = [party[0] for party in candidate.in_turn([[trip.id] for trip in trips], by_priority=False)]
@@ -47,13 +52,47 @@ def book(candidate: CandidatePlan, command: Book) -> Answer:
     if boards_by and (
         found := displace(candidate, order, boards_by, lambda trip: trip.priority < first.priority)
     ):
-        reason = (
-            f"{first.id} displaces {', '.join(found.displaced)}. {describe_moves(found.candidate)}{reminder}"
-        )
-        return Answer(found.candidate, reason, found.displaced)
+        finished = finish(found.candidate).candidate
+        displaced = tuple(trip for trip in found.displaced if not is_as_told(finished, trip))
+        unmoved = set(found.displaced) - set(displaced)
+        moved = {trip: it for trip, it in found.candidate.moved.items() if trip not in unmoved}
+        booked = replace(found.candidate, moved=moved)
+        lead = f"{first.id} displaces {', '.join(displaced)}. " if displaced else ""
+        return Answer(booked, lead + describe_moves(booked) + _far_ahead(booked, trips) + reminder, displaced)
     if booked is None:
         raise why_not(candidate, order)
-    return Answer(booked, describe_moves(booked) + reminder)
+    return Answer(booked, describe_moves(booked) + _far_ahead(booked, trips) + reminder)
+
+
+def _has_times(candidate: CandidatePlan, trip: Trip) -> bool:
+    """Of its own, or its host's."""
+    return any((*trip.pickup, trip.ready, trip.with_, *candidate.scenario.dropoff_span(trip)))
+
+
+def _require_return_time(candidate: CandidatePlan, trip: Trip, *, emergency: bool) -> None:
+    """With no time it would leave as soon as it can, which is right only once the visit is behind."""
+    outward = candidate.scenario.trip_by_id.get(trip.return_of or "")
+    if outward is None or _has_times(candidate, trip):
+        return
+    if candidate.has_alighted(outward.id) and (emergency or outward.appointment is None):
+        return
+    scenario = candidate.scenario
+    due = scenario.instant(outward.appointment) if outward.appointment else scenario.dropoff_span(outward)[1]
+    if due is not None and due > candidate.job.now:
+        raise Refused(
+            f"{trip.id} has no time, so it could leave before {outward.id} is due at "
+            f"{clock_time(due, scenario.zone)}; give it a `pickup` or `ready` window."
+        )
+
+
+def _far_ahead(candidate: CandidatePlan, trips: list[Trip]) -> str:
+    """Whoever books with no times expects a vehicle soon."""
+    notes = ""
+    for trip in (it for it in trips if not _has_times(candidate, it)):
+        boards = evaluate(candidate, candidate.carriers[trip.id]).estimates[trip.id].pickup[0]
+        if boards > candidate.job.now + WORTH_SAYING_WHEN:
+            notes += f" {trip.id} is not collected until {clock_time(boards, candidate.scenario.zone)[:5]}."
+    return notes
 
 
 def _called_off_before(candidate: CandidatePlan, trip: Trip) -> Unserved | None:

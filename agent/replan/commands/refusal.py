@@ -9,6 +9,7 @@ from agent.replan.removal import detach
 from agent.route.proof import sentence
 from messages.commands import Refused
 from messages.scenario import Trip
+from messages.times import clock_time
 from planner.rides.rules import has_room
 
 
@@ -17,8 +18,30 @@ def why_not(candidate: CandidatePlan, order: list[str]) -> Refused:
     trip = candidate.scenario.trip_by_id[order[0]]
     if len(order) > 1 and (placed := place(candidate, order[:1], PlacementOptions(after_delays=True))):
         return why_not(placed, order[1:])
-    if reason := _no_vehicle(candidate, trip) or _tied(candidate, trip) or _too_far(candidate, trip):
+    if reason := _passed(candidate, trip) or _no_vehicle(candidate, trip):
         return Refused(reason)
+    if reason := _tied(candidate, trip):
+        limit = _by_its_limits(candidate, trip) if _only_vehicle(candidate, trip) else None
+        return Refused(reason, detail=_too_far(candidate, trip) or (limit and _in_full(limit)))
+    if reason := _too_far(candidate, trip):
+        return Refused(reason)
+    return _by_its_limits(candidate, trip)
+
+
+def _in_full(refusal: Refused) -> str:
+    return f"{refusal} {refusal.details.get('detail') or ''}".strip()
+
+
+def _passed(candidate: CandidatePlan, trip: Trip) -> str | None:
+    scenario = candidate.scenario
+    for name, span in (("pick-up", scenario.span(trip.pickup)), ("drop-off", scenario.dropoff_span(trip))):
+        if span[1] is not None and span[1] < candidate.job.now:
+            closed = clock_time(span[1], scenario.zone)
+            return f"{trip.id}'s {name} window has passed: it closed at {closed}; give a later time."
+    return None
+
+
+def _by_its_limits(candidate: CandidatePlan, trip: Trip) -> Refused:
     lead, nearest = _lead(candidate, trip), least_late(candidate, trip.id, [trip.id])
     if nearest is None or not (added := new_violations(candidate, nearest.evaluation)):
         unreachable = (
@@ -29,7 +52,8 @@ def why_not(candidate: CandidatePlan, order: list[str]) -> Refused:
     worst, *others = (sentence(violation, vehicle) for violation in added)
     lead = lead or f"No vehicle was found that keeps {trip.id}'s limits"
     detail = f"Besides that, {', and '.join(others)}." if others else None
-    return Refused(f"{lead}. With the nearest, {vehicle}, {worst}.", detail=detail)
+    named = "" if added[0].trip is None else f" {vehicle},"  # a vehicle's own limit names it already
+    return Refused(f"{lead}. With the nearest,{named} {worst}.", detail=detail)
 
 
 def _no_vehicle(candidate: CandidatePlan, trip: Trip) -> str | None:

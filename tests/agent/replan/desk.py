@@ -17,6 +17,10 @@ def journalled(event):
     return decode(kind, json.loads(body))
 
 
+def in_full(reply):
+    return f"{reply.reason} {reply.detail or ''}"
+
+
 def restarted(fleet):
     return Fleet.restore(fleet.snapshot(), Plan.model_validate_json(plan_json(fleet.plan)))
 

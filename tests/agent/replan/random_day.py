@@ -324,7 +324,8 @@ class RandomDay:
             vehicle.model_copy(update={"break_": None}) if self._rested_at_the_depot(vehicle) else vehicle
             for vehicle in self.scenario.vehicles
         ]
-        return self.scenario.replace(trips=trips, vehicles=vehicles)
+        places = self.agent.fleet.plan.scenario.places  # with those where vehicles broke down
+        return self.scenario.replace(trips=trips, vehicles=vehicles, places=places)
 
     def _rested_at_the_depot(self, vehicle):
         if vehicle.break_ is None or vehicle.id not in self.drivers:

@@ -12,7 +12,7 @@ from planner.rides.rules import may_share
 from planner.roads.loading import load_map
 from planner.roads.travel import Travel
 from tests.agent.core.morning import execution_of
-from tests.agent.replan.desk import LiveMorning
+from tests.agent.replan.desk import LiveMorning, in_full
 from tests.agent.replan.plans import BACK, T1, T2, routed
 from tests.scenarios import EXAMPLES, trip, van
 
@@ -54,8 +54,8 @@ def test_the_ride_so_far_counts_and_a_limit_that_cannot_be_kept_is_said_so():
     morning.departed("t1.pickup", "08:01")
     reply = morning.command("08:09", "breakdown", vehicle="van-1")
     assert (reply.accepted, reply.at_risk) == (True, ("t1",))
-    assert "on the way from a to clinic" in reply.reason
-    assert "t1 may be dropped off up to" in reply.reason
+    assert "on the way from a to clinic" in in_full(reply)
+    assert "t1 may be dropped off up to" in in_full(reply)
     assert morning.fleet.plan.scenario.trip_by_id["t1"].dropoff[1].endswith("08:17:40+01:00")
     assert (morning.trip("t1").vehicle, morning.trip("t1").status) == ("van-2", "at_risk")
 
@@ -265,7 +265,7 @@ def test_with_no_position_the_driver_is_sent_to_an_estimate_and_the_bounds_cover
     place, position, legs = roadside(morning)
     assert position == pytest.approx((45, 11 + 6 / 78.6))
     assert place.address.startswith("van-1, broken down between a and clinic.")
-    assert "only an estimate" in place.address and "only an estimate" in reply.reason
+    assert "only an estimate" in place.address and "only an estimate" in in_full(reply)
     assert [leg.seconds for leg in legs] == [(0, 240 + 960), (0, 960)]
 
 
@@ -284,7 +284,7 @@ def test_the_desks_position_comes_first_even_if_the_van_was_thought_to_be_at_its
     morning.tell(time, Fix("van-1", morning.ms(time), 45, 11.0255))
     reply = morning.command(time, "breakdown", vehicle="van-1", lat=45.001, lon=11.06)
     place, position, _ = roadside(morning)
-    assert position == (45.001, 11.06) and "estimate" not in place.address + reply.reason
+    assert position == (45.001, 11.06) and "estimate" not in place.address + in_full(reply)
 
 
 def test_a_stop_with_no_coordinates_borrows_those_of_the_next():
@@ -315,7 +315,7 @@ def on_the_map(plan, road_map, fix=None, **position):
         morning.tell(time, Fix(route.vehicle, now, *fix))
     reply = morning.command(time, "breakdown", vehicle=route.vehicle, **position)
     assert not Search(morning.fleet.plan, "restarted", road_map).off_the_map
-    return reply.reason, *roadside(morning, route.vehicle)
+    return in_full(reply), *roadside(morning, route.vehicle)
 
 
 def test_with_a_map_the_rescue_goes_to_the_last_position(helsinki):
@@ -388,7 +388,7 @@ def test_a_return_that_has_left_goes_on_and_the_desk_is_asked_about_its_outward_
     morning.arrived("back.pickup", "08:50", vehicle="van-2")
     morning.departed("back.pickup", "08:52", vehicle="van-2")
     reply = morning.command("08:55", "breakdown", vehicle="van-1")
-    assert "back has already left with van-2, so ask whether t1 is still needed." in reply.reason
+    assert "back has already left with van-2, so ask whether t1 is still needed." in in_full(reply)
     assert (morning.trip("t1").state, morning.trip("back").state) == ("waiting", "aboard")
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.agent.replan.desk import LiveMorning
+from tests.agent.replan.desk import LiveMorning, in_full
 from tests.agent.replan.plans import BACK, T1, T2, routed
 from tests.scenarios import planned, town, trip, van
 
@@ -90,7 +90,7 @@ def test_no_tie_to_a_broken_vehicle_leaves_a_patient_by_the_road_or_at_the_clini
     reply = morning.command("08:05", "breakdown", vehicle="van-1")
     assert carriers(morning, "t1", "back") == ["van-2", "van-2"]
     for name in ("t1", "back"):
-        assert f"{name} was to ride only with van-1; check that van-2 suits them." in reply.reason
+        assert f"{name} was to ride only with van-1; check that van-2 suits them." in in_full(reply)
 
 
 def test_a_return_that_is_kept_alone_loses_its_tie():

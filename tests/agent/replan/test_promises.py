@@ -80,7 +80,7 @@ def test_a_promise_that_no_vehicle_can_keep_is_replaced_and_the_desk_is_told_to_
     morning = LiveMorning(promising(routed([WIDE], "t1 t1", vans=vans), EARLY))
     reply = morning.command("07:00", "breakdown", vehicle="van-1")
     assert (reply.to_call, promise(morning, "t1")) == (("t1",), ("09:00", "09:30"))
-    assert reply.reason.endswith("Call t1: the promised pick-up is now 09:00 to 09:30.")
+    assert reply.reason.startswith("Call t1: the promised pick-up is now 09:00 to 09:30.")
 
 
 def test_a_displaced_trip_is_promised_anew_rather_than_lost():

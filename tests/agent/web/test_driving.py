@@ -220,3 +220,10 @@ def test_a_return_whose_patient_is_still_riding_out_is_not_offered_as_a_no_show(
     step(running, phone, "08:01")
     expect(phone.get_by_role("button", name="No-show")).to_have_count(0)
     phone.unroute_all(behavior="wait")
+
+
+def test_a_break_is_listed_for_when_it_may_begin(drive):
+    trips = [trip(f"t{hour}", "a", "clinic", pickup=[f"{hour}:00", f"{hour}:10"]) for hour in ("08", "12")]
+    rested = van(breaks=[{"window": ["10:00", "10:30"], "duration_s": 900}])
+    phone = drive(planned(town(trips, vehicles=[rested], date=DATE)))
+    expect(phone.locator("button.line", has_text="Break")).to_contain_text("10:00")

@@ -130,7 +130,10 @@ export class Desk {
         dismissButton(() => this.dismiss(receipt)),
       ),
       h("p", isOfAnotherDay ? reason : day.named(reason, command.type === "confirm" && command.trip)),
-      folded(detail && (isOfAnotherDay ? detail : day.named(detail))),
+      // What was done may ask more of the desk, so it is not folded away.
+      accepted && detail
+        ? h("p", day.named(detail))
+        : folded(detail && (isOfAnotherDay ? detail : day.named(detail))),
       timed.map((move) => h("p", h("strong", day.ride(move.trip)), ": ", times(move))),
       to_call.length > 0 &&
         h(

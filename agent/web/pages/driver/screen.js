@@ -131,8 +131,8 @@ function passedStops(cab, stops) {
 function laterStops(cab, where) {
   const stops = legs(where).later;
   // A vehicle that comes early waits for the window, so the arrival alone would mislead.
-  const begins = (stop) =>
-    Math.max(ms(stop.eta?.[0]), ms(windowAt(stop, cab.view.trips[stop.trip])[0]), cab.clock.now);
+  const opens = (stop) => cab.view.breaks_from?.[stop.id] ?? windowAt(stop, cab.view.trips[stop.trip])[0];
+  const begins = (stop) => Math.max(ms(stop.eta?.[0]), ms(opens(stop)), cab.clock.now);
   const line = (stop) =>
     h(
       "button.line",
