@@ -107,8 +107,8 @@ def test_a_drivers_no_show_is_the_drivers_whatever_the_body_says_and_unknown_key
         return stage.ask("vehicles/van-1/commands", body).json()
 
     assert not no_show("early", driver=None)["accepted"]
-    stage.step_to("08:06")
-    outcome = no_show("due", at=at("08:06"), driver="van-2", keep_retrun=True)
+    stage.step_to("08:08")
+    outcome = no_show("due", at=at("08:08"), driver="van-2", keep_retrun=True)
     assert outcome == {"accepted": True, "reason": "The key 'keep_retrun' is not known, and was ignored."}
     assert stage.trip("t1-back")["state"] == "waiting"
 

@@ -120,8 +120,8 @@ def test_a_double_click_settles_one_patient_and_not_the_next(running, open_board
 def test_the_desk_answers_a_drivers_no_show_in_one_click(running, open_board, answer, states):
     stage = running.begin(one_van(), stepped=True)
     stage.report("van-1", "arrived", "t1.pickup", "07:50")
-    stage.step_to("08:06")
-    stage.ask("vehicles/van-1/commands", {"id": answer, "at": at("08:06"), "type": "no_show", "trip": "t1"})
+    stage.step_to("08:08")
+    stage.ask("vehicles/van-1/commands", {"id": answer, "at": at("08:08"), "type": "no_show", "trip": "t1"})
     card = open_cards(open_board())
     expect(card).to_contain_text(f"{ADA} did not board")
     expect(card).to_contain_text(f"The ride home, {ADA} (return), is kept")
