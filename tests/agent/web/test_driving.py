@@ -126,7 +126,7 @@ def test_a_no_show_is_refused_with_the_time_to_wait_for_and_then_accepted(runnin
 
     button(phone, "Arrived at next stop").click()
     report_no_show()
-    expect(phone.get_by_role("status")).to_contain_text(f"{ADA}. Wait until 08:05")
+    expect(phone.get_by_role("status")).to_contain_text(f"{ADA}. Wait until 08:08")
     button(phone, f"{ADA} has come").click()
     expect(order).to_contain_text("Leave")
     expect(refusal).to_have_count(0)
@@ -134,8 +134,8 @@ def test_a_no_show_is_refused_with_the_time_to_wait_for_and_then_accepted(runnin
     report_no_show()
     expect(refusal).to_be_visible()
     phone.reload()
-    expect(order.get_by_role("timer")).to_have_text("Wait until 08:05")
-    step(running, phone, "08:06")
+    expect(order.get_by_role("timer")).to_have_text("Wait until 08:08")
+    step(running, phone, "08:09")
     expect(order).to_contain_text("You can report the no-show now")
     button(phone, "Departed").click()
     expect(phone.get_by_role("dialog")).to_contain_text(f"Is {ADA} aboard?")
@@ -220,3 +220,10 @@ def test_a_return_whose_patient_is_still_riding_out_is_not_offered_as_a_no_show(
     step(running, phone, "08:01")
     expect(phone.get_by_role("button", name="No-show")).to_have_count(0)
     phone.unroute_all(behavior="wait")
+
+
+def test_a_break_is_listed_for_when_it_may_begin(drive):
+    trips = [trip(f"t{hour}", "a", "clinic", pickup=[f"{hour}:00", f"{hour}:10"]) for hour in ("08", "12")]
+    rested = van(breaks=[{"window": ["10:00", "10:30"], "duration_s": 900}])
+    phone = drive(planned(town(trips, vehicles=[rested], date=DATE)))
+    expect(phone.locator("button.line", has_text="Break")).to_contain_text("10:00")
