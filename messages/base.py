@@ -62,7 +62,7 @@ class Document(BaseModel):
     @classmethod
     def _suggest_known_keys(cls, data: Any) -> Any:
         if isinstance(data, dict) and not data.keys() <= (accepted := _accepted_keys(cls)):
-            written = [field.alias or name for name, field in cls.model_fields.items()]
+            written = [field.alias or name for name, field in cls.model_fields.items() if not field.exclude]
             refuse(
                 ((key,), "is not a known key" + (suggestion(key, written) or f"; use {', '.join(written)}"))
                 for key in map(str, data)

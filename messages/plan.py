@@ -174,14 +174,14 @@ class Plan(Document):
     @model_validator(mode="before")
     @classmethod
     def _one_format(cls, data: Any) -> Any:
-        """A route is judged with its scenario alone, so that bears the plan's format."""
+        """A route is judged with its scenario alone, so that is told the plan's format."""
         if not isinstance(data, dict):
             return data
         scenario, stated = data.get("scenario"), data.get("format")
         if isinstance(scenario, Scenario):
-            return {"format": scenario.format} | data
+            return {"format": scenario.plan_format} | data
         if isinstance(scenario, dict) and stated in (None, 1, 2):
-            return data | {"scenario": scenario | {"format": stated or 1}}
+            return data | {"scenario": scenario | {"plan_format": stated or 1}}
         return data
 
     @property

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from messages.base import Amount, Count, Document, Latitude, Longitude, Metres, Name, Seconds
 from messages.errors import FieldProblem, Location, refuse, suggestion
@@ -188,8 +189,9 @@ class GivenLeg(Document):
 
 
 class Scenario(Document):
-    format: Literal[1, 2] = 2
-    """Both are planned alike. Inside a plan, 1 says that `max_wait_s` was proved stop by stop."""
+    format: Literal[1] = 1
+    plan_format: SkipJsonSchema[Literal[1, 2]] = Field(default=2, exclude=True)
+    """Of the plan that holds it, which sets this. It is never written."""
     fleet: Name = "main"
     date: Annotated[dt.date, Field(ge=dt.date(1971, 1, 1), le=dt.date(2199, 1, 1))]
     timezone: Name

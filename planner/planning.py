@@ -102,8 +102,8 @@ def _as_planned(scenario: Scenario) -> Scenario:
     trips = tuple(with_defaults(trip, scenario.defaults) for trip in scenario.trips)
     return (
         scenario
-        if (scenario.format, scenario.trips) == (2, trips)
-        else scenario.replace(format=2, trips=trips)
+        if (scenario.plan_format, scenario.trips) == (2, trips)
+        else scenario.replace(plan_format=2, trips=trips)
     )
 
 

@@ -223,7 +223,7 @@ class Referee:
                 here = (vehicle, first.position, first.stop.trip)
                 yield from _inside("stop_s", *here, first.served, stand[0].arrived + parking, math.inf)
             # A plan of format 1 was proved with a fresh wait at each stop.
-            for part in [stand] if self.scenario.format > 1 else [[call] for call in stand]:
+            for part in [stand] if self.scenario.plan_format > 1 else [[call] for call in stand]:
                 yield from self._waits(vehicle, part, limits, math.ceil(parking) if first in part else 0)
 
     def _waits(

@@ -194,7 +194,7 @@ def _queue(fleet: FleetDispatch, command: Command, now: int) -> list[Decision]:
 
 def _with_defaults(command: Book, scenario: Scenario) -> Book:
     """It is done here, since neither a snapshot nor a search's job shows which keys a trip left out."""
-    if scenario.format == 1:
+    if scenario.plan_format == 1:
         return command
     defaults = scenario.defaults, scenario.manifest.defaults if scenario.manifest else None
     trip, *linked = (with_defaults(each, *defaults) for each in (command.trip, *command.linked))

@@ -171,7 +171,7 @@ def check_no_show(fleet: FleetDispatch, command: NoShow, now: int) -> None:
     came = next(iter(evidence.times_here(pickup)), None)
     there = came + points.parking(pickup) if came else unaided_times(execution, slowest=False)[pickup]
     due = evidence.boards_from(trip) if evidence.is_ready(trip) else points.ready[trip][1]
-    if points.scenario.format > 1:  # the journals of format 1 must replay as they were answered
+    if points.scenario.plan_format > 1:  # the journals of format 1 must replay as they were answered
         due = max(due, _serving_due(fleet, vehicle, trip, now))
     wait = NO_SHOW_WAIT if points.scenario.no_show_wait_s is None else ms_up(points.scenario.no_show_wait_s)
     if min(to_ms(command.at), now) < (allowed := max(due, there) + wait):

@@ -241,7 +241,7 @@ class CandidatePlan:
     @property
     def makes_promises(self) -> bool:
         """A plan of format 1 has neither promises nor soft ride limits, and its changes bring none."""
-        return self.scenario.format > 1
+        return self.scenario.plan_format > 1
 
     def as_found(self, vehicle: str) -> CandidateRoute:
         """The vehicle's route when the search began."""

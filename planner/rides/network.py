@@ -87,7 +87,7 @@ class _NetworkBuilder:
         self.breaks: list[Stop] = []
         self.standing: dict[str, tuple[str, int]] = {}
         """For each rider: the point at which their wait began, and the time since that is not waiting."""
-        self.waits_add_up = scenario.format > 1
+        self.waits_add_up = scenario.plan_format > 1
 
     def add(self, stop: Stop, parking: int) -> None:
         if stop.kind == "start":

@@ -35,7 +35,7 @@ def one_trip(**fields):
         (one_trip(appointment="02:30") | {"date": "2027-10-31"}, "or 2027-10-31T02:30:00+01:00"),
         (one_trip() | {"timezone": "Europe/Roma"}, "did you mean 'Europe/Rome'?"),
         (one_trip() | {"objective": "speed"}, "objective: should be one of trips, vehicles"),
-        (one_trip() | {"format": 3}, "format: should be 1 or 2"),
+        (one_trip() | {"format": 2}, "format: should be 1"),
         (one_trip() | {"vehicles": []}, "vehicles: has 0 entries, and needs at least 1"),
         (one_trip() | {"incompatible": [["a", "b", "c"]]}, "incompatible[0]: has more than the 2 entries"),
         (town([], vehicles=[van(), van()]), "vehicles[1]: repeats the id 'van-1'"),

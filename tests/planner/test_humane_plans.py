@@ -226,7 +226,7 @@ def test_a_plan_of_format_1_keeps_the_rule_by_which_it_was_proved():
         trip("t1", "clinic", "a", pickup=["11:45", "12:00"], **limits),
         trip("t2", "clinic", "a", pickup=["12:10", "12:45"], **limits),
     ]
-    scenario = Scenario.model_validate(town(trips, format=1))
+    scenario = Scenario.model_validate(town(trips, plan_format=1))
     stops = stops_of(make_problem(scenario, Travel(scenario)), 0, [0, 2, 1, 3])
     route = make_route(scenario, scenario.vehicles[0], stops)
     written = json.loads(plan_json(Plan(scenario=scenario, routes=[route], metres=route.metres)))

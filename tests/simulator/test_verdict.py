@@ -170,7 +170,7 @@ def test_waits_add_up_over_a_stand_but_in_format_1_count_stop_by_stop():
 
     # At the door t1 sits from 08:05 to 08:10 and at the clinic from 08:20 to 08:27, less t2's minute at each.
     assert (over(360), over(359), over(200)) == ([], [1], [40, 160])
-    assert (over(240, format=1), over(100, format=1)) == ([], [80, 140, 20])
+    assert (over(240, plan_format=1), over(100, plan_format=1)) == ([], [80, 140, 20])
     # Parking is no waiting, and it is over before t1 boards.
     assert over(200, parking={"a": 60, "c": 120}) == [40, 40]
 

@@ -45,7 +45,7 @@ def test_an_emergency_does_not_wait_for_its_promise_to_open():
 
 
 def test_a_plan_of_format_1_gets_no_promises_soft_limits_or_defaults():
-    morning = LiveMorning(routed([], "", format=1, manifest={"defaults": {"boarding_s": 60}}))
+    morning = LiveMorning(routed([], "", plan_format=1, manifest={"defaults": {"boarding_s": 60}}))
     reply = morning.command("07:00", "book", trip=trip("t1", "a", "clinic", pickup=["08:00", "10:00"]))
     plan = morning.fleet.plan
     assert (plan.promises, plan.routes[0].stops[1].soft_ride_s, plan.scenario.trips[0].boarding_s) == (

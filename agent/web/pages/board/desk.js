@@ -138,7 +138,7 @@ export class Desk {
       to_call.length > 0 &&
         h(
           "div.banner.at_risk.calls",
-          h("p", `A promise has changed. Call ${to_call.length > 1 ? "these patients" : "the patient"}:`),
+          h("p", `A ride has changed. Call ${to_call.length > 1 ? "these patients" : "the patient"}:`),
           h("ul", to_call.map(call)),
         ),
     );
