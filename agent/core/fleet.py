@@ -74,7 +74,10 @@ def _reviewed(fleet: FleetDispatch, decisions: list[Decision], now: int) -> list
     changed = [name for name in fleet.changed if name in fleet.vehicles]
     linked = dict.fromkeys([*changed, *(other for name in changed for other in fleet.partners(name))])
     may_hold = returns.to_reconsider(fleet, changed)
-    for vehicle in linked:
+    concerned = may_hold.union(
+        *(open_alerts.partners_in_doubt(fleet, name) for name in changed if fleet.announce)
+    )
+    for vehicle in filter(concerned.__contains__, linked):
         if not fleet.is_mirrored(vehicle) and vehicle not in fleet.state.undecided:
             decisions += returns.hold_returns(fleet, vehicle, now) if vehicle in may_hold else []
             decisions += open_alerts.review(fleet, vehicle, now) if fleet.announce else []

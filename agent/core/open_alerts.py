@@ -5,7 +5,7 @@ The others are opened by an event, and only the desk or a confirmed ride closes 
 """
 
 import datetime as dt
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from typing import Literal, NamedTuple
 
 from agent.core.dispatch import FleetDispatch
@@ -248,6 +248,26 @@ def _doubt_of_order(fleet: FleetDispatch, vehicle: str, trip: str, state: TripSt
                 f"{trip} is not over on {vehicle}, but {back} has boarded {other}; ask both drivers",
             )
     return None
+
+
+def partners_in_doubt(fleet: FleetDispatch, vehicle: str) -> Iterator[str]:
+    """The other vehicles on which `_doubt_of_order` may open or close an alert, as this one has changed."""
+    points = fleet.vehicles[vehicle].execution.points
+    for trip in points.pickups if fleet.partners(vehicle) else ():
+        outward = points.scenario.trip_by_id[trip].return_of
+        for out, back in (
+            *([(outward, trip)] if outward else ()),
+            *((trip, it) for it in fleet.returns_of(trip)),
+        ):
+            other = out if back == trip else back
+            if (partner := fleet.carrier(other)) in (None, vehicle) or not (bringer := fleet.carrier(back)):
+                continue
+            alert = fleet.state.open_alerts.get(other)
+            is_alerted = alert is not None and alert.cause in ("two_vehicles", "held")
+            if partner and (
+                is_alerted or (fleet.evidence(bringer).state(back) != "waiting" and fleet.still_with(out))
+            ):
+                yield partner
 
 
 def _overdue_stops(fleet: FleetDispatch, vehicle: str, now: int) -> dict[str, tuple[int, Doubt]]:
