@@ -12,8 +12,9 @@ demo: install
 
 install: $(VENV)/.installed
 
+# Many tests wait on a broker or a browser, so three workers are quicker than two, even on two cores.
 test: $(VENV)/.developing
-	RIDEBOUND_DATA="$(DATA)" $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	RIDEBOUND_DATA="$(DATA)" $(BIN)/pytest -n 3 --dist worksteal
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .
